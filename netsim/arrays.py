@@ -1,0 +1,35 @@
+"""Array types, and the small helpers that every layer uses."""
+
+import hashlib
+import zlib
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Complexes = NDArray[np.complex128]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+_A = TypeVar("_A", bound=np.ndarray)
+
+
+def frozen(array: _A) -> _A:
+    array.flags.writeable = False
+    return array
+
+
+def divide(top: Any, bottom: Any) -> Floats:
+    """top / bottom, and 0 where bottom is 0: a blocked link carries nothing."""
+    return top / np.where(bottom > 0, bottom, np.inf)
+
+
+def digest(array: np.ndarray) -> str:
+    state = hashlib.sha256(f"{array.dtype}{array.shape}".encode())
+    state.update(np.ascontiguousarray(array).data)
+    return state.hexdigest()[:16]
+
+
+def stream(seed: int, purpose: str, *index: int) -> np.random.Generator:
+    """The random stream for one purpose, unaffected by what any other purpose draws."""
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(zlib.crc32(purpose.encode()), *index)))

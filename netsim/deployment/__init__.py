@@ -1,0 +1,25 @@
+"""Sites: where the APs and sensors stand, and the large-scale gains β between them."""
+
+from netsim.deployment.halls import Hall, SquareHall
+from netsim.deployment.layouts import Clusters, Grid, Listed, Uniform
+from netsim.deployment.measured import MeasuredGains
+from netsim.deployment.propagation import FreeSpace, IndoorFactory, IndoorHotspot, PathLoss, ThreeSlope, UrbanMicro
+from netsim.deployment.site import Deployment, Site
+
+__all__ = [
+    "Clusters",
+    "Deployment",
+    "FreeSpace",
+    "Grid",
+    "Hall",
+    "IndoorFactory",
+    "IndoorHotspot",
+    "Listed",
+    "MeasuredGains",
+    "PathLoss",
+    "Site",
+    "SquareHall",
+    "ThreeSlope",
+    "Uniform",
+    "UrbanMicro",
+]

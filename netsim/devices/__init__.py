@@ -1,0 +1,19 @@
+"""The hardware: radios, batteries, harvesters, and the traffic that sensors produce."""
+
+from netsim.devices.energy import Battery, Device
+from netsim.devices.harvesters import LinearHarvester, LogisticHarvester, PiecewiseHarvester, RationalHarvester
+from netsim.devices.radio import Radio
+from netsim.devices.traffic import PeriodicTraffic, PoissonTraffic, Traffic
+
+__all__ = [
+    "Battery",
+    "Device",
+    "LinearHarvester",
+    "LogisticHarvester",
+    "PeriodicTraffic",
+    "PiecewiseHarvester",
+    "PoissonTraffic",
+    "Radio",
+    "RationalHarvester",
+    "Traffic",
+]

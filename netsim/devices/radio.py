@@ -1,0 +1,51 @@
+"""The air interface. Defaults are the paper's Table I."""
+
+from functools import cached_property
+
+from netsim.errors import InputError
+from netsim.params import Params, positive, real, whole
+from netsim.units import MHz, mW
+
+BOLTZMANN_J_PER_K = 1.381e-23  # as the paper rounds it
+NOISE_TEMPERATURE_K = 290.0
+
+
+class Radio(Params):
+    """Antennas, frame and powers. An AP's budget is `antennas * downlink_power_w`."""
+
+    antennas: int = whole(10)
+    pilot_symbols: int = whole(60)
+    slot_symbols: int = whole(200)
+    slot_s: float = real(0.2, least=1e-6)
+    pilot_power_w: float = positive(0.2 * mW, most=1e6)
+    uplink_power_w: float = positive(20 * mW, most=1e6)
+    downlink_power_w: float = real(20.0, most=1e9)
+    bandwidth_hz: float = real(20 * MHz, least=1)
+    noise_figure_db: float = real(9.0, most=200)
+
+    def _check(self) -> None:
+        if self.pilot_symbols >= self.slot_symbols:
+            raise InputError(
+                f"radio.pilot_symbols ({self.pilot_symbols}) must be less than radio.slot_symbols "
+                f"({self.slot_symbols}), or no symbol is left for the payload"
+            )
+
+    @cached_property
+    def noise_w(self) -> float:
+        """σ²."""
+        return self.bandwidth_hz * BOLTZMANN_J_PER_K * NOISE_TEMPERATURE_K * 10 ** (self.noise_figure_db / 10)
+
+    @cached_property
+    def payload_share(self) -> float:
+        """1 − α."""
+        return 1 - self.pilot_symbols / self.slot_symbols
+
+    @cached_property
+    def payload_s(self) -> float:
+        """(1 − α)Δ."""
+        return self.payload_share * self.slot_s
+
+    @cached_property
+    def pilot_gain(self) -> float:
+        """Ep = τρp/σ²."""
+        return self.pilot_symbols * self.pilot_power_w / self.noise_w

@@ -1,0 +1,87 @@
+"""The paper's own recipes through CVXPY: the reference, and the speed baseline.
+
+Each problem is compiled once for its size, and sees only data of order 1: on gains of order 1e-13 the
+solvers return wrong answers and call them optimal.
+"""
+
+import warnings
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from netsim.arrays import Floats, divide
+
+TRUST_REGION = 0.5
+GAIN = 1e-4  # either recipe stops when a step adds less than this share
+MAX_DOWNLINK_STEPS = 100
+MAX_UPLINK_STEPS = 500
+
+
+def _solve(problem: cp.Problem) -> None:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message=".*(inaccurate|too many parameters).*")
+        problem.solve(solver=cp.CLARABEL)
+    if problem.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
+        raise FloatingPointError(f"CVXPY ended with the status {problem.status!r}")
+
+
+class Recipes:
+    """The compiled problems of one run."""
+
+    def __init__(self) -> None:
+        self._compiled: dict[tuple[int, ...], Any] = {}
+
+    def downlink(self, gamma: Floats, weights: Floats, budget: Floats) -> tuple[Floats, int]:
+        """Sequential convex programming in u = μ/√γ, the roots of the power shares. Returns the shares."""
+        if gamma.shape not in self._compiled:
+            u = cp.Variable(gamma.shape)
+            slope, low, high = (cp.Parameter(gamma.shape) for _ in range(3))
+            limits = [u >= low, u <= high, cp.SOC(np.ones(gamma.shape[1]), u, axis=0)]
+            problem = cp.Problem(cp.Maximize(cp.vec(slope, order="F") @ cp.vec(u, order="F")), limits)
+            self._compiled[gamma.shape] = problem, u, slope, low, high
+        problem, u, slope, low, high = self._compiled[gamma.shape]
+
+        roots, point = np.sqrt(gamma * budget * weights[:, None]), np.full(gamma.shape, len(gamma) ** -0.5)
+        value, steps = np.sum((roots * point).sum(axis=1) ** 2), 0
+        while value > 0 and steps < MAX_DOWNLINK_STEPS:
+            steps += 1
+            gradient = roots * (roots * point).sum(axis=1, keepdims=True)
+            slope.value = gradient / gradient.max()
+            low.value, high.value = np.maximum(point - TRUST_REGION, 0), point + TRUST_REGION
+            _solve(problem)
+            point = np.maximum(u.value, 0)
+            point /= np.maximum(np.linalg.norm(point, axis=0), 1)
+            before, value = value, np.sum((roots * point).sum(axis=1) ** 2)
+            if value - before <= GAIN * value:
+                break
+        return point**2 * budget, steps
+
+    def uplink(
+        self, signal: Floats, coupling: Floats, worth: Floats, price: Floats, cap: Floats, start: Floats
+    ) -> tuple[Floats, int]:
+        """Fractional programming: the Lagrangian dual transform, then the quadratic transform, in v = √ξ."""
+        if signal.shape not in self._compiled:
+            v = cp.Variable(len(signal), nonneg=True)
+            linear, quadratic, top = (cp.Parameter(len(signal), nonneg=True) for _ in range(3))
+            problem = cp.Problem(cp.Maximize(linear @ v - quadratic @ cp.square(v)), [v <= top])
+            self._compiled[signal.shape] = problem, v, linear, quadratic, top
+        problem, v, linear, quadratic, top = self._compiled[signal.shape]
+
+        xi, value, steps = np.minimum(start, cap) * (worth > 0), -np.inf, 0
+        while xi.any() and steps < MAX_UPLINK_STEPS:
+            burden = coupling @ xi + 1
+            sinr = signal * xi / burden
+            before, value = value, worth @ np.log1p(sinr) - price @ xi
+            if value - before <= GAIN * abs(value) or not sinr.any():
+                break
+            steps += 1
+            gain = worth * (1 + sinr) * signal
+            y = np.sqrt(gain * xi) / (burden + signal * xi)
+            # In units of the current √ξ, so that the solver's tolerance is relative for every sensor.
+            pull, push = 2 * y * np.sqrt(gain * xi), (y**2 * signal + y**2 @ coupling + price) * xi
+            linear.value, quadratic.value = pull / push.max(), push / push.max()
+            top.value = np.minimum(np.sqrt(divide(cap, xi)), 1e3)
+            _solve(problem)
+            xi = np.minimum(xi * np.maximum(v.value, 0) ** 2, cap) * (pull > 0)
+        return xi, steps

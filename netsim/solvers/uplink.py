@@ -1,0 +1,80 @@
+"""Uplink power control to a stationary point, by an iteration that never descends."""
+
+import math
+
+import numpy as np
+
+from netsim.arrays import Floats
+from netsim.compiled import kernel
+
+RESIDUAL = 2e-3
+MAX_ITERATIONS = 500
+
+
+@kernel("f1 f2 f1 f1 f1 f1 f i")
+def solve(
+    signal: Floats,
+    coupling: Floats,
+    worth: Floats,
+    price: Floats,
+    cap: Floats,
+    start: Floats,
+    residual: float,
+    most: int,
+) -> tuple[Floats, float, int]:
+    """Maximise Σ worth·ln(1 + SINR) − price·ξ over 0 ≤ ξ ≤ cap, with SINR = signal·ξ / B and B = coupling @ ξ + 1.
+
+    Returns ξ, the residual of the first-order conditions (a weighted mean relative step) and the iterations.
+
+    With w = worth·SINR / (1 + SINR), the step ξ_k ← min(cap_k, w_k / (Σ_j w_j coupling_jk / B_j + price_k))
+    maximises a lower bound that touches the objective: ln(1 + SINR) lies above its tangent in ln SINR, and
+    −ln B above its tangent in B. Repeating the last step speeds it up, and is dropped where the objective falls.
+    """
+    count = len(signal)
+    xi = np.minimum(start, cap)
+    for k in range(count):
+        if not (0 <= worth[k] < np.inf and 0 <= price[k] < np.inf):
+            raise ValueError("the uplink's weights and prices must be finite and not negative")
+        if worth[k] * signal[k] <= price[k]:  # not even worth it with the channel to itself
+            xi[k] = 0.0
+    plain, previous, w, harm = xi.copy(), xi.copy(), np.empty(count), np.empty(count)
+    burden = np.empty(count)
+    best, left, mass, bold, iteration = 0.0, 0.0, 0.0, False, 0
+    while iteration < most:
+        iteration += 1
+        for k in range(count):
+            dot = 1.0
+            for j in range(count):
+                dot += coupling[k, j] * xi[j]
+            burden[k] = dot
+        value = 0.0
+        for k in range(count):
+            sinr = signal[k] * xi[k] / burden[k]
+            w[k] = worth[k] * sinr / (1 + sinr)
+            value += worth[k] * math.log(1 + sinr) - price[k] * xi[k]
+        if bold and not value >= best:
+            xi[:] = plain
+            previous[:] = plain
+            bold = False
+            continue
+        best = value
+        harm[:] = price
+        for j in range(count):
+            victim = w[j] / burden[j]
+            for k in range(count):
+                harm[k] += victim * coupling[j, k]
+        moved = mass = 0.0
+        for k in range(count):
+            if w[k] > 0:
+                plain[k] = min(cap[k], max(w[k] / harm[k], 1e-30))
+                moved += w[k] * abs(plain[k] / xi[k] - 1)
+                mass += w[k]
+                xi[k] = min(cap[k], plain[k] * min(max(plain[k] / previous[k], 0.25), 4.0))
+                previous[k] = plain[k]
+        left, bold = moved / mass if mass > 0 else 0.0, True
+        if left <= residual:
+            break
+    for k in range(count):
+        if signal[k] * plain[k] < 1e-9 * burden[k] and w[k] < 1e-9 * mass:  # on its way to 0
+            plain[k] = 0.0
+    return plain, left, iteration

@@ -1,0 +1,49 @@
+"""The warnings that go with a run: before it, about its inputs, and after it, about its results."""
+
+from typing import Any
+
+import numpy as np
+
+from netsim.arrays import Floats
+from netsim.link.config import needs_pilots
+from netsim.records.wording import si
+from netsim.scenario import Scenario
+
+BORROWED_SHARE = 0.1  # of the energy used that may come from the initial charge without a warning
+
+
+def about_inputs(scenario: Scenario, gains: Floats) -> list[str]:
+    found, pilots = [], scenario.link.pilots
+    unreached = np.flatnonzero(gains.sum(axis=0) == 0).tolist()
+    if unreached:
+        names = ", ".join(map(str, unreached[:10])) + (f" and {len(unreached) - 10} more" if unreached[10:] else "")
+        found.append(f"no AP reaches sensor {names}: never scheduled, so the worst rate is 0")
+    if not needs_pilots(scenario.link):
+        if not (isinstance(pilots, str) and pilots == "random"):
+            found.append(f"the {scenario.link.model} link model assumes random pilots and ignores link.pilots")
+    elif not isinstance(pilots, str) and not 0.4 < (norm := np.mean(np.sum(np.abs(pilots) ** 2, axis=0))) < 2.5:
+        found.append(f"the pilots' mean squared norm is {norm:.3g}, not 1, which scales the pilot power by as much")
+    return found
+
+
+def about_results(scenario: Scenario, summary: dict[str, Any], last_below_floor: int | None) -> list[str]:
+    found, sensors = [], scenario.deployment.shape[1]
+    used_j, borrowed_j = summary["spent_j"] + summary["drained_j"], -summary["battery_drift_j"] * sensors
+    if summary["mean_rate"] > 0 and borrowed_j > BORROWED_SHARE * used_j:
+        found.append(
+            f"the rate is living off the initial charge: {borrowed_j / used_j:.0%} of the energy used was never "
+            f"harvested (batteries fell by {si(-summary['battery_drift_j'], 'J', 3)} on average), so it may not last"
+        )
+    if getattr(scenario.policy, "_keeps_floor", False) and last_below_floor is not None:
+        battery = scenario.battery
+        causes = ["a low initial charge"] * bool(
+            battery.initial_j is not None and np.min(battery.initial_j) < battery.floor_j
+        )
+        causes += ["leakage or sleep power"] * (battery.leakage_w + scenario.device.sleep_power_w > 0)
+        ending = f"all have been above it since slot {last_below_floor + 1}"
+        if last_below_floor == summary["slots"] - 1:
+            ending = "some are still under it at the end"
+        found.append(f"the floor could not be kept: {' and '.join(causes)} took batteries under it; {ending}")
+    if summary["partial_slots"]:
+        found.append(f"{summary['partial_slots']:,} slots had fewer active sensors than policy.active")
+    return found

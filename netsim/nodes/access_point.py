@@ -1,0 +1,48 @@
+"""An AP: it estimates its channels, keeps to its power budget and meters what it radiates."""
+
+from collections.abc import Generator
+from typing import Any
+
+import simpy
+
+from netsim.nodes.air import Air
+from netsim.records.layout import FULL
+
+
+class AccessPoint:
+    def __init__(self, index: int, air: Air, meters: Any) -> None:
+        radio = air.conditions.radio
+        self.index, self._air, self._meters = index, air, meters
+        self.budget = 1.0  # as a share of the nominal power
+        self.radiated_j = 0.0
+        self._nominal_w, self._payload_s = radio.antennas * radio.downlink_power_w, radio.payload_s
+        self._log = air.tracer.logger(f"ap/{index}")
+
+    def run(self) -> Generator[simpy.Event, Any, None]:
+        air, index, tracer = self._air, self.index, self._air.tracer
+        pilots_end, slot_end = air.pilots_end, air.slot_end
+        while True:
+            charging = yield pilots_end.event
+            if tracer.level >= FULL and len(air.order.theta):
+                self._log_estimate()
+            if not charging:
+                continue
+
+            # The CPU chose η for the estimates that it expected; this AP knows the real ones.
+            load = air.loads()[index]
+            scale = air.scale[index] = 1.0 if load <= self.budget else self.budget / load
+            power_w = self._nominal_w * min(load, self.budget)
+            yield slot_end.event
+
+            energy_j = power_w * self._payload_s
+            self._meters[index] = self.radiated_j = self.radiated_j + energy_j
+            if tracer.level >= FULL:
+                budget_w = self._nominal_w * self.budget
+                self._log.event("radiate", power_w=power_w, budget_w=budget_w, energy_j=energy_j, scale=scale)
+
+    def _log_estimate(self) -> None:
+        estimate, fade = self._air.estimates()
+        known, whole = estimate.gamma[self.index].sum(), estimate.beta[self.index].sum()
+        if whole > 0:
+            error = 1 - known / whole if fade is None else fade.error_share(self.index)
+            self._log.event("estimate", gamma_sum=known, error_share=error)

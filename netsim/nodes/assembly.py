@@ -1,0 +1,72 @@
+"""Wiring a scenario's nodes into one SimPy environment."""
+
+import copy
+import inspect
+from functools import partial
+from typing import Any
+
+import numpy as np
+import simpy
+
+from netsim.arrays import Complexes, stream
+from netsim.deployment import Site
+from netsim.describe import name_of
+from netsim.devices.energy import Costs
+from netsim.errors import InputError
+from netsim.link import LinkModel
+from netsim.link.conditions import Conditions
+from netsim.link.config import planner_of, statistics_of
+from netsim.nodes.access_point import AccessPoint
+from netsim.nodes.air import Air
+from netsim.nodes.cpu import Cpu
+from netsim.nodes.network import Network
+from netsim.nodes.packets import PacketQueue
+from netsim.nodes.sensor import Sensor
+from netsim.policies.planning import Context
+from netsim.records.board import new_board
+from netsim.records.events import Tracer
+from netsim.scenario import Scenario
+
+
+class _GuardedEnvironment(simpy.Environment):
+    """SimPy accepts timeout(nan), which silently breaks the order of its queue."""
+
+    def schedule(self, event: simpy.Event, priority: Any = simpy.core.NORMAL, delay: float = 0) -> None:
+        if delay != delay:
+            raise ValueError("a process waits for NaN seconds")
+        super().schedule(event, priority, delay)
+
+
+def assemble(scenario: Scenario, site: Site, pilots: Complexes | None, tracer: Tracer) -> Cpu:
+    """Start every process but the CPU's, which is returned ready to run."""
+    env = _GuardedEnvironment() if scenario.processes else simpy.Environment()
+    (ap_count, sensor_count), link, traffic = site.gains.shape, scenario.link, scenario.traffic
+    conditions = Conditions(scenario.radio, site.gains)
+    costs = Costs(scenario.radio, scenario.battery, scenario.device, sensor_count)
+    models = {
+        name: LinkModel(name, link.receiver, conditions, pilots) for name in (planner_of(link), statistics_of(link))
+    }
+    air = Air(env, tracer, link, models[statistics_of(link)], costs, scenario.seed)
+
+    board, ap_meters = new_board(sensor_count, traffic is not None), np.zeros(ap_count)
+    report = [row.data for row in board]  # memoryviews: far cheaper than NumPy for one number at a time
+    sensors = [Sensor(k, air, costs, report) for k in range(sensor_count)]
+    aps = [AccessPoint(index, air, ap_meters.data) for index in range(ap_count)]
+    rng = stream(scenario.seed, "policy")
+    context = Context(link, models[planner_of(link)], conditions, costs, traffic is not None, rng)
+    cpu = Cpu(scenario, air, context, (sensors, aps), board, ap_meters)
+
+    for index, process in enumerate(scenario.processes):
+        steps = copy.deepcopy(process)(Network(index, cpu, site, scenario.seed))
+        if not inspect.isgenerator(steps):
+            raise InputError(f"the process {name_of(process)} must be a generator: `yield network.wait(seconds)`")
+        env.process(steps)
+    for sensor in sensors:
+        if traffic is not None:
+            sensor.queue = PacketQueue(sensor.index, air, traffic, report, sensor.log)
+            times = iter(traffic.arrivals(sensor.index, stream(scenario.seed, "traffic", sensor.index)))
+            env.process(sensor.queue.fill(times, partial(cpu.will_be_present, sensor.index)))
+        env.process(sensor.run())
+    for ap in aps:
+        env.process(ap.run())
+    return cpu

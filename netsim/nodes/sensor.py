@@ -1,0 +1,115 @@
+"""A sensor: it owns its battery and backlogs, reports them, and acts on the broadcast."""
+
+from collections.abc import Generator
+from typing import Any
+
+import simpy
+
+from netsim.devices.energy import Costs
+from netsim.nodes.air import Air, Broadcast, Outcome
+from netsim.nodes.packets import PacketQueue
+from netsim.records import board as b
+from netsim.records.layout import SENSORS
+
+
+class Sensor:
+    def __init__(self, index: int, air: Air, costs: Costs, report: list[Any]) -> None:
+        self.index, self._air, self._costs, self._report = index, air, costs, report
+        self.battery_j = report[b.BATTERY_J][index] = float(costs.initial_j[index])
+        self.capacity_j, self._restart_j = float(costs.capacity_j[index]), float(costs.restart_j[index])
+        self.present = self.in_service = True
+        self.down = False
+        self.queue: PacketQueue | None = None
+        self.log = air.tracer.logger(f"sensor/{index}")
+        self._check_charge()
+
+    def run(self) -> Generator[simpy.Event, Any, None]:
+        # This loop runs for every sensor in every slot, so it keeps what it needs in locals.
+        index, broadcast, slot_end, queue = self.index, self._air.broadcast, self._air.slot_end, self.queue
+        floor_j, drains = self._costs.floor_j, self._costs.sleep_j + self._costs.leak_j > 0
+        x_report, y_report = self._report[b.X_J], self._report[b.Y]
+        x_j = y = 0.0
+        while True:
+            order = yield broadcast.event
+            place = order.place.get(index)
+            has_data = queue is None or queue.open_slot()
+            spent_j = 0.0 if place is None else self._go_on_air(order, place, has_data)
+
+            outcome = yield slot_end.event
+            rate = 0.0
+            if place is not None or drains or index in outcome.energy_j:
+                rate = self._settle(order, place, spent_j, outcome)
+            if self.in_service:
+                x_j += floor_j - self.battery_j
+                y += order.r - rate
+                if x_j < 0:
+                    x_j = 0.0
+                if y < 0 or not has_data:
+                    y = 0.0
+            else:
+                x_j = y = 0.0
+            x_report[index], y_report[index] = x_j, y
+
+    def _go_on_air(self, order: Broadcast, place: int, has_data: bool) -> float:
+        """Send the pilot and, in an uplink slot, as much as ordered or as the battery allows. Returns the cost."""
+        costs = self._costs
+        spare_j = self.battery_j - costs.pilot_j - costs.circuit_j
+        if order.delta or self.down or not has_data or spare_j <= 0 or order.xi[place] == 0:
+            return min(costs.pilot_j, self.battery_j)
+        xi = order.xi[place]
+        if xi * costs.transmit_j >= spare_j * (1 - 1e-12):
+            self._air.xi[place] = min(xi, spare_j / costs.transmit_j)
+            return self.battery_j
+        self._air.xi[place] = xi
+        return costs.pilot_j + costs.transmit_j * xi + costs.circuit_j
+
+    def _settle(self, order: Broadcast, place: int | None, spent_j: float, outcome: Outcome) -> float:
+        """Book the slot's energy and data. Returns the rate delivered."""
+        if not self.present:
+            return 0.0
+        index, report, costs = self.index, self._report, self._costs
+        traced = self._air.tracer.level >= SENSORS
+        level_j, rate = self.battery_j - spent_j, 0.0
+        report[b.SPENT_J][index] += spent_j
+        rf_j, harvest_j = outcome.energy_j.get(index, _NOTHING)
+        level_j += harvest_j
+        if costs.leak_j or costs.sleep_j:
+            drained_j = min(costs.leak_j + (0.0 if self.down else costs.sleep_j), level_j)
+            report[b.DRAINED_J][index] += drained_j
+            level_j -= drained_j
+        overflow_j = level_j - self.capacity_j if level_j > self.capacity_j else 0.0
+        self.battery_j = report[b.BATTERY_J][index] = level_j = self.capacity_j if overflow_j else level_j
+
+        if index in outcome.energy_j:
+            stored_j = max(harvest_j - overflow_j, 0.0)
+            report[b.HARVESTED_J][index] += stored_j
+            report[b.OVERFLOW_J][index] += overflow_j
+            report[b.WPT_SLOTS][index] += place is not None
+            if traced:
+                self.log.event("harvest", energy_j=stored_j, rf_j=rf_j, spent_j=spent_j, battery_j=level_j)
+        elif place is not None:
+            rate = outcome.rate[place]
+            extra = {} if outcome.instant_rate is None else {"instant_rate": outcome.instant_rate[place]}
+            if self.queue is not None:
+                extra["link_rate"], rate = rate, self.queue.serve(rate)
+            report[b.RATE_SUM][index] += rate
+            report[b.UPLINK_SLOTS][index] += 1
+            if traced:
+                self.log.event("transmit", energy_j=spent_j, rate=rate, **extra, battery_j=level_j)
+        if self.down or level_j <= costs.pilot_j:
+            self._check_charge()
+        return rate
+
+    def _check_charge(self) -> None:
+        """Drop out when the battery cannot pay for a pilot, and return when it has recharged."""
+        empty = self.battery_j <= 0 or self.battery_j < self._costs.pilot_j
+        down = empty or (self.down and self.battery_j < self._restart_j)
+        if down != self.down:
+            self.down = down
+            self._report[b.DOWN][self.index] = float(down)
+            self._report[b.OUTAGES][self.index] += down
+            if self._air.tracer.level >= SENSORS:
+                self.log.event("outage" if down else "restart", battery_j=self.battery_j)
+
+
+_NOTHING = (0.0, 0.0)

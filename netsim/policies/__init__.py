@@ -1,0 +1,18 @@
+"""Schedulers. A policy is any function or callable object from a `State` to a `Decision`."""
+
+from netsim.policies.decision import Decision, Plan
+from netsim.policies.drift_plus_penalty import DriftPlusPenalty
+from netsim.policies.greedy import Greedy
+from netsim.policies.priced import Priced, ProportionalFair
+from netsim.policies.round_robin import RoundRobin
+from netsim.policies.state import State
+
+__all__ = ["Decision", "DriftPlusPenalty", "Greedy", "Plan", "Priced", "ProportionalFair", "RoundRobin", "State"]
+
+NAMED = {
+    "dpp": DriftPlusPenalty,
+    "greedy": Greedy,
+    "priced": Priced,
+    "round-robin": RoundRobin,
+    "proportional-fair": ProportionalFair,
+}

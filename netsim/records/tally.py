@@ -1,0 +1,140 @@
+"""From snapshots of the board to the per-slot series, the per-node tables and the summary."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from netsim.arrays import Floats
+from netsim.devices import Radio
+from netsim.records import board as b
+
+
+class SlotFacts(NamedTuple):
+    """What a slot's series needs that the board does not hold."""
+
+    delta: int
+    active: int
+    partial: int
+    r: float
+    radiated_j: float
+    ap_load_max: float
+
+
+SERIES = (
+    *("slot", "t_s", *SlotFacts._fields),
+    *("sum_rate", "min_rate", "mean_rate", "rate_std", "battery_min_j", "battery_mean_j", "battery_max_j"),
+    *("below_floor", "down", "x_sum_j", "y_sum", "harvested_j", "spent_j", "queue_bits"),
+)
+_METERS = {"harvested_j": b.HARVESTED_J, "spent_j": b.SPENT_J, "drained_j": b.DRAINED_J, "overflow_j": b.OVERFLOW_J}
+_COUNTS = {"uplink_slots": b.UPLINK_SLOTS, "wpt_slots": b.WPT_SLOTS, "outages": b.OUTAGES}
+_PACKETS = {"packets_arrived": b.ARRIVED, "packets_delivered": b.DELIVERED, "packets_lost": b.LOST}
+
+
+class Tally:
+    """Totals since the start of the run or, once `restart` is called, since the end of the warm-up."""
+
+    def __init__(self, radio: Radio, floor_j: float, board: Floats, aps: int) -> None:
+        self._radio, self._floor_j, self.board = radio, floor_j, board
+        self.slots = 0
+        self.ap_meters = np.zeros(aps)
+        self.last_below_floor: int | None = None
+        self.restart()
+        # A sensor that starts empty is an outage at time 0.
+        self._start = board.copy()
+        self._start[b.OUTAGES] = 0
+        self._first_outage_s = 0.0 if board[b.DOWN].any() else None
+
+    def restart(self) -> None:
+        sensors = self.board.shape[1]
+        self._start, self._ap_start, self._first_slot = self.board, self.ap_meters, self.slots
+        self._lowest_j = np.full(sensors, np.inf)
+        self._below, self._down = np.zeros(sensors, int), np.zeros(sensors, int)
+        self._wpt = self._partial = 0
+        self._first_outage_s = None
+
+    def add(self, boards: list[Floats], facts: list[SlotFacts], ap_meters: Floats) -> list[Any]:
+        """Count the slots that ended in these snapshots, and return their columns of SERIES."""
+        block = np.array([each[: b.SPENT_J + 1] for each in (self.board, *boards)])
+        totals = block.sum(axis=2)
+        after, slots = block[1:], self.slots + np.arange(len(boards))
+        battery, average = after[:, b.BATTERY_J], after[:, b.RATE_SUM] / (slots[:, None] + 1)
+        below = battery < self._floor_j
+        steps = np.diff(block[:, [b.RATE_SUM, b.HARVESTED_J, b.SPENT_J]], axis=0).sum(axis=2)
+        known = list(zip(*facts, strict=True))
+
+        self._lowest_j = np.minimum(self._lowest_j, battery.min(axis=0))
+        self._below += below.sum(axis=0)
+        self._down += after[:, b.DOWN].sum(axis=0).astype(int)
+        self._wpt += sum(fact.delta for fact in facts)
+        self._partial += sum(fact.partial for fact in facts)
+        if below.any():
+            self.last_below_floor = int(slots[below.any(axis=1)][-1])
+        if self._first_outage_s is None and totals[1:, b.DOWN].any():
+            for fell in np.flatnonzero((np.diff(block[:, b.DOWN], axis=0) > 0).any(axis=1))[:1]:
+                self._first_outage_s = round(float(slots[fell] + 1) * self._radio.slot_s, 9)
+        self.board, self.ap_meters, self.slots = boards[-1], ap_meters, self.slots + len(boards)
+        return [
+            *(slots, np.round(slots * self._radio.slot_s, 9), *known),
+            *(steps[:, 0], average.min(axis=1), average.mean(axis=1), average.std(axis=1)),
+            *(battery.min(axis=1), totals[1:, b.BATTERY_J] / battery.shape[1], battery.max(axis=1)),
+            *(below.sum(axis=1), totals[1:, b.DOWN].astype(int), totals[1:, b.X_J], totals[1:, b.Y]),
+            *(steps[:, 1], steps[:, 2], totals[1:, b.QUEUE_BITS]),
+        ]
+
+    @property
+    def _measured(self) -> int:
+        return max(self.slots - self._first_slot, 1)
+
+    def tables(self) -> dict[str, dict[str, np.ndarray]]:
+        change = np.nan_to_num(self.board, posinf=0) - np.nan_to_num(self._start, posinf=0)
+        battery = self.board[b.BATTERY_J]
+        sensors = {
+            "sensor": np.arange(len(battery)),
+            "rate": change[b.RATE_SUM] / self._measured,
+            "battery_start_j": self._start[b.BATTERY_J],
+            "battery_end_j": battery,
+            "battery_min_j": np.minimum(self._lowest_j, battery),
+            "below_floor_slots": self._below.copy(),
+            "down_slots": self._down.copy(),
+            **{name: change[row] for name, row in _METERS.items()},
+            **{name: change[row].astype(int) for name, row in _COUNTS.items()},
+        }
+        if len(change) > b.ARRIVED:
+            sensors.update({name: change[row].astype(int) for name, row in _PACKETS.items()})
+            sensors["delay_mean_s"] = change[b.DELAY_SUM_S] / np.where(change[b.DELIVERED], change[b.DELIVERED], np.nan)
+            area = self._age_area(self.board, self.slots) - self._age_area(self._start, self._first_slot)
+            sensors["age_mean_s"] = area / (self._measured * self._radio.slot_s)
+        aps = {"ap": np.arange(len(self.ap_meters)), "radiated_j": self.ap_meters - self._ap_start}
+        return {"sensors": sensors, "aps": aps}
+
+    def _age_area(self, board: Floats, slots: int) -> Floats:
+        """The age of information, integrated from time 0."""
+        now = slots * self._radio.slot_s
+        return now**2 / 2 - (board[b.FRESH_S] * now - board[b.FRESH_MOMENT])
+
+    def summary(self, tables: dict[str, dict[str, np.ndarray]]) -> dict[str, Any]:
+        sensors = tables["sensors"]
+        rate, mbps = sensors["rate"], self._radio.bandwidth_hz / 1e6
+        summary = {
+            "min_rate": rate.min(),
+            "mean_rate": rate.mean(),
+            "min_rate_mbps": rate.min() * mbps,
+            "mean_rate_mbps": rate.mean() * mbps,
+            "fairness": rate.mean() ** 2 / np.mean(rate**2) if np.mean(rate**2) > 0 else None,
+            "wpt_share": self._wpt / self._measured,
+            "partial_slots": self._partial,
+            "battery_min_j": sensors["battery_min_j"].min(),
+            "below_floor_share": self._below.mean() / self._measured,
+            "battery_drift_j": (sensors["battery_end_j"] - sensors["battery_start_j"]).mean(),
+            "radiated_j": tables["aps"]["radiated_j"].sum(),
+            **{name: sensors[name].sum() for name in (*_METERS, "outages")},
+            "first_outage_s": self._first_outage_s,
+        }
+        if "age_mean_s" in sensors:
+            arrived, delivered, lost = (sensors[name].sum() for name in _PACKETS)
+            summary.update(zip(_PACKETS, (arrived, delivered, lost), strict=True))
+            summary["loss_share"] = lost / arrived if arrived else None
+            waited = np.nansum(sensors["delay_mean_s"] * sensors["packets_delivered"])
+            summary["delay_mean_s"] = waited / delivered if delivered else None
+            summary["age_mean_s"] = sensors["age_mean_s"].mean()
+        return {name: value.item() if isinstance(value, np.generic) else value for name, value in summary.items()}

@@ -1,0 +1,116 @@
+"""What a user writes: one immutable description of a run."""
+
+import dataclasses
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from netsim import policies
+from netsim.deployment import Deployment, SquareHall
+from netsim.devices import Battery, Device, Radio, Traffic, traffic
+from netsim.errors import InputError
+from netsim.limits import check_size
+from netsim.link import Link
+from netsim.link.config import needs_pilots
+from netsim.params import Params, check_choice, check_whole, checked, part, whole
+from netsim.settings import change, settings
+from netsim.sources import Origin
+
+_TYPICAL_FREE_SET = 1000  # for the memory estimate, when the policy chooses the size
+
+
+def _check_name(name: str, value: Any) -> str:
+    if not isinstance(value, str) or not value.isprintable() or not value:
+        raise InputError(f"{name} must be one line of text, not {value!r}")
+    return value
+
+
+def _check_processes(name: str, given: Any) -> tuple[Any, ...]:
+    if not isinstance(given, list | tuple) or not all(map(callable, given)):
+        raise InputError(f"{name} must be a list of generator functions, as in processes=[outage], not {given!r}")
+    return tuple(given)
+
+
+class Scenario(Params):
+    """A network, a policy, a length and a seed. The defaults are the paper's hall under Algorithm 1.
+
+    processes: generator functions that take a `Network` and run as SimPy processes.
+    warmup_slots: how many of the `slots` are left out of the summary.
+    name: by default that of the scenario's file.
+    """
+
+    deployment: Deployment = part(SquareHall(), Deployment)
+    radio: Radio = part(Radio(), Radio)
+    battery: Battery = part(Battery(), Battery)
+    device: Device = part(Device(), Device)
+    link: Link = part(Link(), Link)
+    traffic: Traffic | None = part(None, Traffic, traffic.NAMED)
+    policy: Callable[[policies.State], policies.Decision] = part(policies.DriftPlusPenalty(), named=policies.NAMED)
+    processes: Sequence[Callable[..., Any]] = checked((), _check_processes)
+    slots: int = whole(3000)
+    warmup_slots: int = whole(0, least=0)
+    seed: int = whole(1, least=0)
+    name: str | None = checked(None, _check_name)
+    _origin: Origin | None = dataclasses.field(default=None, compare=False, repr=False)
+
+    def with_values(self, values: Mapping[str, Any] | None = None, /, **fields: Any) -> "Scenario":
+        """A copy with fields or dotted paths changed, as `--set` does: `with_values({"policy.w": 100}, seed=2)`."""
+        values = {**(values or {}), **fields}
+        if isinstance(values.get("policy"), str):
+            values["policy"] = self._named_policy(values["policy"])
+        return change(self, values)
+
+    def _named_policy(self, name: str) -> Any:
+        """A policy that needs `active` inherits it; one that can choose for itself does."""
+        kind = policies.NAMED[check_choice("policy", name, tuple(policies.NAMED))]
+        if type(self.policy) is kind:
+            return self.policy
+        default = active_of(kind())
+        return (
+            kind() if default is None else kind(active=active_of(self.policy) or min(default, self.deployment.shape[1]))
+        )
+
+    def _check(self) -> None:
+        sensors, active = self.deployment.shape[1], active_of(self.policy)
+        if active is not None and check_whole("policy.active", active) > sensors:
+            raise InputError(f"policy.active is {active}, but there are only {sensors} sensors")
+        _check_takes_one("the policy", self.policy, "state")
+        for process in self.processes:
+            _check_takes_one("a process", process, "network")
+        if self.warmup_slots >= self.slots:
+            raise InputError(f"warmup_slots ({self.warmup_slots}) must be less than slots ({self.slots})")
+        for name in ("capacity_j", "initial_j"):
+            value = getattr(self.battery, name)
+            if isinstance(value, tuple) and len(value) != sensors:
+                raise InputError(f"battery.{name} lists {len(value)} values, but there are {sensors} sensors")
+        due = (self.radio.pilot_symbols, sensors)
+        if not isinstance(self.link.pilots, str) and self.link.pilots.shape != due:
+            raise InputError(
+                f"the pilots have the shape {self.link.pilots.shape}, but radio.pilot_symbols by sensors is {due}"
+            )
+        check_memory(self, active or min(sensors, _TYPICAL_FREE_SET))
+
+
+def active_of(policy: Any) -> int | None:
+    """The size of the active set, if the policy has a setting `active`."""
+    return settings(policy).get("active")
+
+
+def check_memory(scenario: Scenario, active: int) -> None:
+    (aps, sensors), radio = scenario.deployment.shape, scenario.radio
+    rank = min(radio.pilot_symbols, active)
+    needs = {f"{active:,} active sensors": 256.0 * active * aps + 96.0 * active**2}
+    if needs_pilots(scenario.link):
+        factors = 80.0 * aps * rank * (active + rank) + 16.0 * active * rank**2
+        needs["the exact link model"] = factors + 32.0 * radio.pilot_symbols * sensors
+    if scenario.link.model == "fading":
+        drawn = sensors if scenario.link.energy == "received" else active
+        needs["the fading draws"] = 16.0 * aps * radio.antennas * (drawn + 4 * active + 2 * radio.pilot_symbols)
+    check_size("the scenario", aps, sensors, sum(needs.values()), max(needs, key=lambda cause: needs[cause]))
+
+
+def _check_takes_one(what: str, function: Callable[..., Any], argument: str) -> None:
+    try:
+        inspect.signature(function).bind(None)
+    except TypeError:
+        raise InputError(f"{what} must take one argument, the {argument}; any others need defaults") from None

@@ -96,8 +96,8 @@ def positive(default: Any, *, most: float = math.inf) -> Any:
     return checked(default, lambda name, value: check_real(name, value, most=most, positive=True))
 
 
-def whole(default: Any, *, least: int = 1) -> Any:
-    return checked(default, lambda name, value: check_whole(name, value, least))
+def whole(default: Any, *, least: int = 1, optional: bool = False) -> Any:
+    return checked(default, lambda name, value: check_whole(name, value, least), optional=optional)
 
 
 def choice(default: str | None, *choices: str) -> Any:

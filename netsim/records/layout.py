@@ -4,6 +4,7 @@ import contextlib
 import os
 import re
 import time
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -75,6 +76,27 @@ def csv_rows(columns: list[Any]) -> bytes:
     """Lines of numbers that read back exactly; a missing one is an empty cell."""
     rows = list(zip(*(np.asarray(column).tolist() for column in columns), strict=True))
     return orjson.dumps(rows)[2:-2].replace(b"],[", b"\n").replace(b"null", b"") + b"\n" if rows else b""
+
+
+def csv_cell(value: Any) -> Any:
+    """A cell that a spreadsheet cannot take for a formula."""
+    if isinstance(value, list | tuple | dict):
+        value = to_json(value).decode()
+    if isinstance(value, str) and (value.lstrip().startswith(("=", "+", "-", "@")) or value.startswith(("\t", "\r"))):
+        return f"'{value}"
+    return value
+
+
+@contextlib.contextmanager
+def writing(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """Make way for a file that the user asked for, and name the cause if it cannot be written."""
+    try:
+        Path(path).parent.mkdir(parents=True, exist_ok=True)
+        yield Path(path)
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror or error}") from error
 
 
 def check_format(folder: Path, manifest: Any, kind: str, newest: int) -> None:

@@ -16,9 +16,9 @@ from netsim.arrays import Floats
 from netsim.describe import flatten
 from netsim.errors import InputError, unknown, warn
 from netsim.records import layout
-from netsim.records.trace import Filter, lines, parse
 from netsim.records.layout import read_json
 from netsim.records.manifest import TracePlan
+from netsim.records.trace import Filter, lines, parse
 from netsim.records.wording import in_words
 
 if TYPE_CHECKING:
@@ -132,6 +132,11 @@ class Result:
                 return arrays.get(name)
         except (OSError, ValueError, EOFError, zipfile.BadZipFile) as error:
             raise InputError(f"cannot read {self.folder / layout.ARRAYS}: {error}") from error
+
+    def _parameter_array(self, key: str) -> np.ndarray:
+        """An array that the parameters name by its digest. The gains are stored only once."""
+        found = self._array(key)
+        return self.gains if found is None else found
 
     def _changes(self) -> list[dict[str, Any]]:
         path = self._home / layout.CHANGES

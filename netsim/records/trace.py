@@ -53,8 +53,9 @@ class Filter:
         return slot > self.slots[1] or t > self.time_s[1]
 
     def wants(self, node: bytes, event: bytes) -> bool:
-        if self.events and event not in self.events:
-            return False
+        return (not self.events or event in self.events) and self.has_node(node)
+
+    def has_node(self, node: bytes) -> bool:
         return not self.nodes or node in self.nodes or node.partition(b"/")[0] in self.nodes
 
 

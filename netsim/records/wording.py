@@ -17,6 +17,17 @@ def si(value: float | None, unit: str, digits: int = 4) -> str:
     return f"{rounded / 1000.0**power:.{max(digits, 6 if unit == 's' else 3)}g} {_PREFIXES[power]}{unit}"
 
 
+def plain(value: Any, digits: int = 4) -> str:
+    """Any stored value on one short line, without the control characters that a terminal would act on."""
+    if isinstance(value, list | tuple):
+        more = [f"… {len(value)} in all"] * (len(value) > 5)
+        return f"[{', '.join([*(plain(each, digits) for each in value[: 3 if more else 5]), *more])}]"
+    if isinstance(value, float):
+        return f"{value:.0f}" if 10**digits <= abs(value) < 1e7 else f"{value:.{digits}g}"
+    text = str(value).lower() if value is None or isinstance(value, bool) else str(value)
+    return text if text.isprintable() else "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
 def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
 

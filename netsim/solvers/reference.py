@@ -13,9 +13,11 @@ import numpy as np
 from netsim.arrays import Floats, divide
 
 TRUST_REGION = 0.5
-GAIN = 1e-4  # either recipe stops when a step adds less than this share
+# A recipe stops when a step adds less than this share: the loosest that ends within 0.1% and 0.5% of the best value.
+DOWNLINK_GAIN = 1e-4
+UPLINK_GAIN = 1e-5
 MAX_DOWNLINK_STEPS = 100
-MAX_UPLINK_STEPS = 500
+MAX_UPLINK_STEPS = 2000
 
 
 def _solve(problem: cp.Problem) -> None:
@@ -53,7 +55,7 @@ class Recipes:
             point = np.maximum(u.value, 0)
             point /= np.maximum(np.linalg.norm(point, axis=0), 1)
             before, value = value, np.sum((roots * point).sum(axis=1) ** 2)
-            if value - before <= GAIN * value:
+            if value - before <= DOWNLINK_GAIN * value:
                 break
         return point**2 * budget, steps
 
@@ -73,7 +75,7 @@ class Recipes:
             burden = coupling @ xi + 1
             sinr = signal * xi / burden
             before, value = value, worth @ np.log1p(sinr) - price @ xi
-            if value - before <= GAIN * abs(value) or not sinr.any():
+            if value - before <= UPLINK_GAIN * abs(value) or not sinr.any():
                 break
             steps += 1
             gain = worth * (1 + sinr) * signal

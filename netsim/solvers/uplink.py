@@ -7,7 +7,7 @@ import numpy as np
 from netsim.arrays import Floats
 from netsim.compiled import kernel
 
-RESIDUAL = 2e-3
+RESIDUAL = 1e-4  # Algorithm 1 at small W amplifies any looser answer into several percent of its rate
 MAX_ITERATIONS = 500
 
 

@@ -1,0 +1,50 @@
+"""The `netsim` command: parse, call the library, print."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Any
+
+from netsim.cli.parser import build_parser
+from netsim.errors import InputError, NetsimWarning, RunError
+
+__all__ = ["main"]
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Returns 0 for success, 1 for a failed run or audit, 2 for bad input, and 130 after Ctrl-C."""
+    parser = build_parser()
+    options = parser.parse_args(arguments)
+    if options.command is None:
+        parser.print_help()
+        return 0
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", NetsimWarning)
+        warnings.showwarning = _show_warning
+        try:
+            # Imported only now, so that a command loads no more than it uses.
+            status = getattr(import_module(f"netsim.cli.{options.module}"), f"do_{options.command}")(options)
+            sys.stdout.flush()
+            return status or 0
+        except (InputError, RunError) as error:
+            print(f"netsim: error: {error}", file=sys.stderr)
+            return 2 if isinstance(error, InputError) else 1
+        except KeyboardInterrupt as error:
+            print(f"netsim: {str(error) or 'interrupted'}", file=sys.stderr)
+            return 130
+        except BrokenPipeError:  # the reader has all that it wants
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 0
+        except (OSError, MemoryError) as error:
+            print(f"netsim: error: {str(error) or 'out of memory'}", file=sys.stderr)
+            return 1
+
+
+def _show_warning(message: Any, category: type[Warning], filename: str, lineno: int, *_: Any, **__: Any) -> None:
+    where = "" if issubclass(category, NetsimWarning) else f" ({filename}, line {lineno})"
+    print(f"netsim: warning: {message}{where}", file=sys.stderr)

@@ -1,0 +1,47 @@
+"""From typed options to the library's values."""
+
+import re
+from argparse import Namespace
+from typing import Any
+
+from netsim.deployment import MeasuredGains
+from netsim.errors import InputError
+
+_SHORTHANDS = {"policy": "policy", "slots": "slots", "warmup": "warmup_slots", "seed": "seed"}
+
+
+def assignment(option: str, text: str) -> tuple[str, str]:
+    key, equals, value = text.partition("=")
+    if not (equals and key.strip() and value.strip()):
+        raise InputError(f"{option} takes KEY=VALUE, as in policy.w=100, not {text!r}")
+    return key.strip(), value.strip()
+
+
+def items(text: str) -> list[str]:
+    """The parts between commas, except those inside [ ]."""
+    return [part.strip() for part in re.split(r",(?![^\[]*\])", text) if part.strip()]
+
+
+def changes(options: Namespace) -> dict[str, Any]:
+    """What the options change in the scenario, by dotted path."""
+    found: dict[str, Any] = {}
+    if options.gains is not None:
+        found["deployment"] = MeasuredGains(options.gains, unit=options.gains_unit or "linear")
+    elif options.gains_unit is not None:
+        raise InputError("--gains-unit says how to read --gains, which was not given")
+    for option, key in _SHORTHANDS.items():
+        if getattr(options, option, None) is not None:
+            found[key] = getattr(options, option)
+    return {**found, **dict(assignment("--set", text) for text in options.set)}
+
+
+def interval(option: str, text: str | None, kind: type) -> Any:
+    """`5`, `5:9`, `5:` or `:9` as a (first, last) pair."""
+    if text is None:
+        return None
+    ends = re.split(r":|\.\.|(?<=\d)-", text)
+    try:
+        first, last = (kind(end) if end.strip() else None for end in (ends if len(ends) > 1 else ends * 2))
+    except ValueError:
+        raise InputError(f"{option} takes a number or a range such as 5:9, not {text!r}") from None
+    return first, last

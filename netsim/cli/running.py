@@ -1,0 +1,53 @@
+"""run, link and rerun."""
+
+from argparse import Namespace
+
+from netsim.catalog import load_scenario
+from netsim.cli.options import changes, interval, items
+from netsim.errors import InputError
+from netsim.link.config import needs_pilots
+from netsim.policies import Priced
+from netsim.probe import evaluate_link
+from netsim.records.layout import to_json
+from netsim.records.result import load
+from netsim.records.wording import aligned, si
+from netsim.repeat import rerun
+from netsim.simulation import run
+
+
+def do_run(options: Namespace) -> None:
+    scenario = load_scenario(options.scenario).with_values(changes(options))
+    print(run(scenario, out=options.out, trace=options.trace))
+
+
+def do_link(options: Namespace) -> None:
+    base = load_scenario(options.scenario)
+    values = {key: value for key, value in changes(options).items() if key.partition(".")[0] != "policy"}
+    if options.pilots is not None:
+        values["link.pilots"] = options.pilots
+        values.setdefault("link.model", base.link.model if needs_pilots(base.link) else "exact")
+    try:
+        xi = [float(each) for each in items(options.xi)]
+    except ValueError:
+        raise InputError(f"--xi takes numbers with commas between them, not {options.xi!r}") from None
+    # Any policy would do that sets no size for the active set.
+    scenario = base.with_values(values, policy=Priced())
+    found = evaluate_link(scenario, xi=xi, draws=options.draws)
+    if options.json:
+        lists = {name: array.tolist() for name, array in found.items()}
+        print(to_json({"model": scenario.link.model, "receiver": scenario.link.receiver, **lists}).decode())
+        return
+    columns = [found[name] for name in ("rate", "sinr", "harvested_j", "received_j")]
+    rows = [*enumerate(zip(*columns, strict=True)), ("mean", [column.mean() for column in columns])]
+    cells = [[str(k), f"{rate:.4f}", f"{sinr:.4g}", si(beam, "J"), si(rf, "J")] for k, (rate, sinr, beam, rf) in rows]
+    print(f"{scenario.link.model} link, {scenario.link.receiver} receiver, all {len(rows) - 1} sensors active")
+    print("\n".join(aligned([["sensor", "rate (bit/s/Hz)", "SINR", "harvested (bound)", "RF received"], *cells])))
+
+
+def do_rerun(options: Namespace) -> int:
+    original = load(options.run)
+    result = rerun(original, trace=options.trace, slots=interval("--slots", options.slots, int), out=options.out)
+    then, now = original.summary["fingerprint"], result.summary["fingerprint"]
+    print(result)
+    print(f"The fingerprint matched: {now}" if then == now else f"The fingerprint DID NOT match: {then} became {now}")
+    return int(then != now)

@@ -4,7 +4,7 @@ import dataclasses
 import math
 import numbers
 from collections.abc import Callable, Mapping
-from typing import Any, ClassVar, Self, dataclass_transform
+from typing import Any, ClassVar, Self, cast, dataclass_transform
 
 import numpy as np
 
@@ -62,7 +62,7 @@ def checked(default: Any, check: Check, *, optional: bool = False, positional: b
 
 
 def check_real(name: str, value: Any, least: float = 0, most: float = math.inf, positive: bool = False) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not abs(value) < 1e300:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not -1e300 < cast(float, value) < 1e300:
         raise InputError(f"{name} must be a finite number, not {value!r}")
     number = float(value)
     if positive and number <= 0:
@@ -76,10 +76,10 @@ def check_real(name: str, value: Any, least: float = 0, most: float = math.inf, 
 def check_whole(name: str, value: Any, least: int = 1, most: int = 2**63 - 1) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not float(value % 1) == 0:
         raise InputError(f"{name} must be a whole number, not {value!r}")
-    number = math.trunc(value)
+    number = int(cast(float, value))
     if not least <= number <= most:
         raise InputError(f"{name} must be {f'at least {least}' if number < least else f'at most {most}'}, not {number}")
-    return int(number)
+    return number
 
 
 def check_choice(name: str, value: Any, choices: tuple[str, ...]) -> str:

@@ -101,6 +101,6 @@ def _unknown_key(part: Any, prefix: str, path: str) -> InputError:
 
 def _refuse_stray_text(part: Any, key: str, old: Any, new: Any) -> None:
     """Users' own parts have no checks, so a typing error would only surface in mid-run."""
-    if isinstance(old, int | float) and not hasattr(part, "_check"):
-        if isinstance(new, str) or (isinstance(new, float) and np.isnan(new)):
-            raise InputError(f"{key} must be a number, not {new!r}")
+    no_number = isinstance(new, str) or (isinstance(new, float) and np.isnan(new))
+    if no_number and isinstance(old, int | float) and not hasattr(part, "_check"):
+        raise InputError(f"{key} must be a number, not {new!r}")

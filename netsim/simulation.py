@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import gc
 import os
 import signal
 import threading
@@ -126,7 +127,8 @@ def _drive(
     """Run the slots, and finish the folder however they end."""
     load_kernels()
     env, status, cause, text = cpu._air.env, "complete", None, None
-    with progress_bar(scenario.slots, "slot", label(scenario)["scenario"], progress) as bar:
+    title, nodes = label(scenario)["scenario"], sum(scenario.deployment.shape)
+    with progress_bar(scenario.slots, "slot", title, progress) as bar, _rare_collections(nodes):
 
         def go_on() -> bool:
             bar.update()
@@ -144,13 +146,21 @@ def _drive(
 
     def warnings(summary: dict[str, Any]) -> list[str]:
         flattery = overstatement(cpu._air.truth, cpu.largest_uplink)
-        return (
-            early
-            + [flattery] * bool(flattery)
-            + cautions.about_results(scenario, summary, recorder.tally.last_below_floor)
-        )
+        late = cautions.about_results(scenario, summary, recorder.tally.last_below_floor)
+        return [*early, *filter(None, [flattery]), *late]
 
     return recorder.finish(status, warnings, text), cause
+
+
+@contextlib.contextmanager
+def _rare_collections(nodes: int) -> Iterator[None]:
+    """Every wake-up makes a short-lived object. Thousands at once would start the garbage collector in each slot."""
+    before = gc.get_threshold()
+    gc.set_threshold(before[0] and max(before[0], 5000 + 4 * nodes), *before[1:])
+    try:
+        yield
+    finally:
+        gc.set_threshold(*before)
 
 
 def _with_folder(error: Any, folder: Path) -> BaseException:

@@ -131,7 +131,7 @@ def _relaxation(network: _Network, cuts: Floats) -> tuple[Floats, Floats, float,
             cp.Problem(cp.Maximize(rate), limits).solve(solver=cp.CLARABEL)
         except cp.SolverError:
             return None
-    if rate.value is None or not uplink.value > 0:
+    if uplink.value is None or not uplink.value > 0:
         return None
     slopes = 1 / (1 + np.maximum(load.value, 0) / uplink.value) ** 2
     weights, shares = (np.maximum(np.atleast_1d(each.dual_value), 0) for each in (fair, energy))

@@ -35,7 +35,7 @@ class _Floor(Deployment):
 
     @property
     def _model(self) -> Propagation:
-        return self.propagation if isinstance(self.propagation, Propagation) else PathLoss(self.propagation)
+        return self.propagation if isinstance(self.propagation, Propagation) else PathLoss(loss_db=self.propagation)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -103,7 +103,7 @@ class _Floor(Deployment):
             squares = squares + (np.minimum(gap, side - gap) if self.wrap else gap) ** 2
         return np.sqrt(squares)
 
-    def _gains(self, aps: Floats, sensors: Floats, shadow: Floats, luck: Floats) -> Floats:
+    def _gains(self, aps: Floats, sensors: Floats, shadow: Floats, luck: Floats) -> np.ndarray:
         ground, low = self._ground_m(sensors, aps), sensors[:, 2:]
         distance = np.maximum(np.hypot(ground, aps[:, 2] - low), NEAREST_M)
         loss_db, deviation_db = self._model._loss(Links(distance, ground, aps[:, 2], low, luck))

@@ -98,7 +98,7 @@ class _Indoor(Propagation):
             a, b, c, _ = _TR_38_901[row]
             return a + b * np.log10(links.distance_m) + c * np.log10(self.carrier_hz / GHz)
 
-        seen = links.luck < {"random": chance, "los": 1.0, "nlos": 0.0}[self.sight]
+        seen = links.luck < (chance if self.sight == "random" else float(self.sight == "los"))
         clear = loss(los)
         blocked = np.maximum.reduce([clear, *map(loss, nlos)])
         return np.where(seen, clear, blocked), np.where(seen, _TR_38_901[los][3], _TR_38_901[nlos[0]][3])

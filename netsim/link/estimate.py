@@ -30,6 +30,7 @@ class Estimate:
         self._radio, self._lsfd, self._beta, self._gamma = radio, lsfd, beta, gamma
         self._spread = gamma  # multiplies another sensor's β in the interference
         self._equal_weights: Terms | None = None
+        self._last_rate: tuple[bytes | None, Floats] = None, gamma
         gamma.flags.writeable = beta.flags.writeable = False
 
     @property
@@ -67,7 +68,10 @@ class Estimate:
 
     def rate(self, xi: Floats) -> Floats:
         """(1−α)·log2(1 + SINR) in bit/s/Hz."""
-        return np.log1p(self.sinr(xi)) * (self._radio.payload_share / math.log(2))
+        xi = np.asarray(xi, dtype=float)
+        if (key := xi.tobytes()) != self._last_rate[0]:  # the air asks again what the scheduler has just asked
+            self._last_rate = key, np.log1p(self.sinr(xi)) * (self._radio.payload_share / math.log(2))
+        return self._last_rate[1].copy()
 
     @property
     def _beam_scale_j(self) -> float:

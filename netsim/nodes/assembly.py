@@ -3,7 +3,7 @@
 import copy
 import inspect
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import simpy
@@ -60,7 +60,7 @@ def assemble(scenario: Scenario, site: Site, pilots: Complexes | None, tracer: T
         steps = copy.deepcopy(process)(Network(index, cpu, site, scenario.seed))
         if not inspect.isgenerator(steps):
             raise InputError(f"the process {name_of(process)} must be a generator: `yield network.wait(seconds)`")
-        env.process(steps)
+        env.process(cast(Any, steps))
     for sensor in sensors:
         if traffic is not None:
             sensor.queue = PacketQueue(sensor.index, air, traffic, report, sensor.log)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from netsim.arrays import Floats, Ints, divide
+from netsim.arrays import Floats, divide
 from netsim.policies import planning
 from netsim.policies.decision import Plan
 from netsim.policies.market import Scales
@@ -12,31 +12,28 @@ _SHAPING_STEPS = 12
 _REACH = np.array([1 / 1.2, 1.0, 1.2, 3.0, 10.0, 100.0])[:, None]  # multiples of an energy at which to look ahead
 
 
-def best_charge(state: State, scales: Scales, prices: Floats, scores: Floats, count: int) -> Plan:
-    """Beams to the `count` highest scores, or to fewer if their pilots would break the floor."""
+def best_charge(state: State, scales: Scales, prices: Floats, scores: Floats, count: int, to_beat: float) -> Plan:
+    """Beams to the `count` highest scores, or to fewer if their pilots would break the floor.
+
+    A plan that cannot be worth more than `to_beat` is returned unfinished, and must not be carried out.
+    """
     costs = state._context.costs
-    if costs.pilot_j == 0:
-        return _beams(state, scales, state.top(scores, count), prices)
     safe = state.battery_j - costs.pilot_j - scales.drain_j >= costs.floor_j * (1 + 1e-12)
-    targets = state.top(scores, count, prefer=None if scales.trusted else safe)
-    if not scales.trusted:  # the pilot is certain, and the harvest is not
+    wary = costs.pilot_j > 0 and not scales.trusted  # the pilot is certain, and the harvest is not
+    targets = state.top(scores, count, prefer=safe if wary else None)
+    if wary:
         targets = targets[safe[targets]]
     while True:
-        plan = _beams(state, scales, targets, prices)
+        plan = state.solve_downlink(targets, prices)
+        room_j = costs.capacity_j[targets] - state.battery_j[targets]
+        solved = costs.linear and (plan.energy_j < room_j).all()
+        if plan.eta is None or (solved and (costs.pilot_j == 0 or plan.value < to_beat)):
+            return plan
+        plan = _shaped(state, scales, plan, prices, room_j)
         losers = np.flatnonzero(~safe[targets] & (plan.energy_j < 1e-6 * costs.pilot_j))
-        if len(losers) == 0:
+        if len(losers) == 0 or costs.pilot_j == 0:
             return plan
         targets = np.delete(targets, losers[np.argsort(scores[targets[losers]])[: (len(losers) + 1) // 2]])
-
-
-def _beams(state: State, scales: Scales, targets: Ints, prices: Floats) -> Plan:
-    plan, costs = state.solve_downlink(targets, prices), state._context.costs
-    if plan.eta is None:
-        return plan
-    room_j = costs.capacity_j[targets] - state.battery_j[targets]
-    if costs.linear and costs.pilot_j == 0 and (plan.energy_j < room_j).all():
-        return plan
-    return _shaped(state, scales, plan, prices, room_j)
 
 
 def _shaped(state: State, scales: Scales, linear: Plan, prices: Floats, room_j: Floats) -> Plan:
@@ -47,7 +44,7 @@ def _shaped(state: State, scales: Scales, linear: Plan, prices: Floats, room_j: 
     """
     context, targets, budget = state._context, linear.sensors, state.budget
     costs, estimate, own = context.costs, state.link.estimate(targets), prices[targets]
-    gamma, background_j = estimate._gamma, 0.0
+    gamma, background_j = estimate._gamma, np.zeros(len(targets))
     if context.config.energy == "received":
         background_j = state.link.stray_j(budget)[targets]
     # A target that is short of its reserve must at least win its pilot back.

@@ -89,9 +89,8 @@ def _xi(given: Any, theta: Ints, state: State) -> Floats:
         return cap
     xi = _numbers("xi", given, theta.shape, "one for each of theta")
     allowed = np.minimum(np.maximum(xi, 0.0), cap)
-    if allowed.tobytes() == xi.tobytes():
-        if not math.isnan(sum(xi.tolist())):
-            return allowed
+    if allowed.tobytes() == xi.tobytes() and not math.isnan(sum(xi.tolist())):
+        return allowed
     for place in np.flatnonzero(~(np.abs(xi - allowed) <= SLACK * cap))[:1]:
         k, wanted = theta[place], xi[place]
         if not 0 <= wanted <= 1:

@@ -1,7 +1,7 @@
 """A scheduler for the paper's P1 itself, which keeps every battery at its floor in every slot."""
 
 from collections.abc import Callable
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -15,6 +15,8 @@ from netsim.policies.sending import Senders
 from netsim.policies.state import State
 
 LARGEST_FREE_SET = 1000
+_REPLAN_SLOTS = 5
+_FAR_BEHIND = 0.9
 
 
 class _Size:
@@ -40,10 +42,49 @@ class _Size:
 
 
 class _Run:
+    """What the policy keeps from slot to slot, and its two candidate plans."""
+
     def __init__(self, state: State, active: int | None) -> None:
         sensors, symbols = len(state.y), state.radio.pilot_symbols
-        self.senders, self.targets = _Size(active, 3 * symbols, sensors), _Size(active, 1 + symbols // 4, sensors)
-        self.market, self.uplinks = Market(state, self.senders.count, self.targets.count), Senders()
+        self._active, self._uplinks = active, Senders()
+        self._senders, self._targets = _Size(active, 3 * symbols, sensors), _Size(active, 1 + symbols // 4, sensors)
+        self._rejected: tuple[Plan | None, int] = None, 0
+        self.market = Market(state, self._senders.count, self._targets.count)
+
+    def uplink(self, state: State, weights: Floats, prices: Floats) -> tuple[Plan, Floats]:
+        scores: dict[Plan, Floats] = {}
+
+        def plan_for(count: int) -> Plan:
+            plan, merit = self._uplinks.plan(state, self.market.scales, weights, prices, count, bool(self._active))
+            scores[plan] = merit
+            return plan
+
+        best = self._senders.best(plan_for)
+        return best, scores[best]
+
+    def old_charge_value(self, state: State, prices: Floats, to_beat: float) -> float | None:
+        """The worth of a recent WPT plan at today's prices, if it is too far under `to_beat` to plan anew."""
+        plan, slot = self._rejected
+        if plan is None or state.slot - slot >= _REPLAN_SLOTS or state._context.config.energy != "bound":
+            return None
+        value = float(prices[plan.sensors] @ plan.energy_j)
+        return value if 0 < value < _FAR_BEHIND * to_beat else None
+
+    def charge(self, state: State, prices: Floats, to_beat: float) -> tuple[Plan, Floats]:
+        scales, costs = self.market.scales, state._context.costs
+        prices = prices * scales.gains_charge
+        need = prices * np.minimum(scales.lump_j, costs.capacity_j - state.battery_j + scales.drain_j)
+        plan = self._targets.best(lambda count: best_charge(state, scales, prices, need, count, to_beat))
+        if costs.pilot_j > 0:
+            # With a given size, the last resort: too few targets, no gain, or a sensor that may not risk a pilot.
+            least_j = costs.pilot_j + (0.0 if scales.trusted else costs.floor_j * (1 + 1e-12) + scales.drain_j)
+            stuck = (scales.gains_charge & (state.battery_j < least_j)).any()
+            if self._active is None or len(plan.sensors) < self._active or plan.value <= 0 or stuck:
+                plan = max(
+                    plan, planning.unbeamed(state._context, prices, state.battery_j), key=lambda each: each.value
+                )
+        self._rejected = plan if plan.value <= to_beat else None, state.slot
+        return plan, need
 
 
 class Priced(Params):
@@ -65,43 +106,26 @@ class Priced(Params):
         run: _Run = state.memory["run"]
         market = run.market
         market.observe(state)
-        scales, weights = market.scales, self._weights(state, market)
+        weights = self._weights(state, market)
         prices = market.prices(state, weights)
-        hopeful = prices * scales.gains_charge
-        need = hopeful * np.minimum(scales.lump_j, state.capacity_j - state.battery_j + scales.drain_j)
-        charge = run.targets.best(lambda count: best_charge(state, scales, hopeful, need, count))
-        if state._context.costs.pilot_j > 0 and (self.active is None or self._is_short(state, charge, market)):
-            unbeamed = planning.unbeamed(state._context, hopeful, state.battery_j)
-            charge = max(charge, unbeamed, key=lambda plan: plan.value)
+        send, merit = run.uplink(state, weights, prices)
 
-        ranked_by = "price × the most that a beam can store"
-        endangered = scales.gains_charge & (state.battery_j - scales.drain_j < state.floor_j)
-        if charge.value > 0 and endangered.any():
-            phase = f"recovering: {np.count_nonzero(endangered)} batteries are under the floor, or about to be"
-            return charge.decision(partial=True, scores=need, wpt_value=charge.value, ranked_by=ranked_by, phase=phase)
-
-        scores: dict[int, Floats] = {}
-
-        def uplink(count: int) -> Plan:
-            plan, ranking = run.uplinks.plan(state, scales, weights, prices, count, self.active is not None)
-            scores[len(plan.sensors)] = ranking
-            return plan
-
-        send = run.senders.best(uplink)
-        values = {"wpt_value": charge.value, "uplink_value": send.value}
-        too_few = len(send.sensors) < min(self.active or 0, np.count_nonzero(state.available))
-        if charge.value > max(0.0 if too_few else send.value, 0.0):
-            return charge.decision(partial=True, scores=need, ranked_by=ranked_by, **values)
+        reasons: dict[str, Any] = {"uplink_value": send.value}
+        endangered = market.scales.gains_charge & (state.battery_j - market.scales.drain_j < state.floor_j)
+        if endangered.any():
+            reasons["overruled"] = f"{np.count_nonzero(endangered)} batteries are under the floor, or about to be"
+        elif len(send.sensors) < min(self.active or 0, int(np.count_nonzero(state.available))):
+            reasons["overruled"] = "too few sensors can spare a pilot"
+        to_beat = 0.0 if "overruled" in reasons else max(send.value, 0.0)
+        reasons["wpt_value"] = run.old_charge_value(state, prices, to_beat)
+        if reasons["wpt_value"] is None:
+            charge, need = run.charge(state, prices, to_beat)
+            reasons["wpt_value"] = charge.value
+            if charge.value > to_beat:
+                return charge.decision(partial=True, scores=need, ranked_by="price × the most a beam stores", **reasons)
+        reasons.pop("overruled", None)
         market.carried_out(send, weights)
-        ranked_by = "weight × rate, less the energy's price and the harm to others"
-        return send.decision(partial=True, scores=scores[len(send.sensors)], ranked_by=ranked_by, **values)
-
-    def _is_short(self, state: State, charge: Plan, market: Market) -> bool:
-        """Whether beams cannot do the job: too few targets, no gain, or a sensor that may not risk a pilot."""
-        costs, scales = state._context.costs, market.scales
-        least_j = costs.pilot_j if scales.trusted else costs.floor_j * (1 + 1e-12) + costs.pilot_j + scales.drain_j
-        stuck = scales.gains_charge & (state.battery_j < least_j)
-        return len(charge.sensors) < (self.active or 0) or charge.value <= 0 or bool(stuck.any())
+        return send.decision(partial=True, scores=merit, ranked_by="weight × rate − energy − harm to others", **reasons)
 
 
 class ProportionalFair(Priced):

@@ -94,7 +94,7 @@ class State:
         return self._context.costs.affordable_xi(self.battery_j[sensors] - keep_j) * self.can_send[sensors]
 
     def solve_downlink(self, sensors: Any, weights: Any, *, solver: str = "tuned") -> Plan:
-        """The beams to `sensors` that maximise Σ weight·energy. `weights` has one entry, per joule, for every sensor."""
+        """The beams to `sensors` that maximise Σ weight·energy. `weights`, per joule, are for every sensor."""
         return planning.downlink(
             self._context, _ids(sensors), self._per_sensor(weights, "weights"), self.battery_j, solver
         )

@@ -36,7 +36,7 @@ class NodeLog(structlog.BoundLoggerBase):
     """One node's logger."""
 
     def event(self, name: str, /, **fields: Any) -> None:
-        self._proxy_to_logger("msg", name, **fields)
+        self._logger.msg(*self._process_event("msg", name, fields)[0])
 
 
 class Tracer:
@@ -50,11 +50,12 @@ class Tracer:
         self.msg = self.lines.append
 
     def logger(self, node: str) -> NodeLog:
-        return NodeLog(self, [self._render], {"node": node})
+        # Readers rely on this order of the first keys to filter lines without parsing them.
+        return NodeLog(self, [self._render], {"t": None, "slot": None, "node": node, "event": None})
 
     def at(self, time_s: float) -> None:
         self.t = round(time_s, 9)  # 3 × 0.2 is 0.6000000000000001
 
     def _render(self, _logger: Any, _method: str, event: EventDict) -> bytes:
-        # Readers rely on this order of the first keys to filter lines without parsing them.
-        return to_json({"t": self.t, "slot": self.slot, "node": None, "event": None, **event})
+        event["t"], event["slot"] = self.t, self.slot
+        return to_json(event)

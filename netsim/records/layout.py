@@ -29,7 +29,7 @@ HISTORY = "history.bin"
 GAINS = "gains.npy"
 ARRAYS = "arrays.npz"
 SOURCE = "source"
-TABLES = ("sensors", "aps")
+_JSON_OPTIONS = orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_NON_STR_KEYS
 
 
 def history_type(sensors: int, packets: bool) -> np.dtype:
@@ -46,7 +46,7 @@ def _plain(value: Any) -> Any:
 
 def to_json(value: Any, option: int = 0) -> bytes:
     """Strict JSON: NumPy values become numbers, and NaN and infinity become null."""
-    return orjson.dumps(value, _plain, option | orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_NON_STR_KEYS)
+    return orjson.dumps(value, _plain, option | _JSON_OPTIONS)
 
 
 def write_json(path: Path, value: Any, indent: bool = True) -> None:

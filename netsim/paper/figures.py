@@ -1,0 +1,78 @@
+"""Figs. 2 to 8, each as its charts and its data."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from netsim.analysis.charts import Chart, Series
+from netsim.paper.runs import WEIGHTS, Runs
+from netsim.records.result import Result
+
+_RATE, _ENERGY = "rate (bit/s/Hz)", "harvested energy (µJ)"
+_SHOWN_SENSORS = 3
+
+
+class Figure(NamedTuple):
+    charts: list[Chart]
+    data: pd.DataFrame
+
+
+def accuracy(table: pd.DataFrame, quantity: str, draws: int) -> Figure:
+    """Fig. 2 for "energy_uj", and Fig. 3 for "rate"."""
+    data = table.filter(regex=f"^(sensor|{quantity})").sort_values(f"{quantity}_closed_form")
+    x, (closed, mean, std) = np.arange(1, len(data) + 1), data.to_numpy().T[1:]
+    series = [
+        Series("closed form", x, closed, 1),
+        Series(f"{draws} pilot draws: mean ± deviation", x, mean, 0, "points", mean - std, mean + std),
+    ]
+    return Figure([Chart("", "active sensor, in rising order", _RATE if quantity == "rate" else _ENERGY, series)], data)
+
+
+def size(data: pd.DataFrame) -> Figure:
+    """Fig. 4."""
+    x, label = data["active"].to_numpy(), "active sensors, Ka"
+    rates = [Series("closed form", x, data["rate"], 0, "bars"), Series("refined", x, data["rate_refined"], 1, "dashed")]
+    energy = Series("", x, data["energy_uj"], 0, "bars")
+    return Figure([Chart("", label, f"mean {_ENERGY}", [energy]), Chart("", label, f"mean {_RATE}", rates)], data)
+
+
+def worst_rate(runs: Runs, active: int) -> Figure:
+    """Figs. 5 and 6. The band is the paper's: ± the deviation of the sensors' time-average rates."""
+    series, columns = [], {}
+    for index, w in enumerate([*WEIGHTS, None]):
+        slots, key = runs.get(active, w).slots, f"w{w}" if w else "greedy"
+        least, spread = slots["min_rate"], slots["rate_std"]
+        columns.update({"slot": slots["slot"], f"{key}_min_rate": least, f"{key}_rate_std": spread})
+        band = (least - spread).clip(lower=0), least + spread
+        series.append(Series(f"W = {w}" if w else "greedy", slots["slot"], least, index, "solid", *band))
+    return Figure([Chart(f"Ka = {active}", "slot", f"least time-average {_RATE}", series)], pd.DataFrame(columns))
+
+
+def mean_backlogs(run: Result) -> pd.DataFrame:
+    """ΣX in mJ and ΣY, averaged from the start."""
+    return pd.DataFrame({"x_mj": 1e3 * run.slots["x_sum_j"], "y": run.slots["y_sum"]}).expanding().mean()
+
+
+def backlogs(runs: Runs) -> Figure:
+    """Fig. 7."""
+    data = pd.concat([mean_backlogs(runs.get(30, w)).add_prefix(f"w{w}_") for w in WEIGHTS], axis=1)
+    charts = []
+    for column, label in (("x_mj", "time-average ΣX (mJ)"), ("y", "time-average ΣY (bit/s/Hz)")):
+        lines = [data[f"w{w}_{column}"] for w in WEIGHTS]
+        series = [Series(f"W = {WEIGHTS[n]}", data.index, line.where(line > 0), n) for n, line in enumerate(lines)]
+        charts.append(Chart("", "slot", label, series, log_y=True))
+    return Figure(charts, data.rename_axis("slot").reset_index())
+
+
+def batteries(run: Result) -> Figure:
+    """Fig. 8."""
+    levels = 1e3 * run.history("battery_j")
+    x, floor = levels.index, 1e3 * run.parameters["battery.floor_j"]
+    series = [
+        Series("mean and range of all", x, levels.mean(axis=1), 6, "solid", levels.min(axis=1), levels.max(axis=1))
+    ]
+    series += [Series(f"sensor {k}", x, levels[k], k) for k in range(_SHOWN_SENSORS)]
+    series.append(Series("floor b0", [0, x[-1]], [floor, floor], 7, "dashed"))
+    data = levels.round(6).add_prefix("sensor_").add_suffix("_mj").reset_index()
+    return Figure([Chart("W = 10, Ka = 30", "slot", "battery (mJ)", series)], data)

@@ -1,0 +1,44 @@
+"""The whole runs behind Figs. 5 to 8, and the search for settings in which 30 active sensors beat 100."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from netsim.records.result import Result
+from netsim.scenario import Scenario
+from netsim.sweep import Sweep, run_sweep
+
+WEIGHTS = (10, 100, 1000)
+SIZES = (30, 100)
+REGIMES: dict[str, dict[str, Any]] = {
+    "Q′ and Q″ compared as printed": {"policy.mode_rule": "printed"},
+    "X in joules": {"policy.energy_unit_j": 1.0},
+    "ρd = 2 W": {"radio.downlink_power_w": 2},
+    "pilots charged": {"device.pay_for_pilots": True},
+    "pilots charged, ρd = 2 W": {"device.pay_for_pilots": True, "radio.downlink_power_w": 2},
+    "τ = 10, refined link": {"radio.pilot_symbols": 10, "link.model": "refined"},
+    "τ = 4, refined link": {"radio.pilot_symbols": 4, "link.model": "refined"},
+}
+
+
+class Runs:
+    """Algorithm 1 at each W, and greedy, at both sizes and on several halls."""
+
+    def __init__(self, scenario: Scenario, folder: Path, repeat: int, jobs: int | None) -> None:
+        self._scenario, self._folder, self._options = scenario, folder, {"repeat": repeat, "jobs": jobs}
+        self._main = self._sweep("main", {"policy": ["dpp", "greedy"], "policy.w": WEIGHTS}, {})
+
+    def _sweep(self, name: str, vary: dict[str, Any], fixed: dict[str, Any]) -> Sweep:
+        options: dict[str, Any] = {"fixed": fixed, "out": self._folder / name, **self._options}
+        return run_sweep(self._scenario, {**vary, "policy.active": SIZES}, **options)
+
+    def get(self, active: int, w: int | None, repeat: int = 0) -> Result:
+        """One run; greedy's has no `w`."""
+        rows = (r for r in self._main._rows if (r["policy.active"], r["policy.w"], r["repeat"]) == (active, w, repeat))
+        return Result(self._main.folder / next(rows)["folder"])
+
+    def regime(self, name: str) -> pd.DataFrame:
+        """The worst rate of Algorithm 1 at W = 10 under one of REGIMES: a row a hall, a column a size."""
+        sweep = self._sweep(f"regime-{list(REGIMES).index(name)}", {}, REGIMES[name])
+        return sweep.runs.pivot(index="repeat", columns="policy.active", values="min_rate")

@@ -1,0 +1,129 @@
+"""The package as a whole: its public surface, its layers, its wheel and its docs."""
+
+import ast
+import inspect
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+import zipfile
+from importlib import import_module
+from pathlib import Path
+
+import pytest
+from support import DATA, ROOT
+
+import netsim
+from netsim.cli.parser import build_parser
+from netsim.params import Params
+
+PUBLIC = ["netsim", *(f"netsim.{n}" for n in "analysis analysis.plots deployment devices link policies sweep units".split())]
+LAYERS = [
+    "errors arrays compiled progress units params settings describe limits sources",
+    "deployment devices",
+    "link solvers",
+    "policies",
+    "scenario catalog",
+    "records cautions",
+    "nodes",
+    "simulation probe repeat",
+    "analysis",
+    "sweep",
+    "paper",
+    "cli __main__ __init__",
+]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def signature(name, function):
+    """A line for each parameter, so that a new keyword adds a line and changes none."""
+    yield f"{name}()"
+    for place, parameter in enumerate(p for p in inspect.signature(function).parameters.values() if p.name != "self"):
+        default = type(parameter.default).__name__ if isinstance(parameter.default, Params) else repr(parameter.default)
+        where = "keyword" if parameter.kind is parameter.KEYWORD_ONLY else f"{parameter.kind.name.lower()} {place}"
+        if not parameter.name.startswith("_"):
+            yield f"{name}({parameter.name}{'' if parameter.default is parameter.empty else f'={default}'}) {where}"
+
+
+def surface():
+    for module in map(import_module, PUBLIC):
+        for name in module.__all__:
+            value, path = getattr(module, name), f"{module.__name__}.{name}"
+            yield from signature(path, value) if inspect.isfunction(value) else [path]
+            if inspect.isclass(value):
+                if issubclass(value, Params) or name == "Decision":
+                    yield from signature(path, value.__init__)
+                members = {k: v for kind in value.__mro__ if kind.__module__.startswith("netsim") for k, v in {**vars(kind).get("__annotations__", {}), **vars(kind)}.items()}
+                for key in (k for k in members if k[0] != "_" and k not in getattr(value, "__dataclass_fields__", ()) or k[0] != "_" and not issubclass(value, Params)):
+                    yield from signature(f"{path}.{key}", members[key]) if inspect.isfunction(members[key]) else [f"{path}.{key}"]
+    for name, command in build_parser()._subparsers._group_actions[0].choices.items():
+        yield from (f"$ netsim {name} {flag}" for action in command._actions for flag in action.option_strings or [action.dest])
+
+
+def test_the_public_surface_is_pinned():
+    assert sorted(set(surface())) == (DATA / "public_api.txt").read_text().splitlines()
+
+
+def test_imports_point_one_way():
+    level = {name: n for n, names in enumerate(LAYERS) for name in names.split()}
+    wrong = []
+    for path in (ROOT / "netsim").rglob("*.py"):
+        own = path.relative_to(ROOT / "netsim").parts[0].removesuffix(".py")
+        for node in (n for n in ast.walk(ast.parse(path.read_text())) if isinstance(n, ast.ImportFrom | ast.Import)):
+            base = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+            for top, part, *_ in (f"{base}{alias.name}.".split(".") for alias in node.names):
+                if (top == "netsim" and level.get(part, 0) > level[own]) or (top == "simpy" and own != "nodes"):
+                    wrong.append(f"{path.name} imports {top}.{part}")
+    assert wrong == []
+
+
+def test_the_wheel_is_whole_and_runs_with_nowhere_to_cache(tmp_path):
+    for name in ("netsim", "scenarios"):
+        shutil.copytree(ROOT / name, f"source/{name}", ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("setup.cfg", "pyproject.toml", "README.md"):
+        shutil.copy(ROOT / name, "source")
+    due = {p.relative_to("source").as_posix() for p in Path("source").glob("*/**/*") if p.is_file()}
+    subprocess.run([sys.executable, "-m", "build", "--wheel", "--no-isolation", "source"], check=True, capture_output=True)
+    with zipfile.ZipFile(next(Path("source/dist").glob("cellfree_netsim-*.whl"))) as wheel:
+        assert {name.replace("scenarios/", "netsim/scenarios/") for name in due} <= set(wheel.namelist())
+        wheel.extractall("site")
+    # Files in the way stop even root from writing a cache, as a read-only install stops a user.
+    for folder in [path.parent for path in Path("site").rglob("__init__.py")]:
+        (folder / "__pycache__").touch()
+    Path("home").touch()
+    blocked = {"PYTHONPATH": "site", "HOME": str(tmp_path / "home"), "XDG_CACHE_HOME": str(tmp_path / "home"), "NUMBA_CACHE_DIR": ""}
+    words = ["run", "hall50m", "--slots", "50", "--out", "fresh"]
+    done = subprocess.run([sys.executable, "-m", "netsim", *words], env=os.environ | blocked, capture_output=True, text=True)
+    assert done.returncode == 0 and "compiling" in done.stderr, done.stderr
+    assert netsim.rerun("fresh").summary["fingerprint"] == netsim.load("fresh").summary["fingerprint"]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.M | re.S)
+
+
+def test_the_tutorial_runs_as_written(cli):
+    outputs = []
+    for language, code in re.findall(r"^```(sh|python)\n(.*?)^```", (ROOT / "docs/tutorial.md").read_text(), re.M | re.S):
+        if language == "sh":
+            outputs += [cli(*shlex.split(line, comments=True)[1:]) for line in code.splitlines()]
+        elif code.startswith("# scenarios/"):
+            Path(code.partition("\n")[0][2:]).write_text(code)
+        else:
+            names = {}
+            exec(code, names)
+    assert len(outputs) > 5 and [status for status, _, _ in outputs] == [0] * len(outputs)
+    assert set(names["study"].runs["policy"]) == {"paper", "mine", "priced"}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_docs_commands_parse_and_their_links_lead_somewhere(page):
+    lines = [line for block in blocks(page, "sh") for line in block.replace("\\\n", "").splitlines()]
+    for line in (each for each in lines if each.startswith("netsim ")):
+        assert build_parser().parse_args(shlex.split(line.partition(" | ")[0], comments=True)[1:]).command
+    for code in blocks(page, "python"):
+        ast.parse(code)
+    targets = re.findall(r"\]\((?!https:)([^)#]+)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []

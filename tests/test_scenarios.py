@@ -1,0 +1,28 @@
+import pytest
+from support import ROOT, cases
+
+import netsim
+from netsim.analysis import audit
+
+EXPECTED = cases("scenario_results.json")
+
+
+def test_every_shipped_scenario_has_expected_results():
+    assert {path.stem for path in (ROOT / "scenarios").glob("[!_]*.py")} >= set(EXPECTED) and len(EXPECTED) == 12
+
+
+@pytest.mark.parametrize("name", EXPECTED)
+def test_a_shipped_scenario_keeps_its_results_and_passes_the_audit(run, name):
+    """Scheduling amplifies rounding: another machine takes another path, whose averages differ by a few percent."""
+    due = EXPECTED[name]
+    result = run(netsim.load_scenario(name), slots=due["slots"])
+    assert {key: result.summary[key] for key in due} == pytest.approx(due, rel=0.1 if name == "hall50m" else 0.06)
+    assert audit(result).violations == []
+
+
+@pytest.mark.parametrize("receiver", ["mf", "lsfd"])
+@pytest.mark.parametrize("link", ["asymptotic", "refined", "exact", "fading"])
+def test_the_papers_hall_runs_under_each_model_and_receiver(run, link, receiver):
+    values = {"link.model": link, "link.receiver": receiver, "link.planner": "asymptotic"}
+    result = run(netsim.load_scenario("hall50m"), values, "full", slots=20)
+    assert audit(result).violations == [] and 2.5 < result.trace(event="transmit")["rate"].median() < 4

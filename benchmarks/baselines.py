@@ -32,9 +32,9 @@ def empty_processes_s(slots: int = 3000, count: int = 301) -> float:
 
 
 def bare_fading_s(inverting: bool, slots: int = 100) -> float:
-    """A fading slot's random numbers and matrix products in hall50m, as the paper writes them.
+    """A fading slot's random numbers and matrix products in hall50m, in their cheapest form.
 
-    The LMMSE estimators depend on the active set. With `inverting`, each slot computes them; without, they are given.
+    The LMMSE estimators depend on the active set. With `inverting`, each slot solves for them; without, they are given.
     """
     rng, aps, antennas, active, symbols = np.random.default_rng(0), 100, 10, 30, 60
 
@@ -42,14 +42,11 @@ def bare_fading_s(inverting: bool, slots: int = 100) -> float:
         return rng.standard_normal((*shape[:-1], 2 * shape[-1])).view(complex)
 
     pilots, snr = normal(symbols, active) / np.sqrt(2 * symbols), rng.exponential(20, (aps, 1, active))
-    estimators = normal(aps, active, symbols)
+    estimators, gram = normal(aps, active, active), pilots.conj().T @ pilots
     start = time.perf_counter()
     for _ in range(slots):
-        channels, noise = normal(aps, active, antennas), normal(aps, symbols, antennas)
-        if inverting:
-            solved = np.linalg.solve((pilots * snr) @ pilots.conj().T + np.eye(symbols), pilots * snr)
-            estimators = solved.conj().transpose(0, 2, 1)
-        estimates = estimators @ (pilots @ channels + noise)
-        flat = [each.transpose(1, 0, 2).reshape(active, -1) for each in (estimates, channels)]
-        _ = flat[0].conj() @ flat[1].T
+        channels, noise = normal(active, aps * antennas), normal(symbols, aps * antennas)
+        despread = (pilots.conj().T @ (pilots @ channels + noise)).reshape(active, aps, antennas).transpose(1, 0, 2)
+        estimates = np.linalg.solve(gram * snr + np.eye(active), despread) if inverting else estimators @ despread
+        _ = estimates.transpose(1, 0, 2).reshape(active, -1).conj() @ channels.T
     return (time.perf_counter() - start) / slots

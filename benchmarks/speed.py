@@ -9,7 +9,7 @@ from typing import Any
 
 import netsim
 from benchmarks.baselines import bare_fading_s, empty_processes_s
-from benchmarks.tools import best_of, command_s, hardware, peak_mb, slot_s
+from benchmarks.tools import command_s, hardware, in_turns, peak_mb, slot_s
 from netsim.policies import DriftPlusPenalty, State
 from netsim.simulation import one_thread
 
@@ -38,7 +38,7 @@ def _recipe_s() -> float:
 
 
 def slot() -> Iterator[Row]:
-    plain, empty, traced, wide, priced = best_of(
+    plain, empty, traced, wide, priced = in_turns(
         15,
         slot_s({}, 1000),
         empty_processes_s,
@@ -51,21 +51,19 @@ def slot() -> Iterator[Row]:
     yield _times("100 active / 30 active", wide, plain, "≤ 4")
     yield _times("the default trace / none", traced, plain, "≤ 1.4")
     yield _times("priced / Algorithm 1, 30 active", priced, plain, "≤ 1.5")
-    many, few = best_of(4, slot_s({"deployment.sensors": 2000}, 1000), slot_s({}, 1000))
+    many, few = in_turns(4, slot_s({"deployment.sensors": 2000}, 1000), slot_s({}, 1000))
     yield _times("2,000 sensors / 200", many, few, "≤ 10")
 
 
 def fading() -> Iterator[Row]:
-    own, cheap, whole, products = best_of(
-        3,
+    own, whole, products = in_turns(
+        6,
         slot_s({"link.model": "fading"}, 300),
-        slot_s({"link.model": "fading", "link.planner": "refined"}, 300),
         partial(bare_fading_s, inverting=True),
         partial(bare_fading_s, inverting=False),
     )
     yield _times("a fading slot / its draws, estimators and products", own, whole, "≤ 2")
     yield _times("a fading slot / its draws and products, estimators given", own, products, "≤ 2")
-    yield _times("the same, planning with refined", cheap, products, "")
 
 
 def models() -> Iterator[Row]:
@@ -96,18 +94,18 @@ def trace() -> Iterator[Row]:
         result = netsim.run(netsim.load_scenario("hall50m_ka100").with_values(slots=60_000), out=folder, progress=False)
         size_gb = (result.folder / "trace.jsonl").stat().st_size / 1e9
         yield f"printing a trace of {size_gb:.1f} GB", f"{peak_mb('trace', folder)[0]:.0f} MB", "", "< 300 MB"
-        late, early = best_of(3, *(command_s("-m", "netsim", "trace", folder, "--slot", n) for n in ("59990", "0")))
+        late, early = in_turns(3, *(command_s("-m", "netsim", "trace", folder, "--slot", n) for n in ("59990", "0")))
         yield _times("finding a late slot in it / the first", late, early, "1")
 
 
 def start() -> Iterator[Row]:
-    ours, numpy = best_of(10, command_s("-m", "netsim", "--help"), command_s("-c", "import numpy"))
+    ours, numpy = in_turns(10, command_s("-m", "netsim", "--help"), command_s("-c", "import numpy"))
     yield _times("netsim --help / importing NumPy", ours, numpy, "≤ 2")
 
 
 def sweep() -> Iterator[Row]:
     study = ("sweep", "hall50m", "--out", "{}")
-    one, two = best_of(2, *(command_s("-m", "netsim", *study, "--repeat", "16", "--jobs", jobs) for jobs in "12"))
+    one, two = in_turns(3, *(command_s("-m", "netsim", *study, "--repeat", "16", "--jobs", jobs) for jobs in "12"))
     yield _times("16 runs on one job / on two", one, two, "≥ 1.7")
     small = ("--slots", "20", "--set", "deployment.sensors=30", "--set", "deployment.access_points=4")
     many, few = (peak_mb(*study, *small, "--repeat", runs)[0] for runs in ("1000", "100"))

@@ -1,4 +1,4 @@
-"""Timing that survives a noisy machine: rivals take turns, and each keeps its best."""
+"""Timing that survives a noisy machine: rivals take turns, and are compared round by round."""
 
 import json
 import os
@@ -10,6 +10,7 @@ import time
 import warnings
 from collections.abc import Callable
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 import psutil
@@ -37,9 +38,11 @@ def slot_s(values: dict[str, Any], slots: int, trace: str = "off") -> Callable[[
     return measure
 
 
-def best_of(rounds: int, *measurements: Callable[[], float]) -> list[float]:
+def in_turns(rounds: int, *measurements: Callable[[], float]) -> list[float]:
+    """The first one's median, and each other's median ratio to it within a round, at that scale."""
     taken = [[measure() for measure in measurements] for _ in range(rounds)]
-    return [min(column) for column in zip(*taken, strict=True)]
+    scale = median(row[0] for row in taken)
+    return [scale * median(row[n] / row[0] for row in taken) for n in range(len(measurements))]
 
 
 def command_s(*words: str) -> Callable[[], float]:

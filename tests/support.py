@@ -32,11 +32,15 @@ def model(name, gains, radio=REFERENCE.radio, receiver="mf", pilots=None):
 
 
 def random_pilots(rng, symbols, sensors):
-    return (rng.standard_normal((symbols, sensors)) + 1j * rng.standard_normal((symbols, sensors))) / np.sqrt(2 * symbols)
+    return (rng.standard_normal((symbols, sensors)) + 1j * rng.standard_normal((symbols, sensors))) / np.sqrt(
+        2 * symbols
+    )
 
 
 def start(*words, **options):
-    return subprocess.Popen([*NETSIM, *map(str, words)], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options)
+    return subprocess.Popen(
+        [*NETSIM, *map(str, words)], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options
+    )
 
 
 def wait_for(condition, seconds=120):

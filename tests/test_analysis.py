@@ -22,7 +22,9 @@ def plant(result, name, change):
     path = result.folder / "trace.jsonl"
     events = [json.loads(line) for line in path.read_text().splitlines()]
     mode = {"uplink": 0, "wpt": 1}.get(name)
-    place, event = next((n, e) for n, e in enumerate(events) if e["slot"] >= 20 and (e["event"] == name or e.get("delta", 2) == mode))
+    place, event = next(
+        (n, e) for n, e in enumerate(events) if e["slot"] >= 20 and (e["event"] == name or e.get("delta", 2) == mode)
+    )
     replacement = change(event)
     events[place : place + 1] = replacement if isinstance(replacement, list) else [event]
     path.write_text("".join(json.dumps(each) + "\n" for each in events))
@@ -76,7 +78,9 @@ def test_the_audit_catches_a_changed_report(run, column, rule):
     assert audit(result.folder).violations[0][:3] == (30, "sensor/5", rule)
 
 
-@pytest.mark.parametrize("key", ["min_rate", "mean_rate", "wpt_share", "battery_min_j", "below_floor_share", "battery_drift_j"])
+@pytest.mark.parametrize(
+    "key", ["min_rate", "mean_rate", "wpt_share", "battery_min_j", "below_floor_share", "battery_drift_j"]
+)
 def test_the_audit_catches_a_changed_summary_even_without_a_trace(run, key):
     result = run(SMALL, None, "off")
     assert audit(result).passed and len(audit(result).unchecked) == 3
@@ -170,7 +174,7 @@ def browse():
 
 def test_the_report_draws_offline_and_names_stay_text(run, browse):
     page = browse(report(run(SMALL, name=HOSTILE), run(SMALL, {"policy.w": 77}, name="b")))
-    assert page.locator(".plot").count() == page.locator(".plot:has(.js-line, .point, .hm image)").count() == 8
+    assert page.locator(".plot").count() == page.locator(".plot:has(.js-line, .point, .hm image)").count() == 9
     assert page.locator("th").nth(1).inner_text() == HOSTILE and page.locator("img").count() == 0
     assert page.locator(".legendtext", has_text="<script>alert(1)</script>").count() > 0
     assert page.locator("tr", has_text="policy.w").first.inner_text().split() == ["policy.w", "10", "77"]

@@ -53,7 +53,9 @@ def test_options_apply_together_with_units(cli):
 def test_a_new_scenario_is_listed_runs_and_is_not_overwritten(cli):
     assert cli("new", "mine")[0] == 0 and "mine " in cli("list")[1] and "policy.w " in cli("list", "mine")[1]
     path = Path("scenarios/mine.py")
-    text = path.read_text().replace("DriftPlusPenalty(active=10, w=100),", "my_policy,").replace("=[],", "=[my_process],")
+    text = (
+        path.read_text().replace("DriftPlusPenalty(active=10, w=100),", "my_policy,").replace("=[],", "=[my_process],")
+    )
     path.write_text(text)
     assert cli("run", "mine", "--slots", 400)[0] == 0 and cli("audit")[0] == 0
     assert netsim.load().summary["min_rate"] > 0.1 and len(netsim.load().trace(event="fail")) == 1
@@ -69,7 +71,8 @@ def test_trace_ends_quietly_when_its_reader_does(run):
 
 
 @pytest.mark.parametrize(
-    "words", ["trace --event harvst", "trace --node sensor/99", "trace --slots 9:2", "trace --time x", "explain --slot 60"]
+    "words",
+    ["trace --event harvst", "trace --node sensor/99", "trace --slots 9:2", "trace --time x", "explain --slot 60"],
 )
 def test_a_bad_question_about_a_run_is_refused(cli, words):
     netsim.run(SMALL)
@@ -79,7 +82,10 @@ def test_a_bad_question_about_a_run_is_refused(cli, words):
 
 @pytest.mark.parametrize(
     ("words", "unwanted"),
-    [(["--help"], {"numpy"}), (["run", "hall50m", "--slots", "2"], {"cvxpy", "dask", "matplotlib", "plotly", "pandas"})],
+    [
+        (["--help"], {"numpy"}),
+        (["run", "hall50m", "--slots", "2"], {"cvxpy", "dask", "matplotlib", "plotly", "pandas"}),
+    ],
 )
 def test_heavy_libraries_load_only_when_used(words, unwanted):
     done = subprocess.run([sys.executable, "-X", "importtime", *NETSIM[1:], *words], capture_output=True, text=True)

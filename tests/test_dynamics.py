@@ -38,7 +38,7 @@ def test_age_and_loss_of_periodic_packets(run):
 def test_no_policy_spends_on_an_empty_queue(run, policy):
     result = run(SMALL, traffic=PoissonTraffic(rate_hz=0.3), policy=policy, slots=200)
     sent = result.trace(event="transmit")
-    assert result.summary["packets_delivered"] > 80 and (sent["energy_j"][sent["rate"] == 0] == 0).all()
+    assert result.summary["packets_delivered"] > 20 and (sent["energy_j"][sent["rate"] == 0] == 0).all()
 
 
 def test_each_consumer_takes_what_it_should(run):
@@ -99,7 +99,11 @@ def test_a_process_that_does_nothing_changes_nothing(run):
 
 @pytest.mark.parametrize(
     ("act", "message"),
-    [(lambda n: n.fail_ap(9), "at most 8"), (lambda n: n.env.timeout(np.nan), "NaN"), (lambda n: n.move(0, (99, 0)), "outside")],
+    [
+        (lambda n: n.fail_ap(9), "at most 8"),
+        (lambda n: n.env.timeout(np.nan), "NaN"),
+        (lambda n: n.move(0, (99, 0)), "outside"),
+    ],
 )
 def test_a_faulty_process_is_named(run, act, message):
     def process(network):

@@ -51,9 +51,13 @@ def test_exact_meets_the_peer_code_in_the_library_and_the_command(case, cli):
     for receiver, rate in (("mf", case["rate"]), ("lsfd", case["rate_lsfd"])):
         link = Link(model="exact", pilots=pilots, receiver=receiver)
         scenario = Scenario().with_values(radio, deployment=MeasuredGains(case["gains"]), link=link, policy="priced")
-        sets = [word for key, value in {**radio, "link.receiver": receiver}.items() for word in ("--set", f"{key}={value}")]
+        sets = [
+            word for key, value in {**radio, "link.receiver": receiver}.items() for word in ("--set", f"{key}={value}")
+        ]
         xi = ",".join(map(str, case["xi"]))
-        _, out, _ = cli("link", "hall50m", "--gains", "gains.csv", "--pilots", "pilots.npy", "--xi", xi, "--json", *sets)
+        _, out, _ = cli(
+            "link", "hall50m", "--gains", "gains.csv", "--pilots", "pilots.npy", "--xi", xi, "--json", *sets
+        )
         for found in (netsim.evaluate_link(scenario, xi=case["xi"]), json.loads(out)):
             np.testing.assert_allclose(found["rate"], rate, rtol=1e-9)
             np.testing.assert_allclose(found["gamma"], case["gamma"], rtol=1e-9)
@@ -65,7 +69,12 @@ def test_exact_equals_the_formulas_written_out(symbols, count):
     rng, radio = np.random.default_rng(symbols), Radio(pilot_symbols=symbols, antennas=3)
     beta, pilots, xi = 10 ** rng.uniform(-12, -7, (4, count)), random_pilots(rng, symbols, count), rng.random(count)
     z = [np.eye(symbols) + radio.pilot_gain * (pilots * row) @ pilots.conj().T for row in beta]
-    c = np.array([radio.pilot_gain * np.outer(b, b) * (pilots.conj().T @ np.linalg.solve(m, pilots)) for b, m in zip(beta, z, strict=True)])
+    c = np.array(
+        [
+            radio.pilot_gain * np.outer(b, b) * (pilots.conj().T @ np.linalg.solve(m, pilots))
+            for b, m in zip(beta, z, strict=True)
+        ]
+    )
     gamma, coherent = np.einsum("lkk->lk", c).real, 3 * np.abs(c.sum(axis=0)) ** 2
     signal = coherent.diagonal() * xi
     rest = (gamma.T @ beta + coherent) @ xi - signal + gamma.sum(axis=0) * radio.noise_w / radio.uplink_power_w
@@ -77,8 +86,12 @@ def test_exact_equals_the_formulas_written_out(symbols, count):
 @pytest.mark.parametrize(("count", "tolerance"), [(10, 0.01), (30, 0.01), (100, 0.01), (200, 0.025)])
 def test_refined_is_near_the_mean_over_pilots(count, tolerance):
     rng, full = np.random.default_rng(0), np.ones(count)
-    draws = [model("exact", HALL, pilots=random_pilots(rng, 60, 200)).estimate(range(count)).rate(full) for _ in range(8)]
-    assert model("refined", HALL).estimate(range(count)).rate(full).mean() == pytest.approx(np.mean(draws), rel=tolerance)
+    draws = [
+        model("exact", HALL, pilots=random_pilots(rng, 60, 200)).estimate(range(count)).rate(full) for _ in range(8)
+    ]
+    assert model("refined", HALL).estimate(range(count)).rate(full).mean() == pytest.approx(
+        np.mean(draws), rel=tolerance
+    )
 
 
 @pytest.mark.parametrize("receiver", ["mf", "lsfd"])
@@ -129,5 +142,8 @@ def test_a_sensors_fading_does_not_depend_on_who_else_is_active():
     from netsim.link.fading import Dice
 
     beta = np.ones((3, 4))
-    alone, among = Dice(1, 7, 9, 4, 2).channels(np.array([5]), beta[:1]), Dice(1, 7, 9, 4, 2).channels(np.array([2, 5, 8]), beta)
+    alone, among = (
+        Dice(1, 7, 9, 4, 2).channels(np.array([5]), beta[:1]),
+        Dice(1, 7, 9, 4, 2).channels(np.array([2, 5, 8]), beta),
+    )
     np.testing.assert_array_equal(alone[0], among[1])

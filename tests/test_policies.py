@@ -76,7 +76,10 @@ def test_priced_spreads_its_beams_for_a_saturating_harvester(run):
 
 
 def test_the_baselines_order_as_expected(run):
-    found = {name: run(REFERENCE, None, "off", policy=name, slots=700).summary for name in ("round-robin", "proportional-fair")}
+    found = {
+        name: run(REFERENCE, None, "off", policy=name, slots=700).summary
+        for name in ("round-robin", "proportional-fair")
+    }
     priced = run(REFERENCE, {"policy.active": 30}, "off", policy="priced", slots=700).summary
     assert found["round-robin"]["min_rate"] < found["proportional-fair"]["min_rate"] < priced["min_rate"]
     assert found["round-robin"]["wpt_share"] == 0.5

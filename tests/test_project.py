@@ -19,7 +19,8 @@ import netsim
 from netsim.cli.parser import build_parser
 from netsim.params import Params
 
-PUBLIC = ["netsim", *(f"netsim.{n}" for n in "analysis analysis.plots deployment devices link policies sweep units".split())]
+PARTS = ["analysis", "analysis.plots", "deployment", "devices", "link", "policies", "sweep", "units"]
+PUBLIC = ["netsim", *(f"netsim.{name}" for name in PARTS)]
 LAYERS = [
     "errors arrays compiled progress units params settings describe limits sources",
     "deployment devices",
@@ -47,19 +48,27 @@ def signature(name, function):
             yield f"{name}({parameter.name}{'' if parameter.default is parameter.empty else f'={default}'}) {where}"
 
 
+def members(path, kind):
+    if issubclass(kind, Params) or kind.__name__ == "Decision":
+        yield from signature(path, kind.__init__)
+    for base in (each for each in kind.__mro__ if each.__module__.startswith("netsim")):
+        for name in (each for each in (*vars(base), *inspect.get_annotations(base)) if each[0] != "_"):
+            if inspect.isfunction(member := getattr(kind, name, None)):
+                yield from signature(f"{path}.{name}", member)
+            elif not issubclass(kind, Params) or name not in kind.__dataclass_fields__:
+                yield f"{path}.{name}"
+
+
 def surface():
     for module in map(import_module, PUBLIC):
         for name in module.__all__:
             value, path = getattr(module, name), f"{module.__name__}.{name}"
             yield from signature(path, value) if inspect.isfunction(value) else [path]
-            if inspect.isclass(value):
-                if issubclass(value, Params) or name == "Decision":
-                    yield from signature(path, value.__init__)
-                members = {k: v for kind in value.__mro__ if kind.__module__.startswith("netsim") for k, v in {**vars(kind).get("__annotations__", {}), **vars(kind)}.items()}
-                for key in (k for k in members if k[0] != "_" and k not in getattr(value, "__dataclass_fields__", ()) or k[0] != "_" and not issubclass(value, Params)):
-                    yield from signature(f"{path}.{key}", members[key]) if inspect.isfunction(members[key]) else [f"{path}.{key}"]
+            yield from members(path, value) if inspect.isclass(value) else ()
     for name, command in build_parser()._subparsers._group_actions[0].choices.items():
-        yield from (f"$ netsim {name} {flag}" for action in command._actions for flag in action.option_strings or [action.dest])
+        yield from (
+            f"$ netsim {name} {flag}" for action in command._actions for flag in action.option_strings or [action.dest]
+        )
 
 
 def test_the_public_surface_is_pinned():
@@ -85,7 +94,9 @@ def test_the_wheel_is_whole_and_runs_with_nowhere_to_cache(tmp_path):
     for name in ("setup.cfg", "pyproject.toml", "README.md"):
         shutil.copy(ROOT / name, "source")
     due = {p.relative_to("source").as_posix() for p in Path("source").glob("*/**/*") if p.is_file()}
-    subprocess.run([sys.executable, "-m", "build", "--wheel", "--no-isolation", "source"], check=True, capture_output=True)
+    subprocess.run(
+        [sys.executable, "-m", "build", "--wheel", "--no-isolation", "source"], check=True, capture_output=True
+    )
     with zipfile.ZipFile(next(Path("source/dist").glob("cellfree_netsim-*.whl"))) as wheel:
         assert {name.replace("scenarios/", "netsim/scenarios/") for name in due} <= set(wheel.namelist())
         wheel.extractall("site")
@@ -93,9 +104,16 @@ def test_the_wheel_is_whole_and_runs_with_nowhere_to_cache(tmp_path):
     for folder in [path.parent for path in Path("site").rglob("__init__.py")]:
         (folder / "__pycache__").touch()
     Path("home").touch()
-    blocked = {"PYTHONPATH": "site", "HOME": str(tmp_path / "home"), "XDG_CACHE_HOME": str(tmp_path / "home"), "NUMBA_CACHE_DIR": ""}
+    blocked = {
+        "PYTHONPATH": "site",
+        "HOME": str(tmp_path / "home"),
+        "XDG_CACHE_HOME": str(tmp_path / "home"),
+        "NUMBA_CACHE_DIR": "",
+    }
     words = ["run", "hall50m", "--slots", "50", "--out", "fresh"]
-    done = subprocess.run([sys.executable, "-m", "netsim", *words], env=os.environ | blocked, capture_output=True, text=True)
+    done = subprocess.run(
+        [sys.executable, "-m", "netsim", *words], env=os.environ | blocked, capture_output=True, text=True
+    )
     assert done.returncode == 0 and "compiling" in done.stderr, done.stderr
     assert netsim.rerun("fresh").summary["fingerprint"] == netsim.load("fresh").summary["fingerprint"]
 
@@ -106,7 +124,9 @@ def blocks(page, language):
 
 def test_the_tutorial_runs_as_written(cli):
     outputs = []
-    for language, code in re.findall(r"^```(sh|python)\n(.*?)^```", (ROOT / "docs/tutorial.md").read_text(), re.M | re.S):
+    for language, code in re.findall(
+        r"^```(sh|python)\n(.*?)^```", (ROOT / "docs/tutorial.md").read_text(), re.M | re.S
+    ):
         if language == "sh":
             outputs += [cli(*shlex.split(line, comments=True)[1:]) for line in code.splitlines()]
         elif code.startswith("# scenarios/"):

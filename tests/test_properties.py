@@ -42,7 +42,9 @@ def networks(draw, names=("dpp", "greedy"), extras=False, initial=(0.0, 0.01, 0.
     )
     harvester = pick("linear", "logistic", "rational", "piecewise")
     device = Device(harvester=harvester, pay_for_pilots=pick(False, True), circuit_power_w=pick(0, 1e-4))
-    return scenario.with_values(link=link, device=device, traffic=pick(None, PoissonTraffic(rate_hz=3, queue_packets=2)))
+    return scenario.with_values(
+        link=link, device=device, traffic=pick(None, PoissonTraffic(rate_hz=3, queue_packets=2))
+    )
 
 
 @given(networks())

@@ -57,7 +57,9 @@ def test_filters_agree_with_pandas(run):
         ({"time_s": (30, 31), "node": "cpu"}, whole["t"].between(30, 31) & (whole["node"] == "cpu")),
         ({"node": ["sensor/1"], "event": "harvest"}, (whole["node"] == "sensor/1") & (whole["event"] == "harvest")),
     ]:
-        assert result.trace(**options)[["t", "node"]].values.tolist() == whole[wanted][["t", "node"]].values.tolist() != []
+        assert (
+            result.trace(**options)[["t", "node"]].values.tolist() == whole[wanted][["t", "node"]].values.tolist() != []
+        )
 
 
 def test_a_late_slot_is_found_without_reading_what_precedes_it(run, monkeypatch):
@@ -136,7 +138,9 @@ def test_rerun_adds_detail_for_some_slots(run):
 def test_only_rerun_executes_stored_code_and_says_so(cli, tmp_path):
     Path("own").mkdir()
     Path("own/gains.csv").write_text("1e-8,2e-8\n3e-8,1e-9\n")
-    Path("own/helper.py").write_text("from netsim.policies import Decision\npolicy = lambda s: Decision(delta=s.slot % 2, theta=[0])\n")
+    Path("own/helper.py").write_text(
+        "from netsim.policies import Decision\npolicy = lambda s: Decision(delta=s.slot % 2, theta=[0])\n"
+    )
     Path("own/s.py").write_text(
         "import netsim, helper\nopen('executed', 'w').close()\nfrom netsim.deployment import MeasuredGains\n"
         "scenario = netsim.Scenario(deployment=MeasuredGains('gains.csv'), policy=helper.policy, slots=9)\n"

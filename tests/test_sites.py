@@ -11,13 +11,20 @@ from netsim.units import dbm
 
 def loss_db(propagation, ground_m, heights=(7, 1.65)):
     sensors = d.Listed([[x, 0] for x in ground_m])
-    place = {"ap_layout": d.Listed([[0, 0]]), "sensor_layout": sensors, "ap_height_m": heights[0], "sensor_height_m": heights[1]}
+    place = {
+        "ap_layout": d.Listed([[0, 0]]),
+        "sensor_layout": sensors,
+        "ap_height_m": heights[0],
+        "sensor_height_m": heights[1],
+    }
     return -10 * np.log10(d.Hall(width_m=200, depth_m=1, propagation=propagation, **place).build(0).gains[0])
 
 
 def test_three_slope_values():
     ground = np.sqrt(np.array([6, 10, 50, 100]) ** 2 - 5.35**2)
-    np.testing.assert_allclose(loss_db(d.ThreeSlope(shadowing_db=0), ground), [85.774, 85.774, 99.7534, 110.2894], atol=1e-4)
+    np.testing.assert_allclose(
+        loss_db(d.ThreeSlope(shadowing_db=0), ground), [85.774, 85.774, 99.7534, 110.2894], atol=1e-4
+    )
 
 
 @pytest.mark.parametrize(
@@ -56,7 +63,9 @@ def test_urban_micro_free_space_and_a_function():
 def test_shadowing_halves_its_correlation_in_9_m():
     def gains_db(**options):
         sensors = d.Listed([[0, 0], [9, 0], [18, 0]])
-        hall = d.Hall(width_m=99, depth_m=99, access_points=10_000, sensor_layout=sensors, propagation=d.UrbanMicro(**options))
+        hall = d.Hall(
+            width_m=99, depth_m=99, access_points=10_000, sensor_layout=sensors, propagation=d.UrbanMicro(**options)
+        )
         return 10 * np.log10(hall.build(1).gains)
 
     np.testing.assert_allclose(np.corrcoef((gains_db() - gains_db(shadowing_db=0)).T)[0], [1, 0.5, 0.25], atol=0.03)

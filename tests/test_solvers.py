@@ -12,7 +12,9 @@ from netsim.solvers.ranking import highest
 seeds = st.integers(0, 10**6)
 
 
-@pytest.mark.parametrize(("case", "solver"), [*((c, "tuned") for c in cases("slot_cases.json")), (cases("slot_cases.json")[0], "cvxpy")])
+@pytest.mark.parametrize(
+    ("case", "solver"), [*((c, "tuned") for c in cases("slot_cases.json")), (cases("slot_cases.json")[0], "cvxpy")]
+)
 def test_both_paths_reach_the_reference_values(case, solver, run):
     count, found = case["active"], {}
     price, y = (np.pad(case[name], (0, 200 - count)) for name in ("x_mj", "y"))
@@ -95,7 +97,7 @@ def test_sinr_kernel_equals_numpy():
 def test_selection_parts_neighbours_and_values_them_as_numpy_does():
     direction = np.repeat(np.eye(4), 2, axis=0) * 0.9 + 0.025  # four pairs, each under one AP
     overlap, one, zero = direction @ direction.T, np.ones(8), np.zeros(8)
-    arguments = overlap, one, zero, zero, one * np.inf, 50 * one, 50 * one, np.arange(4), 10.0
+    arguments = overlap, one, zero, zero, one * np.inf, 50 * one, 50.0, np.arange(4), 10.0
     inside, _ = selection.improve(*arguments, selection.ROUNDS)
     assert inside.reshape(4, 2).sum(axis=1).tolist() == [1, 1, 1, 1]
 

@@ -77,7 +77,9 @@ def test_results_are_paired_and_their_statistics_are_scipys(cli):
     for row, values in zip(sweep.means("min_rate").itertuples(), rates, strict=True):
         assert row.min_rate + row.min_rate_ci == pytest.approx(stats.ttest_1samp(values, 0).confidence_interval().high)
     for row, values in zip(sweep.differences().itertuples(), rates[:2], strict=True):
-        assert row.difference - row.difference_ci == pytest.approx(stats.ttest_rel(rates[2], values).confidence_interval().low)
+        assert row.difference - row.difference_ci == pytest.approx(
+            stats.ttest_rel(rates[2], values).confidence_interval().low
+        )
 
     assert {row["scenario"] for row in csv.DictReader(Path("s/runs.csv").read_text().splitlines())} == {"'=cmd()"}
     matlab = io.loadmat("s/runs.mat", squeeze_me=True)
@@ -160,7 +162,15 @@ def cluster(tmp_path):
     from distributed import Client
 
     (elsewhere := tmp_path / "elsewhere").mkdir()
-    common = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--scheduler-file", "s.json"]
+    common = [
+        "--host",
+        "127.0.0.1",
+        "--no-dashboard",
+        "--dashboard-address",
+        "127.0.0.1:0",
+        "--scheduler-file",
+        "s.json",
+    ]
     with contextlib.ExitStack() as stack:
         for role, *words in [("scheduler", "--port", "0"), *[("worker", "--nthreads", "1", "--no-nanny")] * 2]:
             command = [sys.executable, "-m", f"distributed.cli.dask_{role}", *words, *common]

@@ -41,7 +41,6 @@ class Chart:
     y_label: str
     series: list[Series] = field(default_factory=list)
     log_x: bool = False
-    log_y: bool = False
     scale_label: str = ""  # of the colour scale; it makes the chart a map
 
 
@@ -63,6 +62,8 @@ def figure(charts: list[Chart], columns: int = 1, size: tuple[float, float] = (6
 
 
 def _draw(axes: Any, chart: Chart) -> None:
+    from matplotlib.transforms import ScaledTranslation
+
     axes.set(xlabel=_text(chart.x_label), ylabel=_text(chart.y_label))
     axes.set_title(_text(chart.title), fontsize=10)
     for series in chart.series:
@@ -73,16 +74,18 @@ def _draw(axes: Any, chart: Chart) -> None:
         return
     if chart.log_x:
         axes.set_xscale("log")
-    if chart.log_y:
-        axes.set_yscale("log")
     if chart.scale_label:
         axes.set_aspect("equal")
-        axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=2, frameon=False, fontsize=8)
-        return
-    axes.grid(alpha=0.25)
-    axes.spines[["top", "right"]].set_visible(False)
-    if any(each.name for each in chart.series):
-        axes.legend(fontsize=8, framealpha=0.85, edgecolor="none")
+    else:
+        axes.grid(alpha=0.25)
+        axes.spines[["top", "right"]].set_visible(False)
+    if widest := max((len(each.name) for each in chart.series), default=0):
+        # Under the axis, where it hides no data.
+        place = axes.transAxes + ScaledTranslation(0, -0.42, axes.figure.dpi_scale_trans)
+        columns = max(70 // (widest + 7), 1)
+        axes.legend(
+            loc="upper center", bbox_to_anchor=(0.5, 0), bbox_transform=place, ncols=columns, frameon=False, fontsize=8
+        )
 
 
 def _draw_series(axes: Any, series: Series, chart: Chart) -> None:
@@ -102,6 +105,7 @@ def _draw_series(axes: Any, series: Series, chart: Chart) -> None:
         errors = None if series.low is None else np.abs([series.y - series.low, series.high - series.y])
         line = "-" if series.style == "bars" and not isinstance(series.x[0], str) else ""
         x = [_text(each) if isinstance(each, str) else each for each in series.x]
+        axes.margins(x=0.3 if isinstance(x[0], str) else 0.05)
         axes.errorbar(x, series.y, errors, fmt=f"o{line}", ms=3.5, lw=1.1, capsize=2 * (series.style == "bars"), **look)
     else:
         steps = series.style == "steps"

@@ -66,8 +66,8 @@ def _data(values: Any) -> Any:
 def _plotly(chart: Chart) -> dict[str, Any]:
     x_axis: dict[str, Any] = {"title": {"text": _safe(chart.x_label)}, "automargin": True, "zeroline": False}
     y_axis: dict[str, Any] = {"title": {"text": _safe(chart.y_label)}, "automargin": True, "zeroline": False}
-    for axis, logarithmic in ((x_axis, chart.log_x), (y_axis, chart.log_y)):
-        axis.update({"type": "log"} if logarithmic else {})
+    if chart.log_x:
+        x_axis.update(type="log", dtick=1)
     strips = any(each.style == "strip" for each in chart.series)
     if strips:
         labels = [_safe(each.name) for each in chart.series]
@@ -92,7 +92,7 @@ def _trace(series: Series, chart: Chart) -> dict[str, Any]:
         shades = {"colorscale": [[0, MODE_COLOURS[0]], [1, MODE_COLOURS[1]]], "zmin": 0, "zmax": 1, "showscale": False}
         hover = "%{x:.6g} s: %{z:.0%} charging<extra></extra>"
         place = {"y": [series.y - 0.4, series.y + 0.4], "z": [_data(series.values)]}
-        return {**trace, **shades, **place, "type": "heatmap", "hovertemplate": hover}
+        return {**trace, **shades, **place, "type": "heatmap", "zsmooth": "fast", "hovertemplate": hover}
     trace.update(type="scatter", y=_data(series.y), hovertemplate="%{x}, %{y:.5g}")
     if series.style == "sites":
         size = min(9.0, 350 / len(series.x) ** 0.5)

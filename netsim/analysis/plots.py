@@ -29,7 +29,7 @@ def floor_plan(*runs: Run) -> "Figure":
 
 def rates(*runs: Run) -> "Figure":
     """The worst and the mean rate over time."""
-    return _figure(run_charts.rates, runs)
+    return _figure(run_charts.rates, runs, size=(6.4, 3.2))
 
 
 def modes(*runs: Run) -> "Figure":

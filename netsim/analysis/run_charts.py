@@ -45,8 +45,10 @@ class _Lines:
         self.edges_s = np.append(self._starts, slots) * run.parameters["radio.slot_s"]
 
     def values(self, column: str, keep: Any = None) -> Floats:
+        return self.thinned(self.run.slots[column].to_numpy(float), keep)
+
+    def thinned(self, values: Floats, keep: Any = None) -> Floats:
         """Each bucket's mean or, so that no extreme is lost, its np.minimum or np.maximum."""
-        values = self.run.slots[column].to_numpy(float)
         return keep.reduceat(values, self._starts) if keep else np.add.reduceat(values, self._starts) / self._sizes
 
     def series(self, title: str, y: Floats, style: str = "solid") -> Series:
@@ -72,10 +74,15 @@ def floor_plan(runs: list[Result]) -> list[Chart]:
 
 
 def rates(runs: list[Result]) -> list[Chart]:
-    series = []
+    series, recent = [], []
     for run in _each(runs):
         series += [run.series("worst", run.values("min_rate")), run.series("mean", run.values("mean_rate"), "dotted")]
-    return [Chart("Rate, averaged from the start", _TIME, _RATE, series)]
+        # An average from the start hides what an outage does.
+        window = max(len(run.run.slots) // 30, 1)
+        mean = run.run.slots["sum_rate"].rolling(window, center=True).mean() / len(run.run.sensors)
+        recent.append(run.series("", run.thinned(mean.to_numpy())))
+    moving = Chart("Mean rate, in a moving window of 1/30 of the run", _TIME, _RATE, recent)
+    return [Chart("Rate, averaged from the start", _TIME, _RATE, series), moving]
 
 
 def modes(runs: list[Result]) -> list[Chart]:

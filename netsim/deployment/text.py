@@ -17,6 +17,8 @@ from netsim.limits import MAX_BYTES, check_shape, too_large
 _MISSING = {"", "na", "n/a", "#n/a", "null", "none", "-", "?"}
 _TIDY = str.maketrans({"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\ufeff": "", "\u200b": "", "\x1a": ""})
 _DECIMAL_COMMA = re.compile(r"[-+]?\d*,\d+([eE][-+]?\d+)?")
+_TOTAL = re.compile(r"(grand )?(totals?|sum|mean|average|avg):?", re.IGNORECASE)
+_WITH_UNIT = re.compile(r"[-+]?[\d.,]+(e[-+]?\d+)? ?(db|dbm|m|cm|mm|km|ft)", re.IGNORECASE)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -165,6 +167,7 @@ def _assemble(path: Path, rows: list[_Row], header: _Row | None) -> Table:
     if numbering and np.array_equal(np.diff(rows[0].values[1:]), np.ones(width - 2)) and rows[0].values[1] in (0, 1):
         rows, columns = rows[1:], columns[1:]  # numbered rows and columns, with a corner cell
         labels.add(0)
+    _refuse_lookalikes(path, rows, header, labels, width)
     for row in rows:
         for j in sorted(row.words.keys() - labels):
             if j < width:
@@ -175,3 +178,16 @@ def _assemble(path: Path, rows: list[_Row], header: _Row | None) -> Table:
         names = [header.words.get(j, "") for j in (columns if header.filled == width else range(len(columns)))]
     values = np.array([row.values[columns] for row in rows])
     return Table(str(path), values, [row.line for row in rows], [j + 1 for j in columns], names)
+
+
+def _refuse_lookalikes(path: Path, rows: list[_Row], header: _Row | None, labels: set[int], width: int) -> None:
+    """What would otherwise add a node or drop one, unnoticed."""
+    for row in [*filter(None, [header]), *rows]:
+        for j, word in row.words.items():
+            where = f"{path}, row {abs(row.line)}, column {j + 1}"
+            if _TOTAL.fullmatch(word) and (j in labels) != (row is header):
+                raise InputError(f"{where}: {word!r} marks a summary, not a node; remove it")
+            if row is not header and _WITH_UNIT.fullmatch(word):
+                raise InputError(f"{where}: {word!r} is not a number; put the unit into the header")
+    if header is not None and width < header.filled == len(rows[0].values):
+        raise InputError(f"{path}, row {rows[0].line}, column {width + 1}: the cell is empty, like its whole column")

@@ -88,4 +88,6 @@ class Costs:
 
     def affordable_xi(self, energy_j: Floats) -> Floats:
         """The largest ξ that `energy_j` pays for."""
-        return np.minimum(np.maximum((energy_j - (self.pilot_j + self.circuit_j)) / self.transmit_j, 0.0), 1.0)
+        if self.pilot_j > 0:
+            energy_j = energy_j - (self.pilot_j + self.circuit_j)
+        return np.minimum(np.maximum(energy_j / self.transmit_j, 0.0), 1.0)

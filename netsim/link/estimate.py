@@ -64,7 +64,7 @@ class Estimate:
 
     def sinr(self, xi: Floats) -> Floats:
         signal, coupling = self.terms(xi)
-        return signal * xi / (coupling @ xi + 1)
+        return signal * xi / (coupling.dot(xi) + 1)
 
     def rate(self, xi: Floats) -> Floats:
         """(1−α)·log2(1 + SINR) in bit/s/Hz."""
@@ -101,7 +101,7 @@ class Estimate:
         else:
             power = np.abs(weights) ** 2
             useful, noise, spread = np.ascontiguousarray((weights * gamma).real), power * gamma, power * self._spread
-        interference = spread @ self._beta.T
+        interference = spread.dot(self._beta.T)
         coherent = self._coherent_interference(weights)
         if coherent is not None:
             interference += radio.antennas * coherent

@@ -34,7 +34,7 @@ class LinkModel:
         if found is None:
             if len(self._recent) >= 3:
                 del self._recent[next(iter(self._recent))]
-            common = (self._conditions.radio, self._receiver == "lsfd", frozen(ids), self._conditions.rows[ids])
+            common = (self._conditions.radio, self._receiver == "lsfd", frozen(ids), self._conditions.rows.take(ids, 0))
             if self.name == "exact":
                 assert self._pilots is not None
                 found = Exact(*common, self._pilots[:, ids])

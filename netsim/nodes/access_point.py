@@ -29,9 +29,10 @@ class AccessPoint:
                 continue
 
             # The CPU chose η for the estimates that it expected; this AP knows the real ones.
-            load = air.loads()[index]
-            scale = air.scale[index] = 1.0 if load <= self.budget else self.budget / load
-            power_w = self._nominal_w * min(load, self.budget)
+            load, scale = air.loads()[index], 1.0
+            if load > self.budget:
+                load, scale = self.budget, self.budget / load
+            air.scale[index], power_w = scale, self._nominal_w * load
             yield slot_end.event
 
             energy_j = power_w * self._payload_s

@@ -1,6 +1,7 @@
 """The medium: the events that all nodes wait on, and what the true link model makes of their signals."""
 
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import simpy
@@ -25,7 +26,8 @@ class Signal:
         return event.succeed(value)
 
 
-class Broadcast(NamedTuple):
+@dataclass(slots=True)
+class Broadcast:
     """The CPU's order for one slot."""
 
     slot: int
@@ -37,12 +39,14 @@ class Broadcast(NamedTuple):
     r: float
 
 
-class Outcome(NamedTuple):
+@dataclass(slots=True)
+class Outcome:
     """What a payload phase brought. Rates are in theta's order; energies are by sensor, for those that got any."""
 
     rate: list[float]
     instant_rate: list[float] | None
     energy_j: dict[int, tuple[float, float]]  # RF, and what the harvester makes of it
+    reaches_idle: bool = False
 
 
 class Air:
@@ -87,7 +91,9 @@ class Air:
         if self.order.delta:
             sensors, rf_j = self._radiation(battery_j)
             energies = zip(rf_j.tolist(), self._costs.harvest_j(rf_j).tolist(), strict=True)
-            return Outcome([], None, dict(zip(sensors.tolist(), energies, strict=True)))
+            return Outcome(
+                [], None, dict(zip(sensors.tolist(), energies, strict=True)), len(sensors) > len(self.order.theta)
+            )
         if not self.xi:
             return Outcome([], None, {})
         (estimate, fade), xi = self.estimates(), np.array(self.xi)

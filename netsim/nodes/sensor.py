@@ -26,29 +26,32 @@ class Sensor:
     def run(self) -> Generator[simpy.Event, Any, None]:
         # This loop runs for every sensor in every slot, so it keeps what it needs in locals.
         index, broadcast, slot_end, queue = self.index, self._air.broadcast, self._air.slot_end, self.queue
-        floor_j, drains = self._costs.floor_j, self._costs.sleep_j + self._costs.leak_j > 0
+        floor_j, quiet = self._costs.floor_j, queue is None and self._costs.sleep_j + self._costs.leak_j == 0
         x_report, y_report = self._report[b.X_J], self._report[b.Y]
         x_j = y = 0.0
         while True:
             order = yield broadcast.event
-            place = order.place.get(index)
-            has_data = queue is None or queue.open_slot()
-            spent_j = 0.0 if place is None else self._go_on_air(order, place, has_data)
-
-            outcome = yield slot_end.event
-            rate = 0.0
-            if place is not None or drains or index in outcome.energy_j:
-                rate = self._settle(order, place, spent_j, outcome)
-            if self.in_service:
-                x_j += floor_j - self.battery_j
-                y += order.r - rate
-                if x_j < 0:
-                    x_j = 0.0
-                if y < 0 or not has_data:
-                    y = 0.0
+            if quiet and index not in order.place:
+                outcome = yield slot_end.event
+                if outcome.reaches_idle:
+                    self._settle(order, None, 0.0, outcome)
+                y_next = y + order.r
             else:
-                x_j = y = 0.0
-            x_report[index], y_report[index] = x_j, y
+                place, has_data = order.place.get(index), queue is None or queue.open_slot()
+                spent_j = 0.0 if place is None else self._go_on_air(order, place, has_data)
+                outcome = yield slot_end.event
+                rate = self._settle(order, place, spent_j, outcome)
+                y_next = max(y + order.r - rate, 0.0) if has_data else 0.0
+
+            x_next = x_j + (floor_j - self.battery_j)
+            if not self.in_service:
+                x_next = y_next = 0.0
+            if x_next > 0.0:
+                x_report[index] = x_j = x_next
+            elif x_j:
+                x_report[index] = x_j = 0.0
+            if y_next != y:
+                y_report[index] = y = y_next
 
     def _go_on_air(self, order: Broadcast, place: int, has_data: bool) -> float:
         """Send the pilot and, in an uplink slot, as much as ordered or as the battery allows. Returns the cost."""
@@ -95,7 +98,7 @@ class Sensor:
             report[b.RATE_SUM][index] += rate
             report[b.UPLINK_SLOTS][index] += 1
             if traced:
-                self.log.event("transmit", energy_j=spent_j, rate=rate, **extra, battery_j=level_j)
+                self.log.event("transmit", energy_j=spent_j, rate=rate, battery_j=level_j, **extra)
         if self.down or level_j <= costs.pilot_j:
             self._check_charge()
         return rate

@@ -11,6 +11,7 @@ from netsim.records.result import Result
 
 _RATE, _ENERGY = "rate (bit/s/Hz)", "harvested energy (µJ)"
 _SHOWN_SENSORS = 3
+_FIRST_BAND_SLOT = 30  # until all have had a turn, the band is taller than the plot
 
 
 class Figure(NamedTuple):
@@ -24,9 +25,13 @@ def accuracy(table: pd.DataFrame, quantity: str, draws: int) -> Figure:
     x, (closed, mean, std) = np.arange(1, len(data) + 1), data.to_numpy().T[1:]
     series = [
         Series("closed form", x, closed, 1),
-        Series(f"{draws} pilot draws: mean ± deviation", x, mean, 0, "points", mean - std, mean + std),
+        Series(f"{draws} pilot draws, mean ± σ", x, mean, 0, "points", mean - std, mean + std),
     ]
-    return Figure([Chart("", "active sensor, in rising order", _RATE if quantity == "rate" else _ENERGY, series)], data)
+    off, scatter = 100 * (mean / closed - 1), 100 * std / closed
+    errors = [Series("", [x[0], x[-1]], [0, 0], 1), Series("", x, off, 0, "points", off - scatter, off + scatter)]
+    label = "active sensor, in rising order"
+    values = Chart("", label, _RATE if quantity == "rate" else _ENERGY, series)
+    return Figure([values, Chart("", label, "the draws against the closed form (%)", errors)], data)
 
 
 def size(data: pd.DataFrame) -> Figure:
@@ -44,6 +49,7 @@ def worst_rate(runs: Runs, active: int) -> Figure:
         slots, key = runs.get(active, w).slots, f"w{w}" if w else "greedy"
         least, spread = slots["min_rate"], slots["rate_std"]
         columns.update({"slot": slots["slot"], f"{key}_min_rate": least, f"{key}_rate_std": spread})
+        spread = spread.where(slots["slot"] >= _FIRST_BAND_SLOT)
         band = (least - spread).clip(lower=0), least + spread
         series.append(Series(f"W = {w}" if w else "greedy", slots["slot"], least, index, "solid", *band))
     return Figure([Chart(f"Ka = {active}", "slot", f"least time-average {_RATE}", series)], pd.DataFrame(columns))
@@ -60,8 +66,8 @@ def backlogs(runs: Runs) -> Figure:
     charts = []
     for column, label in (("x_mj", "time-average ΣX (mJ)"), ("y", "time-average ΣY (bit/s/Hz)")):
         lines = [data[f"w{w}_{column}"] for w in WEIGHTS]
-        series = [Series(f"W = {WEIGHTS[n]}", data.index, line.where(line > 0), n) for n, line in enumerate(lines)]
-        charts.append(Chart("", "slot", label, series, log_y=True))
+        series = [Series(f"W = {WEIGHTS[n]}", data.index, line, n) for n, line in enumerate(lines)]
+        charts.append(Chart("", "slot", label, series))
     return Figure(charts, data.rename_axis("slot").reset_index())
 
 
@@ -69,9 +75,7 @@ def batteries(run: Result) -> Figure:
     """Fig. 8."""
     levels = 1e3 * run.history("battery_j")
     x, floor = levels.index, 1e3 * run.parameters["battery.floor_j"]
-    series = [
-        Series("mean and range of all", x, levels.mean(axis=1), 6, "solid", levels.min(axis=1), levels.max(axis=1))
-    ]
+    series = [Series("all: mean, range", x, levels.mean(axis=1), 6, "solid", levels.min(axis=1), levels.max(axis=1))]
     series += [Series(f"sensor {k}", x, levels[k], k) for k in range(_SHOWN_SENSORS)]
     series.append(Series("floor b0", [0, x[-1]], [floor, floor], 7, "dashed"))
     data = levels.round(6).add_prefix("sensor_").add_suffix("_mj").reset_index()

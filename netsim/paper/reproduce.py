@@ -16,7 +16,7 @@ from netsim.records.wording import aligned
 from netsim.simulation import one_thread, run
 
 DRAWS = 500
-_PANEL_INCHES = (4.6, 3.2)
+_PANEL_INCHES = (4.6, 3.5)
 
 
 def reproduce(out: Path, seed: int, repeat: int, jobs: int | None, quick: bool) -> str:

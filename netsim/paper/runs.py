@@ -14,11 +14,9 @@ SIZES = (30, 100)
 REGIMES: dict[str, dict[str, Any]] = {
     "Q′ and Q″ compared as printed": {"policy.mode_rule": "printed"},
     "X in joules": {"policy.energy_unit_j": 1.0},
-    "ρd = 2 W": {"radio.downlink_power_w": 2},
     "pilots charged": {"device.pay_for_pilots": True},
     "pilots charged, ρd = 2 W": {"device.pay_for_pilots": True, "radio.downlink_power_w": 2},
-    "τ = 10, refined link": {"radio.pilot_symbols": 10, "link.model": "refined"},
-    "τ = 4, refined link": {"radio.pilot_symbols": 4, "link.model": "refined"},
+    "τ = 4, exact link": {"radio.pilot_symbols": 4, "link.model": "exact"},
 }
 
 

@@ -56,7 +56,7 @@ def _theta(decision: Decision, state: State, active: int | None) -> Ints:
         raise RunError(f"theta names sensor {min(ids) if min(ids) < 0 else max(ids)}; the ids are 0 to {count - 1}")
     if len(set(ids)) < len(ids):
         raise RunError(f"theta names sensor {next(k for k in ids if ids.count(k) > 1)} twice")
-    if np.count_nonzero(state.available[theta]) < len(ids):
+    if 0 in state.available[theta].tobytes():
         raise RunError(
             f"theta names sensor {theta[~state.available[theta]][0]}, which is not available: it has left, "
             "no AP reaches it, or it cannot pay for a pilot (see state.available)"

@@ -23,7 +23,7 @@ class DriftPlusPenalty(Params):
     solver: str = choice("tuned", *SOLVERS)
 
     def __call__(self, state: State) -> Decision:
-        r = state.r_max if state.y @ state.can_send <= self.w else 0.0
+        r = state.r_max if state.y.dot(state.can_send) <= self.w else 0.0
         price = state.x_j / self.energy_unit_j**2
         targets = state.top(state.x_j, self.active)
         senders = state.top(state.y, self.active, prefer=state.can_send)

@@ -29,6 +29,7 @@ class Scales:
     gains_charge: Bools  # whether that is more than the slot takes
     drain_j: float
     keep_j: Floats  # what a transmission must leave: the floor, and a reserve
+    softest_j: Floats  # so that a price can fall to almost nothing before the battery is full
     trusted: bool  # whether a planned harvest is the one that happens
 
 
@@ -64,6 +65,7 @@ def scales_of(state: State, targets: int) -> Scales:
         gains_charge=context.conditions.in_service & (best_j > drain_j),
         drain_j=drain_j,
         keep_j=keep_j + 1e-15 * costs.capacity_j,
+        softest_j=np.maximum((costs.capacity_j - keep_j) / 8, 1e-30),
         trusted=planner_of(config) == config.model,
     )
 
@@ -73,7 +75,7 @@ class Market:
 
     def __init__(self, state: State, senders: int, targets: int) -> None:
         self.scales, self._targets = scales_of(state, targets), targets
-        self._served, self._waiting = state.rate_sum, state.can_send
+        self._served, self._waiting, self._waiters = state.rate_sum, np.zeros(len(state.y)), 0
         self._lead, self._bias = np.zeros(len(state.y)), np.zeros(len(state.y))
         self.uplinks = 0
         self._rate = state.radio.payload_share * math.log2(1 + state.radio.antennas)  # of one transmission
@@ -82,14 +84,14 @@ class Market:
 
     def observe(self, state: State) -> None:
         """Book what the last slot delivered. Only a sensor with data to send can fall behind."""
-        if self.scales.version != state._context.conditions.version:
+        context, got, waiting = state._context, state.rate_sum - self._served, self._waiting
+        self._served, share = state.rate_sum, got.dot(waiting) / max(self._waiters, 1)
+        if changed := self.scales.version != context.conditions.version:
             self.scales = scales_of(state, self._targets)
-        got, waiting = state.rate_sum - self._served, self._waiting
-        self._served = state.rate_sum
-        self._waiting = state._context.conditions.in_service & (state.queue_bits > 0)
-        total = got.sum()
-        if total > 0:
-            share = total / np.count_nonzero(waiting)
+        if changed or context.packets or not self._waiters:
+            self._waiting = 1.0 * (context.conditions.in_service & (state.queue_bits > 0))
+            self._waiters = int(self._waiting.sum())
+        if share > 0:
             self._lead += (got - share) * waiting
             step = share / self._rate
             self._turns += step
@@ -110,22 +112,21 @@ class Market:
 
     def max_min_weights(self) -> Floats:
         """exp(−lead/temperature), with the lead's running sum, which takes out any standing gap."""
-        if not self._waiting.any():
-            return np.ones(len(self._lead))
         exponent = self._lead / -self._temperature - self._bias
-        exponent -= exponent[self._waiting].mean()
+        exponent -= exponent.dot(self._waiting) / max(self._waiters, 1)
         return self.normalised(np.exp(np.minimum(np.maximum(exponent, -_LOG_RANGE), _LOG_RANGE)))
 
     def normalised(self, weights: Floats) -> Floats:
-        return weights / weights[self._waiting].mean() if self._waiting.any() else np.ones(len(weights))
+        return weights * (self._waiters / weights.dot(self._waiting)) if self._waiters else np.ones(len(weights))
 
     def prices(self, state: State, weights: Floats) -> Floats:
         """Per joule. At the reserve, one full beam is worth an uplink slot; above, ever less."""
         scales, costs = self.scales, state._context.costs
         beams = SOFTNESS * math.sqrt((state.slot - self.uplinks) / len(weights) + 0.1)
         soft_j = scales.lump_j * beams + 2 * (costs.pilot_j + costs.circuit_j)
-        soft_j = np.maximum(np.minimum(soft_j, (costs.capacity_j - scales.keep_j) / 8), 1e-30)
-        exponent = (scales.keep_j - state.battery_j) / soft_j
-        exponent -= max(exponent.max(where=scales.gains_charge, initial=0.0) - _LOG_RANGE, 0.0)
+        exponent = (scales.keep_j - state.battery_j) / np.minimum(soft_j, scales.softest_j)
+        if exponent[exponent.argmax()] > _LOG_RANGE:  # far under the floor, only the ratios count
+            exponent -= max(exponent.max(where=scales.gains_charge, initial=0.0) - _LOG_RANGE, 0.0)
+            exponent = np.minimum(exponent, _LOG_RANGE)
         worth = self._slot_worth * np.maximum(weights, 1)  # more to one that has fallen behind
-        return worth / scales.lump_j * np.exp(np.minimum(exponent, _LOG_RANGE))
+        return worth / scales.lump_j * np.exp(exponent)

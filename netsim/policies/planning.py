@@ -45,7 +45,7 @@ def downlink(context: Context, sensors: Ints, weights: Floats, battery_j: Floats
         return unbeamed(context, weights, battery_j)
     estimate, budget, own = context.link.estimate(sensors), context.conditions.budget, weights[sensors]
     gap: float | None = 0.0
-    if not 0 <= own.min() <= (most := own.max()) < math.inf:
+    if not 0 <= own[own.argmin()] <= (most := own[own.argmax()]) < math.inf:  # quicker than min() and max()
         raise ValueError("the downlink's weights must be finite and not negative")
     if most == 0:  # every choice is optimal
         eta = even_split(estimate, budget)
@@ -70,7 +70,7 @@ def value_beams(
         stray_j[sensors] = 0
         others = _stray_value(context, stray_j, weights, battery_j)
     change = np.minimum(costs.harvest_j(beam_j) - costs.pilot_j, costs.capacity_j[sensors] - battery_j[sensors])
-    value = float(own @ change) + others
+    value = float(own.dot(change)) + others
     rate = np.zeros(len(sensors))
     return Plan(
         delta=1, sensors=sensors, value=value, energy_j=change, rate=rate, eta=eta, gap=gap, inputs={"weight": own}
@@ -120,7 +120,7 @@ def uplink(
         plan.inputs["max_xi"] = cap
         return plan
     spent = costs.spend_j(xi)
-    value = float(weights @ rate - prices @ spent)
+    value = float(weights.dot(rate) - prices.dot(spent))
     inputs = {"weight": weights, "price_per_j": prices, "max_xi": cap}
     return Plan(delta=0, sensors=sensors, value=value, energy_j=-spent, rate=rate, xi=xi, gap=gap, inputs=inputs)
 

@@ -111,9 +111,9 @@ class Priced(Params):
         send, merit = run.uplink(state, weights, prices)
 
         reasons: dict[str, Any] = {"uplink_value": send.value}
-        endangered = market.scales.gains_charge & (state.battery_j - market.scales.drain_j < state.floor_j)
-        if endangered.any():
-            reasons["overruled"] = f"{np.count_nonzero(endangered)} batteries are under the floor, or about to be"
+        low = state.battery_j < state.floor_j + market.scales.drain_j
+        if endangered := np.count_nonzero(low & market.scales.gains_charge):
+            reasons["overruled"] = f"{endangered} batteries are under the floor, or about to be"
         elif len(send.sensors) < min(self.active or 0, int(np.count_nonzero(state.available))):
             reasons["overruled"] = "too few sensors can spare a pilot"
         to_beat = 0.0 if "overruled" in reasons else max(send.value, 0.0)

@@ -35,22 +35,25 @@ class Senders:
         scores = worth * (cap > 0)
         chosen = highest(scores, allowed, count)
         if len(chosen) == count < np.count_nonzero(allowed):
-            pool = highest(scores, allowed, max(_POOL, 3 * count))
+            size = max(_POOL, 3 * count)
+            ids = highest(scores, allowed, size) if size < len(scores) else allowed.nonzero()[0]
+            pool = ids if len(ids) < len(scores) else slice(None)
             snr = scales.snr[pool]
             enough = state.queue_bits[pool] * (math.log(2) / (radio.bandwidth_hz * radio.payload_s))
             inside, adds = selection.improve(
-                self._overlaps(scales, pool),
+                self._overlaps(scales, ids),
                 worth[pool],
                 prices[pool] * costs.transmit_j / snr,
                 prices[pool] * (costs.pilot_j + costs.circuit_j),
                 enough,
                 cap[pool] * snr,
-                np.full(len(pool), self._level),
-                np.searchsorted(pool, chosen),
+                self._level,
+                ids.searchsorted(chosen),
                 radio.antennas,
                 selection.ROUNDS,
             )
-            chosen, scores = pool[inside], np.full(len(scores), np.nan)
+            chosen = ids[inside]
+            scores.fill(np.nan)
             scores[pool] = adds
         plan = state.solve_uplink(chosen, weights, prices, keep_j=scales.keep_j[chosen])
         assert plan.xi is not None

@@ -36,7 +36,7 @@ class NodeLog(structlog.BoundLoggerBase):
     """One node's logger."""
 
     def event(self, name: str, /, **fields: Any) -> None:
-        self._logger.msg(*self._process_event("msg", name, fields)[0])
+        self._logger.lines += self._process_event("msg", name, fields)[0]
 
 
 class Tracer:
@@ -47,7 +47,6 @@ class Tracer:
         self.t = 0.0
         self.slot = 0
         self.lines: list[bytes] = []
-        self.msg = self.lines.append
 
     def logger(self, node: str) -> NodeLog:
         # Readers rely on this order of the first keys to filter lines without parsing them.

@@ -154,7 +154,10 @@ class Result:
 
         try:
             data = (self._home / name).read_bytes()
-            return pd.read_csv(io.BytesIO(data[: data.rfind(b"\n") + 1]), float_precision="round_trip")
+            # Before pandas 3.1, the default parser may miss the last bit.
+            old = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
+            options: dict[str, Any] = {"float_precision": "round_trip"} if old else {}
+            return pd.read_csv(io.BytesIO(data[: data.rfind(b"\n") + 1]), **options)
         except (OSError, ValueError) as error:
             raise InputError(f"cannot read {self.folder / name}: {error}") from error
 

@@ -7,10 +7,10 @@ import numpy as np
 from netsim.arrays import Bools, Floats, Ints
 from netsim.compiled import kernel
 
-ROUNDS = 14
+ROUNDS = 10
 
 
-@kernel("f2 f1 f1 f1 f1 f1 f1 i1 f i")
+@kernel("f2 f1 f1 f1 f1 f1 f i1 f i")
 def improve(
     overlap: Floats,
     worth: Floats,
@@ -18,7 +18,7 @@ def improve(
     fee: Floats,
     enough: Floats,
     cap: Floats,
-    start: Floats,
+    start: float,
     first: Ints,
     antennas: float,
     rounds: int,
@@ -26,7 +26,8 @@ def improve(
     """Swap members of the set `first` for outsiders that add more to Σ worth·ln(1 + SINR) − price·q − fee.
 
     The model is the matched filter with perfect estimates: SINR_k = antennas·q_k / (1 + Σ_j overlap_kj q_j), for
-    received SNRs q ≤ cap. No sensor has use for more than `enough` nats. Returns the set as a mask, and what each
+    received SNRs q ≤ cap, which begin at `start`.
+    No sensor has use for more than `enough` nats. Returns the set as a mask, and what each
     sensor, inside it or not, adds at its best power after paying for the harm that it does.
     """
     count = len(worth)
@@ -62,7 +63,7 @@ def improve(
         if turn == 0 or turn == rounds - 1:
             continue
         # Newcomers do not see each other, so the batches shrink.
-        for _ in range(1 + len(first) * (rounds - turn) // (8 * rounds)):
+        for _ in range(1 + len(first) * (rounds - turn) // (6 * rounds)):
             worst = best = -1
             for k in range(count):
                 if open_[k] and inside[k] and (worst < 0 or adds[k] < adds[worst]):

@@ -33,8 +33,9 @@ class Findings:
 
     @property
     def axes(self) -> list[str]:
-        """The keys that are worth an axis."""
-        return [key for key in self.keys if len({row[key] for row in self.rows}) > 1] or self.keys[:1]
+        """The keys that are worth an axis, those with numbers first."""
+        keys = [key for key in self.keys if len({row[key] for row in self.rows}) > 1] or self.keys[:1]
+        return sorted(keys, key=lambda key: any(isinstance(row[key], str) for row in self.rows))
 
 
 def _with_interval(mean: float, half: float, sign: str = "") -> str:

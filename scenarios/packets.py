@@ -13,5 +13,4 @@ scenario = Scenario(
     link=Link(model="refined"),
     policy=Priced(),
     slots=2000,
-    warmup_slots=200,  # the batteries start at the floor, so nobody can send at first
 )

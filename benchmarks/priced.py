@@ -31,8 +31,9 @@ CASES: dict[str, tuple[dict[str, Any], int | None, list[int], list[int]]] = {
 }
 
 
-def _cell(values: Any, form: str = ".3f") -> str:
+def _cell(values: Any) -> str:
     mean, half = interval(values)
+    form = ".4f" if mean < 0.1 else ".3f"
     return f"{mean:{form}} ± {half:{form}}"
 
 

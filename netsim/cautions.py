@@ -6,10 +6,12 @@ import numpy as np
 
 from netsim.arrays import Floats
 from netsim.link.config import needs_pilots
+from netsim.records.tally import Tally
 from netsim.records.wording import si
 from netsim.scenario import Scenario
 
 BORROWED_SHARE = 0.1  # of the energy used that may come from the initial charge without a warning
+SETTLED_SLOTS = 200  # before which a run may well have done nothing but charge
 
 
 def about_inputs(scenario: Scenario, gains: Floats) -> list[str]:
@@ -26,8 +28,8 @@ def about_inputs(scenario: Scenario, gains: Floats) -> list[str]:
     return found
 
 
-def about_results(scenario: Scenario, summary: dict[str, Any], last_below_floor: int | None) -> list[str]:
-    found, sensors = [], scenario.deployment.shape[1]
+def about_results(scenario: Scenario, summary: dict[str, Any], tally: Tally) -> list[str]:
+    found, sensors, last_below_floor = [], scenario.deployment.shape[1], tally.last_below_floor
     used_j, borrowed_j = summary["spent_j"] + summary["drained_j"], -summary["battery_drift_j"] * sensors
     if summary["mean_rate"] > 0 and borrowed_j > BORROWED_SHARE * used_j:
         found.append(
@@ -44,6 +46,14 @@ def about_results(scenario: Scenario, summary: dict[str, Any], last_below_floor:
         if last_below_floor == summary["slots"] - 1:
             ending = "some are still under it at the end"
         found.append(f"the floor could not be kept: {' and '.join(causes)} took batteries under it; {ending}")
+    starved = summary["wpt_share"] > 0.9 or (summary["min_rate"] == 0 and scenario.traffic is None)
+    if getattr(scenario.policy, "_keeps_floor", False) and starved and summary["slots"] >= SETTLED_SLOTS:
+        table = tally.tables()["sensors"]
+        k = np.lexsort((table["harvested_j"], table["rate"]))[0]
+        found.append(
+            f"{summary['wpt_share']:.0%} of the slots went to charging, and the worst sensor, {k}, has stored "
+            f"{si(table['harvested_j'][k], 'J', 3)} in all: the network is starved of energy, or still starting up"
+        )
     if summary["partial_slots"]:
         found.append(f"{summary['partial_slots']:,} slots had fewer active sensors than policy.active")
     return found

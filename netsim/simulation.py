@@ -146,7 +146,7 @@ def _drive(
 
     def warnings(summary: dict[str, Any]) -> list[str]:
         flattery = overstatement(cpu._air.truth, cpu.largest_uplink)
-        late = cautions.about_results(scenario, summary, recorder.tally.last_below_floor)
+        late = cautions.about_results(scenario, summary, recorder.tally)
         return [*early, *filter(None, [flattery]), *late]
 
     return recorder.finish(status, warnings, text), cause

@@ -79,13 +79,32 @@ def test_the_audit_catches_a_changed_report(run, column, rule):
 
 
 @pytest.mark.parametrize(
-    "key", ["min_rate", "mean_rate", "wpt_share", "battery_min_j", "below_floor_share", "battery_drift_j"]
+    "key",
+    [
+        "min_rate",
+        "mean_rate",
+        "fairness",
+        "outages",
+        "wpt_share",
+        "battery_min_j",
+        "below_floor_share",
+        "battery_drift_j",
+    ],
 )
 def test_the_audit_catches_a_changed_summary_even_without_a_trace(run, key):
     result = run(SMALL, None, "off")
-    assert audit(result).passed and len(audit(result).unchecked) == 3
+    assert audit(result).passed and "--trace slots" in audit(result).unchecked[0]
     (result.folder / "summary.json").write_text(json.dumps({**result.summary, key: result.summary[key] + 1e-4}))
     assert key in audit(result.folder).violations[0].detail
+
+
+@pytest.mark.parametrize("column", ["sum_rate", "min_rate", "y_sum", "harvested_j"])
+def test_the_audit_catches_a_changed_series(run, column):
+    result = run(SMALL)
+    series = result.slots.assign(queue_bits=None)
+    series.loc[[30, 31], column] += [1e-6, -1e-6]
+    series.to_csv(result.folder / "slots.csv", index=False)
+    assert audit(result.folder).violations[0][:3] == (30, "cpu", "per-slot series")
 
 
 def test_the_audit_catches_a_lost_packet_and_a_short_trace(run):

@@ -5,6 +5,7 @@ from support import REFERENCE, SMALL
 import netsim
 from netsim import RunError
 from netsim.analysis import explain, upper_bound
+from netsim.deployment import MeasuredGains
 from netsim.policies import Decision
 
 
@@ -51,8 +52,6 @@ def test_priced_beats_the_targets_within_the_bound(run, values, least):
 
 
 def test_the_bound_is_tight_for_one_sensor_with_ample_energy(run):
-    from netsim.deployment import MeasuredGains
-
     result = run(SMALL, {"battery.initial_j": 0.3}, policy="priced", deployment=MeasuredGains([[1e-6]]), slots=20)
     assert result.summary["min_rate"] == pytest.approx(0.7 * np.log2(11), rel=0.01)
     assert 1 <= upper_bound(result) / result.summary["min_rate"] < 1.01
@@ -126,3 +125,25 @@ def test_a_policy_object_starts_each_run_afresh_and_its_active_is_enforced(run):
     assert "calls" in explain(run(scenario), slot=4)
     with pytest.raises(RunError, match="must have 3 sensors"):
         run(scenario, {"policy.active": 3})
+
+
+def test_the_bound_allows_for_charging_all_through_the_warm_up(run):
+    def hoarder(state):
+        if state.slot < 400:
+            return Decision(delta=1, theta=state.top(-state.battery_j, 4))
+        return state.solve_uplink(state.top(-state.rate_sum, 4), 1.0, 1e4, keep_j=state.floor_j).decision()
+
+    scenario = SMALL.with_values({"radio.downlink_power_w": 1}, slots=430, warmup_slots=400)
+    priced = run(scenario, {"policy.active": 4}, policy="priced")
+    assert 1.5 * priced.summary["min_rate"] < run(scenario, policy=hoarder).summary["min_rate"] < upper_bound(priced)
+
+
+@pytest.mark.parametrize("cause", ["no room", "no room and leakage", "no reach"])
+def test_one_hopeless_sensor_does_not_hold_up_the_others(run, cause):
+    gains, values = SMALL.deployment.build(1).gains.copy(), {"battery.capacity_j": (0.01, *[0.3] * 11)}
+    if cause == "no reach":
+        gains[:, 0], values = gains[:, 0] * 1e-6, {"device.pay_for_pilots": True, "radio.downlink_power_w": 200}
+    values["battery.leakage_w"] = 1e-7 * ("leakage" in cause)
+    with pytest.warns(netsim.NetsimWarning, match="the worst sensor, 0,"):
+        sensors = run(SMALL, values, policy="priced", deployment=MeasuredGains(gains), slots=400).sensors
+    assert sensors["rate"][1:].min() > 0.2 and sensors["battery_end_j"][1:].min() >= 0.01

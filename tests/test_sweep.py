@@ -1,5 +1,6 @@
 import contextlib
 import csv
+import re
 import shlex
 import subprocess
 import sys
@@ -15,6 +16,7 @@ from support import SMALL, start, wait_for
 import netsim
 from netsim import InputError
 from netsim.sweep import load_sweep, run_sweep
+from netsim.sweep.identity import identity
 
 OWN = """
 import os, time
@@ -187,3 +189,29 @@ def test_dask_gives_the_serial_fingerprints_even_when_a_worker_is_killed(cli, ow
     fixed = {"policy.trap": str(tmp_path / "trap")}
     run_sweep("own.py", {"policy.power": [0.1, 0.2, 0.3]}, repeat=2, fixed=fixed, scheduler=cluster, out="b")
     assert fingerprints("a") == fingerprints("b") == own and len(cluster.nthreads()) == 1
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        "class P:\n def __init__(self): self._w = {'a': [@]}\n def __call__(self, s): pass\npolicy = P()",
+        "@dataclasses.dataclass\nclass P:\n def __post_init__(s): return @\n def __call__(s, t): pass\npolicy = P()",
+        "class P:\n def decide(self, s): return @\npolicy = P().decide",
+        "policy = functools.partial(lambda n, s: n, @)",
+        "processes = [functools.partial(lambda network, ap: None, ap=@)]",
+        "@functools.cache\ndef helper(): return @\npolicy = lambda s: helper()",
+        "config = types.SimpleNamespace(gain=@)\npolicy = lambda s: config.gain",
+        "table = pandas.DataFrame({'name': ['a'], 'x': [@]})\npolicy = lambda s: table",
+        "curve = scipy.interpolate.CubicSpline([0, 1], [0, @])\npolicy = lambda s: curve(0)",
+    ],
+)
+def test_a_studys_identity_follows_whatever_its_code_depends_on(code):
+    def identity_with(value):
+        head = (
+            "import dataclasses, functools, types, netsim, pandas, scipy.interpolate\npolicy, processes = 'dpp', []\n"
+        )
+        body = re.sub(r"@(?![a-z])", str(value), code)
+        Path("s.py").write_text(f"{head}{body}\nscenario = netsim.Scenario(policy=policy, processes=processes)")
+        return identity(netsim.load_scenario("s.py"))
+
+    assert identity_with(1) == identity_with(1) != identity_with(2)

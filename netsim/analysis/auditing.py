@@ -19,6 +19,7 @@ _NEEDS = {
     layout.SENSORS: "each battery's energy balance, the queue recursions and each sensor's rate",
     layout.FULL: "each AP's power and the RF energies, recomputed from η",
 }
+_TOTALS = ("drained_j", "overflow_j", "outages", "packets_arrived", "packets_delivered", "packets_lost")
 _TIME_S = 2e-9  # times are written to the nanosecond
 
 
@@ -42,6 +43,8 @@ def audit(run: Result | str | os.PathLike[str] | None = None, *, progress: bool 
         judge.audit.unchecked.append("the RF energies, which depend on the fading; `netsim rerun` repeats them")
     if not replay.knows_harvester:
         judge.audit.unchecked.append("the harvester's curve, which is the scenario's own code")
+    figures = "the fingerprint" + ", the mean delay and the age of information" * replay.packets
+    judge.audit.unchecked.append(f"{figures}; `netsim rerun` repeats the run")
     return judge.audit
 
 
@@ -50,6 +53,9 @@ def _check_trace(replay: Replay, judge: Judge, levels: list[int], progress: bool
     with progress_bar(len(levels), "slot", "audit", progress) as bar:
         try:
             for slot, events in _by_slot(replay, judge):
+                if slot >= len(levels) and replay.result.summary["complete"]:
+                    judge.slot = slot
+                    judge.require("records", False, events[0]["node"], "there are events after the last slot")
                 if slot >= len(levels) or judge.has_enough:
                     break
                 for judge.slot in due if levels[slot] else ():
@@ -110,6 +116,11 @@ def _check_series(replay: Replay, judge: Judge) -> None:
     due = {
         "min_rate": rate.min(),
         "mean_rate": rate.mean(),
+        "min_rate_mbps": rate.min() * replay.radio.bandwidth_hz / 1e6,
+        "mean_rate_mbps": rate.mean() * replay.radio.bandwidth_hz / 1e6,
+        **({"fairness": rate.sum() ** 2 / (len(rate) * rate @ rate)} if rate @ rate > 0 else {}),
+        "partial_slots": measured["partial"].sum(),
+        **{name: sensors[name].sum() for name in _TOTALS if name in summary},
         "wpt_share": measured["delta"].mean(),
         "battery_min_j": measured["battery_min_j"].min(),
         "below_floor_share": measured["below_floor"].mean() / len(rate),

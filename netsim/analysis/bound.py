@@ -30,6 +30,7 @@ class _Network:
     sinr_cap: Floats
     stray_j: Floats
     spare_j: Floats  # the initial charge above the floor, per slot
+    head_start: float  # the warm-up, per slot that counts; all of it could go to charging
     beam_j: float  # stored per (Σ √(ηγ²))²; 0 where the energy is not bounded
     senders: int
     replay: Replay
@@ -81,10 +82,13 @@ def _network(replay: Replay) -> _Network:
         efficiency = min(float((costs.harvest_j(rf_j) / rf_j).max()) * (1.0 if costs.linear else 1.001), 1.0)
     bounded = link.energy == "bound" and link.model != "fading"
     beam_j = efficiency * radio.payload_s * radio.downlink_power_w * radio.antennas**2 * bounded
-    slots = max(result.summary["slots"] - result.summary["warmup_slots"], 1)
-    spare_j = np.maximum(result.sensors["battery_start_j"].to_numpy() - costs.floor_j, 0) / slots
+    warmup = result.summary["warmup_slots"] * (result.summary["slots"] >= result.summary["warmup_slots"])
+    slots = max(result.summary["slots"] - warmup, 1)
+    spare_j = np.maximum(costs.initial_j - costs.floor_j, 0) / slots
     stray_j = beam_j / radio.antennas * beta.sum(axis=1)
-    return _Network(gamma, heard, np.diff([*starts, aps]), sinr_cap, stray_j, spare_j, beam_j, senders, replay)
+    return _Network(
+        gamma, heard, np.diff([*starts, aps]), sinr_cap, stray_j, spare_j, warmup / slots, beam_j, senders, replay
+    )
 
 
 def _energy_prices(network: _Network, demand_j: Floats) -> Floats:
@@ -117,7 +121,7 @@ def _relaxation(network: _Network, cuts: Floats) -> tuple[Floats, Floats, float,
     spent_j = cp.multiply(costs.transmit_j * unit / snr, power) + costs.pilot_j * turns
     fair = -cp.rel_entr(turns, turns + sinr) * (radio.payload_share / math.log(2)) >= rate
     shared = cp.sum(sinr) <= radio.antennas * size @ filled
-    energy = cuts @ spent_j <= 1 - uplink + cuts @ network.spare_j
+    energy = cuts @ spent_j <= 1 - uplink + network.head_start + cuts @ network.spare_j
     rest = uplink - filled  # filled ≤ uplink·load / (uplink + load)
     limits = [
         *(fair, shared, energy, turns <= uplink, cp.sum(turns) <= network.senders * uplink, uplink <= 1),
@@ -151,4 +155,5 @@ def _lagrangian(
     each = worth * np.log1p(sinr) - per_sinr * sinr + np.maximum(-toll, 0) - prices * costs.pilot_j
     free = sinr_price * radio.antennas * network.group_size @ (1 - np.sqrt(slopes)) ** 2
     uplink_value = free + np.sort(np.maximum(each, 0))[-network.senders :].sum()
-    return float((max(uplink_value, wpt_value) + prices @ network.spare_j) / max(weights.sum(), 1e-300))
+    stock = prices @ network.spare_j + network.head_start * wpt_value
+    return float((max(uplink_value, wpt_value) + stock) / max(weights.sum(), 1e-300))

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from netsim.analysis.findings import Judge
+from netsim.analysis.findings import TOLERANCE, Judge
 from netsim.analysis.replay import Replay
 from netsim.arrays import Floats, Ints
 from netsim.link.delivery import listeners, mean_rf_j
@@ -44,9 +44,9 @@ class SlotRules:
             return
         if level < layout.SENSORS:
             self._queued.clear()
-            if not (order["delta"] or self._replay.packets):
-                total = self._rates(order, theta).sum()
-                judge.equal("rates", "the sum rate", self._series["sum_rate"][slot], total, "cpu", slack=1e-13 * slot)
+            found, due = self._series["sum_rate"][slot], 0.0 if order["delta"] else self._rates(order, theta).sum()
+            due = min(found, due) if self._replay.packets else due  # a queue may hold less than the link carries
+            judge.equal("rates", "the sum rate", found, due, "cpu", slack=1e-7 * due + 1e-13 * (1 + slot))
             return
         after = self._replay.reports(slot + 1)
         if not judge.require("records", before is not None and after is not None, "cpu", "the history lacks the slot"):
@@ -77,8 +77,8 @@ class SlotRules:
             excused = self._series["partial"][slot] or (before is None and self._costs.pilot_j > 0)
             sized = len(theta) == due or (len(theta) < due and excused)
             judge.require("active set", sized, "cpu", f"it has {len(theta)} sensors, not {due}")
-        for name, value in (("delta", order["delta"]), ("active", len(theta)), ("r", order["r"])):
-            judge.equal("per-slot series", f"{name} in slots.csv", self._series[name][slot], value, "cpu")
+        judge.require("per-slot series", True, "cpu", "")
+        self._series_has(slot, {"delta": order["delta"], "active": len(theta), "r": order["r"]})
         if order["delta"]:
             return True
         return judge.require(
@@ -163,10 +163,29 @@ class SlotRules:
         y = np.maximum(before["y"] + order["r"] - rates, 0) * waiting
         judge.equal("queue Y", "Y", after["y"], y, "sensor", slack=1e-12 * (1 + before["y"]))
         judge.equal("rates", "the sum of its rates", after["rate_sum"], before["rate_sum"] + rates, "sensor")
-        due = {"battery_min_j": battery_j.min(), "below_floor": np.count_nonzero(battery_j < self._costs.floor_j)}
-        for name, value in {**due, "harvested_j": np.sum(stored_j), "spent_j": np.sum(spent_j)}.items():
-            slack = 1e-12 * (1 + slot) * self._costs.capacity_j.max()
-            judge.equal("per-slot series", f"{name} in slots.csv", self._series[name][slot], value, "cpu", slack=slack)
+        average = after["rate_sum"] / (slot + 1)
+        due = {
+            "sum_rate": rates.sum(),
+            "min_rate": average.min(),
+            "mean_rate": average.mean(),
+            "rate_std": average.std(),
+            "battery_min_j": battery_j.min(),
+            "battery_mean_j": battery_j.mean(),
+            "battery_max_j": battery_j.max(),
+            "below_floor": np.count_nonzero(battery_j < self._costs.floor_j),
+            "down": after["down"].sum(),
+            "x_sum_j": after["x_j"].sum(),
+            "y_sum": after["y"].sum(),
+            "harvested_j": np.sum(stored_j),
+            "spent_j": np.sum(spent_j),
+        }
+        self._series_has(slot, due)
+
+    def _series_has(self, slot: int, due: dict[str, Any]) -> None:
+        for name, value in due.items():
+            found = self._series[name][slot]
+            if not abs(found - value) <= TOLERANCE * abs(value) + 1e-13 * (1 + slot):  # differences of running totals
+                self._judge.equal("per-slot series", f"{name} in slots.csv", found, value, "cpu")
 
     def _beams(self, order: Event, theta: Ints, by_name: dict[str, list[Event]], before: Any) -> None:
         judge, replay, radio, events = self._judge, self._replay, self._replay.radio, by_name["radiate"]

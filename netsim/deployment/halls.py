@@ -103,7 +103,7 @@ class _Floor(Deployment):
             squares = squares + (np.minimum(gap, side - gap) if self.wrap else gap) ** 2
         return np.sqrt(squares)
 
-    def _gains(self, aps: Floats, sensors: Floats, shadow: Floats, luck: Floats) -> np.ndarray:
+    def _gains(self, aps: Floats, sensors: Floats, shadow: Floats, luck: Floats) -> Floats:
         ground, low = self._ground_m(sensors, aps), sensors[:, 2:]
         distance = np.maximum(np.hypot(ground, aps[:, 2] - low), NEAREST_M)
         loss_db, deviation_db = self._model._loss(Links(distance, ground, aps[:, 2], low, luck))
@@ -114,7 +114,7 @@ class _Floor(Deployment):
         return np.minimum(10 ** ((deviation_db * shadow - loss_db) / 10), 1.0)
 
 
-def _root(correlation: Floats) -> Floats:
+def _root(correlation: Floats) -> np.ndarray:
     try:
         return np.linalg.cholesky(correlation)
     except np.linalg.LinAlgError:  # sensors coincide, or wrapping bent the matrix

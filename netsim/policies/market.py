@@ -16,6 +16,7 @@ PATIENCE = 1.0  # the lead that divides a weight by e, in transmissions per root
 MEMORY = 0.5  # the time in which a standing lead is worked off, as a share of the run so far
 SOFTNESS = 0.2  # the charge that divides a price by e, in full beams per root of the WPT slots per sensor so far
 _LOG_RANGE = 25.0
+_AGES_SLOTS = 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +27,7 @@ class Scales:
     direction: Floats  # each sensor's β over its sum
     snr: Floats  # its received SNR at ξ = 1, over all APs
     lump_j: Floats  # the most that one slot can store in it
-    gains_charge: Bools  # whether that is more than the slot takes
+    gains_charge: Bools  # whether charging it is of any use
     drain_j: float
     keep_j: Floats  # what a transmission must leave: the floor, and a reserve
     softest_j: Floats  # so that a price can fall to almost nothing before the battery is full
@@ -57,14 +58,17 @@ def scales_of(state: State, targets: int) -> Scales:
     # Enough for two pilots, and for the wait until the beams have been round everybody.
     reserve_j = 2 * costs.pilot_j + drain_j * (4 + len(rows) / 4)
     keep_j = costs.floor_j * (1 + 1e-12) + np.maximum(np.minimum(reserve_j, room_j / 2), drain_j)
+    keep_j = keep_j + 1e-15 * costs.capacity_j
+    # A sensor with no room, or one that would need ages to afford a pilot, must not hold up the others.
+    hopeless = (costs.capacity_j <= keep_j) | (best_j - drain_j <= (costs.pilot_j + costs.circuit_j) / _AGES_SLOTS)
     return Scales(
         version=context.conditions.version,
         direction=divide(rows, strength[:, None]),
         snr=strength * radio.uplink_power_w / radio.noise_w,
         lump_j=np.maximum(np.minimum(best_j, room_j + drain_j), 1e-30),
-        gains_charge=context.conditions.in_service & (best_j > drain_j),
+        gains_charge=context.conditions.in_service & ~hopeless,
         drain_j=drain_j,
-        keep_j=keep_j + 1e-15 * costs.capacity_j,
+        keep_j=keep_j,
         softest_j=np.maximum((costs.capacity_j - keep_j) / 8, 1e-30),
         trusted=planner_of(config) == config.model,
     )

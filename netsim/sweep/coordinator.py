@@ -19,7 +19,7 @@ from netsim.scenario import Scenario
 from netsim.sweep import store
 from netsim.sweep.backends import Cluster, Local, backend
 from netsim.sweep.grid import Point, in_words, make_grid
-from netsim.sweep.identity import identity, short_hash
+from netsim.sweep.identity import code_digest, identity, own_parts, short_hash
 from netsim.sweep.results import Sweep
 from netsim.sweep.worker import Outcome, pack
 
@@ -75,6 +75,8 @@ class Study:
         self._points = make_grid(base, vary, fixed, self._repeat)
         options = flatten({key: describe(value) for key, value in sorted(fixed.items()) if key not in vary})
         common = {key: value for key, value in identity(base).items() if key not in vary and key not in options}
+        if list(own_parts(tuple(fixed.values()))):
+            common["the fixed values' code"] = code_digest(tuple(fixed.values()))
         name = label(base)["scenario"]
         self._default = layout.LOGS / f"{layout.slug(name)}-sweep-{short_hash([sorted(vary), options, trace])[:6]}"
         labels = {key: dict.fromkeys(point.labels[key] for point in self._points) for key in vary}

@@ -1,39 +1,59 @@
 """What must stay the same for two runs to belong to one study."""
 
+import contextlib
 import functools
 import hashlib
 import inspect
+import logging
 import sysconfig
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from types import CodeType
 from typing import Any
 
 import numpy as np
 
 from netsim.describe import describe, flatten
+from netsim.params import Params
 from netsim.records.layout import to_json
 from netsim.scenario import Scenario
 from netsim.settings import settings
 
 _LIBRARIES = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
+_WRAPPED = ("fget", "func", "args", "keywords", "__func__", "__self__", "__wrapped__")
+_LIBRARY_DEPTH = 3  # of other packages' objects inside each other, such as an interpolator and its table
 
 
 def short_hash(value: Any) -> str:
-    return hashlib.sha256(value if isinstance(value, bytes) else to_json(value)).hexdigest()[:12]
+    return hashlib.sha256(to_json(value)).hexdigest()[:12]
 
 
 def identity(scenario: Scenario) -> dict[str, Any]:
     """Every setting by path, with digests for arrays and for the user's code."""
-    return {**flatten(describe(scenario)), "the scenario's code": short_hash(list(_marks(scenario, set())))}
+    return {**flatten(describe(scenario)), "the scenario's code": code_digest(scenario)}
 
 
-def own_code(part: Any, depth: int = 0) -> Iterator[Any]:
-    """The functions and classes in a scenario that are the user's."""
-    code = part.func if isinstance(part, functools.partial) else part if inspect.isfunction(part) else type(part)
-    if _is_users(code):
-        yield code
-    for inner in (part if isinstance(part, tuple) else settings(part).values()) if depth < 8 else ():
-        yield from own_code(inner, depth + 1)
+def code_digest(part: Any) -> str:
+    return short_hash(list(_behaviour(list(own_parts(part)), {}, 0)))
+
+
+def own_parts(part: Any) -> Iterator[Any]:
+    """The outermost parts of a scenario that are not netsim's own or plain data."""
+    if isinstance(part, tuple) or Params._shipped.get(type(part).__name__) is type(part):
+        for inner in part if isinstance(part, tuple) else settings(part).values():
+            yield from own_parts(inner)
+    elif not (part is None or isinstance(part, str | int | float | np.ndarray)):
+        yield part
+
+
+def own_modules(part: Any) -> set[str]:
+    """The user's modules that hold code which these parts use."""
+    seen: dict[int, Any] = {}
+    for _ in _behaviour(list(own_parts(part)), seen, 0):
+        pass
+    code = (
+        each for each in seen.values() if inspect.isfunction(each) or inspect.isclass(each) or inspect.ismodule(each)
+    )
+    return {each.__name__ if inspect.ismodule(each) else each.__module__ for each in code if _is_users(each)}
 
 
 def _is_users(code: Any) -> bool:
@@ -43,48 +63,59 @@ def _is_users(code: Any) -> bool:
     return module is None or (name != "netsim" and not file.startswith(_LIBRARIES))
 
 
-def _marks(scenario: Scenario, seen: set[int]) -> Iterator[Any]:
-    for code in own_code(scenario):
-        yield from _behaviour(code, seen)
-
-
-def _behaviour(value: Any, seen: set[int]) -> Iterator[Any]:
-    """What code does, with the globals and closures that it reads. Comments and line numbers do not count."""
-    if value is None or isinstance(value, str | int | float | np.ndarray | np.generic):
+def _behaviour(value: Any, seen: dict[int, Any], depth: int) -> Iterator[Any]:
+    """What code does, with the data, globals and closures that it reads. Comments and line numbers do not count."""
+    if value is None or isinstance(value, str | bytes | int | float | complex | np.generic):
+        yield repr(value)
+    elif isinstance(value, np.ndarray) and value.dtype.kind in "biufc":
         yield describe(value)
-        return
-    if id(value) in seen:
-        return
-    seen.add(id(value))
-    inner: Any = ()
+    elif id(value) not in seen and depth <= _LIBRARY_DEPTH and not isinstance(value, logging.Logger):
+        seen[id(value)] = value  # kept alive, so that no other object gets its id
+        contents, foreign = _contents(value)
+        yield [type(value).__name__, len(contents)]
+        for each in contents:
+            yield from _behaviour(each, seen, depth + foreign)
+
+
+def _contents(value: Any) -> tuple[list[Any], bool]:
+    """What an object is made of, and whether it is another package's."""
     if isinstance(value, CodeType):
-        yield [value.co_code.hex(), value.co_names]
-        inner = value.co_consts
-    elif isinstance(value, list | tuple):
-        inner = value
-    elif isinstance(value, set | frozenset):
-        yield sorted(map(str, value))
-    elif isinstance(value, dict):
-        inner = [each for pair in value.items() for each in pair]
-    elif isinstance(value, property | staticmethod | classmethod | functools.partial):
-        inner = [getattr(value, name, None) for name in ("fget", "__func__", "func", "args", "keywords")]
-    elif inspect.ismodule(value):
-        inner = [v for k, v in vars(value).items() if not k.startswith("__")] if _is_users(value) else ()
-    elif inspect.isfunction(value):
-        if _is_users(value):
-            used = [value.__globals__.get(name) for name in _names(value.__code__)]
-            cells = [cell.cell_contents for cell in value.__closure__ or ()]
-            inner = [value.__code__, value.__defaults__, value.__kwdefaults__, *used, *cells]
-    elif inspect.isclass(value):
-        own = [vars(kind) for kind in value.__mro__ if _is_users(kind)]
-        inner = [v for members in own for k, v in members.items() if k[:2] != "__" or k in ("__call__", "__init__")]
-    elif hasattr(value, "to_numpy"):  # a pandas table
-        inner = [value.to_numpy()]
-    else:
-        yield describe(value)
-        inner = [type(value), *(vars(value).values() if _is_users(type(value)) and hasattr(value, "__dict__") else ())]
-    for each in inner:
-        yield from _behaviour(each, seen)
+        return [value.co_code, *value.co_names, *value.co_consts], False
+    if isinstance(value, list | tuple):
+        return list(value), False
+    if isinstance(value, set | frozenset):
+        return sorted(map(str, value)), False
+    if isinstance(value, Mapping):
+        return [each for pair in value.items() for each in pair], False
+    if inspect.ismodule(value) or inspect.isclass(value) or inspect.isfunction(value):
+        return _code(value) if _is_users(value) else [value.__name__], False
+    if isinstance(value, np.ndarray):
+        return value.tolist() if value.ndim else [value.item()], False
+    if type(value).__module__.startswith("pandas") and hasattr(value, "to_csv"):
+        return [value.to_csv()], False
+    if inspect.isroutine(value) or isinstance(value, property | functools.partial):
+        return [getattr(value, name, None) for name in ("__name__", *_WRAPPED)], False
+    slots = [getattr(value, name, None) for kind in type(value).__mro__ for name in vars(kind).get("__slots__", ())]
+    state = [*getattr(value, "__dict__", {}).items(), *slots]
+    text = [] if state or " at 0x" in repr(value) else [repr(value)]
+    return [type(value), *state, *text], not _is_users(type(value))
+
+
+def _code(value: Any) -> list[Any]:
+    if not inspect.isfunction(value):
+        owners = [kind for kind in value.__mro__ if _is_users(kind)] if inspect.isclass(value) else [value]
+        members = (pair for owner in owners for pair in vars(owner).items())
+        return [member for name, member in members if name[:2] != "__" or inspect.isfunction(member)]
+    parts = [
+        value.__code__,
+        value.__defaults__,
+        value.__kwdefaults__,
+        *map(value.__globals__.get, _names(value.__code__)),
+    ]
+    for cell in value.__closure__ or ():
+        with contextlib.suppress(ValueError):  # not assigned yet
+            parts.append(cell.cell_contents)
+    return parts
 
 
 def _names(code: CodeType) -> list[str]:

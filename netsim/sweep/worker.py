@@ -18,7 +18,7 @@ from netsim.records.manifest import product_version
 from netsim.records.result import Result
 from netsim.scenario import Scenario
 from netsim.simulation import run
-from netsim.sweep.identity import own_code
+from netsim.sweep.identity import own_modules
 
 
 class Outcome(NamedTuple):
@@ -28,9 +28,7 @@ class Outcome(NamedTuple):
 
 def pack(scenario: Scenario) -> bytes:
     """The scenario with the user's code inside it, since a worker may have none of the user's files."""
-    names = (
-        {code.__module__ for code in own_code(scenario)} - {"__main__"} - cloudpickle.list_registry_pickle_by_value()
-    )
+    names = own_modules(scenario) - {"__main__"} - cloudpickle.list_registry_pickle_by_value()
     with contextlib.ExitStack() as stack:
         for module in filter(None, map(sys.modules.get, names)):
             cloudpickle.register_pickle_by_value(module)

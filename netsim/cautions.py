@@ -20,6 +20,12 @@ def about_inputs(scenario: Scenario, gains: Floats) -> list[str]:
     if unreached:
         names = ", ".join(map(str, unreached[:10])) + (f" and {len(unreached) - 10} more" if unreached[10:] else "")
         found.append(f"no AP reaches sensor {names}: never scheduled, so the worst rate is 0")
+    # Under either sum, beams or stray power would deliver more than is radiated.
+    if scenario.radio.antennas * gains.sum(axis=0).max() > 1 or gains.sum(axis=1).max() > 1:
+        found.append(
+            f"gains of up to {10 * np.log10(gains.max()):.0f} dB are too high for a far-field model: "
+            "sensors can receive more energy than is radiated"
+        )
     if not needs_pilots(scenario.link):
         if not (isinstance(pilots, str) and pilots == "random"):
             found.append(f"the {scenario.link.model} link model assumes random pilots and ignores link.pilots")
@@ -44,7 +50,7 @@ def about_results(scenario: Scenario, summary: dict[str, Any], tally: Tally) -> 
         causes += ["leakage or sleep power"] * (battery.leakage_w + scenario.device.sleep_power_w > 0)
         ending = f"all have been above it since slot {last_below_floor + 1}"
         if last_below_floor == summary["slots"] - 1:
-            ending = "some are still under it at the end"
+            ending = "some are still under it at the end, so charging may not be able to keep up"
         found.append(f"the floor could not be kept: {' and '.join(causes)} took batteries under it; {ending}")
     starved = summary["wpt_share"] > 0.9 or (summary["min_rate"] == 0 and scenario.traffic is None)
     if getattr(scenario.policy, "_keeps_floor", False) and starved and summary["slots"] >= SETTLED_SLOTS:

@@ -40,6 +40,8 @@ def unknown(what: str, name: object, valid: Iterable[str]) -> InputError:
 def blame(error: BaseException) -> str:
     """An exception in one line, with the last place in the user's code that it passed through."""
     text = str(error) if isinstance(error, InputError | RunError) else f"{type(error).__name__}: {error}"
+    if text.startswith("RuntimeError: Invalid yield value"):
+        return "a process must yield an event, as in `yield network.wait(seconds)`"
     if isinstance(error, SyntaxError):
         return f"SyntaxError: {error.msg} ({error.filename}, line {error.lineno})"
     package = Path(__file__).parent

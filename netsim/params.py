@@ -22,6 +22,10 @@ class Params:
     _shipped: ClassVar[dict[str, type["Params"]]] = {}
 
     def __init_subclass__(cls) -> None:
+        if "__init__" in vars(cls):
+            raise InputError(
+                f"{cls.__name__} is immutable; declare its parameters as fields, as in `rate_hz: float = 1`"
+            )
         dataclasses.dataclass(frozen=True, kw_only=True, eq=False)(cls)
         if cls.__module__.startswith("netsim."):
             Params._shipped[cls.__name__] = cls

@@ -35,6 +35,7 @@ def parse_quantity(key: str, text: str) -> float | None:
     if unit == "W" and written.lower() in ("dbm", "dbw"):
         return dbm(min(number, 3000.0) + (30 if written.lower() == "dbw" else 0))
     prefix = written[: -len(unit)]
+    prefix = "M" if written == "mhz" else prefix
     # Only the prefix is case-sensitive: mW is not MW.
     if not written.lower().endswith(unit.lower()) or prefix not in _PREFIXES or (prefix and unit == "dB"):
         raise InputError(f"{key} is in {unit}{' or dBm' * (unit == 'W')}, but {text!r} is in {written!r}")

@@ -1,6 +1,7 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.io import savemat
 
@@ -35,6 +36,7 @@ def gains(content, name="gains.csv", **options):
         "0,1,2\n" + CLEAN,
         "# from the survey\n" + CLEAN,
         LABELLED,
+        LABELLED.replace("north", "101").replace("south", "205").replace("AP", "ap_id"),
         "Survey of hall 3\n\n" + LABELLED,
         LABELLED.replace("south", "süd").encode("cp1252"),
         ",0,1,2\n0,1.5e-9,2.25e-10,0\n1,3.5e-8,4.75e-9,5.5e-11\n",
@@ -57,7 +59,10 @@ def test_a_table_as_people_save_it(content):
         (LABELLED + "Total,1e-9,1e-9,1e-9\n", "row 4, column 1: 'Total' marks a summary"),
         ("s0,s1,Mean\n" + CLEAN, "row 1, column 3: 'Mean' marks a summary"),
         ("s0,s1,s2\n1e-9,2e-9,\n3e-9,1e-9,\n", "row 2, column 3: the cell is empty"),
-        ("-90 dB,1e-9\n-80 dB,1e-9\n", "row 1, column 1: '-90 dB' is not a number"),
+        ("-90 dB,1e-9\n-80 dB,1e-9\n", "row 2: '-80 dB' is not a number"),
+        ("-60 dB,-70 dB,-80 dB\n-65 dB,-75 dB,-85 dB\n", "'-65 dB' is not a number"),
+        ("ap,sensor,loss\n1,1,60\n1,2,70\n2,1,65\n2,2,75\n", "a row for each link"),
+        ("s1,s2,s3\n-,1e-9,1e-9\n-,2e-9,1e-9\n", "row 2, column 1: '-' is not a number"),
         ("", "empty"),
         (b"PK\x03\x04", "workbook"),
     ],
@@ -65,6 +70,13 @@ def test_a_table_as_people_save_it(content):
 def test_a_bad_table_is_named_with_its_cell(content, message):
     with pytest.raises(InputError, match=message):
         gains(content)
+
+
+@pytest.mark.parametrize("index", [False, True])
+@pytest.mark.parametrize("shape", [(2, 2), (3, 2), (2, 3), (4, 4)])
+def test_what_pandas_saves(shape, index):
+    values = np.random.default_rng(0).random(shape) * 1e-8
+    np.testing.assert_array_equal(gains(pd.DataFrame(values).to_csv(index=index)), values)
 
 
 def test_decibels():

@@ -187,3 +187,15 @@ def test_the_docs_list_every_event_field_and_column(run):
     text, result = (ROOT / "docs" / "records.md").read_text(), run(SMALL, traffic="poisson")
     names = [*EVENTS, *(field for _, fields in EVENTS.values() for field in fields)]
     assert [name for name in (*names, *result.summary, *result.slots, *result.sensors) if f"`{name}`" not in text] == []
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["run.json", "summary.json", "slots.csv", "sensors.csv", "aps.csv", "history.bin", "gains.npy", "arrays.npz"],
+)
+@pytest.mark.parametrize("share", [0, 0.5])
+def test_a_damaged_file_fails_the_audit_and_crashes_nothing(run, cli, name, share):
+    path = run(SMALL).folder / name
+    path.write_bytes(path.read_bytes()[: int(share * path.stat().st_size)])
+    assert cli("audit", path.parent)[0] in (1, 2)
+    assert {cli(*words, path.parent)[0] for words in (["report"], ["explain", "--slot", 50], ["trace"])} <= {0, 2}

@@ -121,3 +121,10 @@ def test_an_unreached_sensor_warns_and_the_others_go_on(run, link, policy):
     with pytest.warns(netsim.NetsimWarning, match="no AP reaches sensor 3"):
         result = run(SMALL, {"link.model": link}, deployment=d.MeasuredGains(gains), policy=policy)
     assert np.flatnonzero(result.sensors["rate"] == 0).tolist() == [3]
+
+
+def test_gains_that_would_make_energy_are_named(run):
+    with pytest.raises(InputError, match="look like linear gains"):
+        run(SMALL, {"deployment.propagation": lambda metres: 1e-3 / metres**3})
+    with pytest.warns(netsim.NetsimWarning, match="more energy than is radiated"):
+        run(SMALL, {"deployment.propagation": lambda metres: 5 + 0 * metres})

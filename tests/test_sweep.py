@@ -215,3 +215,8 @@ def test_a_studys_identity_follows_whatever_its_code_depends_on(code):
         return identity(netsim.load_scenario("s.py"))
 
     assert identity_with(1) == identity_with(1) != identity_with(2)
+
+
+def test_keys_under_a_varied_traffic_apply_where_they_exist():
+    runs = run_sweep(SMALL, {"traffic": ["none", "poisson"], "traffic.rate_hz": [1, 2]}, jobs=1).runs
+    assert runs["traffic"].tolist() == ["none", "poisson", "poisson"] and runs["traffic.rate_hz"][1:].tolist() == [1, 2]

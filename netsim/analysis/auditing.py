@@ -112,6 +112,7 @@ def _check_series(replay: Replay, judge: Judge) -> None:
     flow_j = sensors["harvested_j"] - sensors["spent_j"] - sensors["drained_j"]
     slack_j = 1e-14 * slots * (costs.capacity_j + sensors["overflow_j"])
     judge.equal("energy balance", "harvested − spent − drained", flow_j, drift_j, "sensor", slack=slack_j)
+    judge.equal("summary", "the sum of aps.csv", result.aps["radiated_j"].sum(), summary["radiated_j"], "cpu")
     judge.equal("summary", "rate in sensors.csv", sensors["rate"], rate, "sensor")
     due = {
         "min_rate": rate.min(),

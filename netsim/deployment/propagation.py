@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from netsim.arrays import Floats
+from netsim.errors import InputError
 from netsim.params import REQUIRED, Params, checked, choice, part, positive, real
 from netsim.units import GHz, MHz
 
@@ -73,7 +74,10 @@ class PathLoss(Propagation):
     loss_db: Callable[[Floats], Floats] = checked(REQUIRED, part(None).metadata["check"], positional=True)
 
     def _loss(self, links: Links) -> tuple[Floats, Any]:
-        return np.asarray(self.loss_db(links.distance_m), dtype=float), 0.0
+        loss_db = np.asarray(self.loss_db(links.distance_m), dtype=float)
+        if ((loss_db >= 0) & (loss_db < 1)).all():
+            raise InputError("the propagation function must return losses in dB, but its values look like linear gains")
+        return loss_db, 0.0
 
 
 # 3GPP TR 38.901: A + B·log10(d) + C·log10(f in GHz), then the shadowing deviation.

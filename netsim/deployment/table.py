@@ -1,11 +1,14 @@
 """A matrix of numbers that remembers where in its file each one stood."""
 
+import re
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from netsim.arrays import Bools, Floats
 from netsim.errors import InputError
+
+_ID = re.compile(r"(ap|access[ _]?point|sensor|node|ue)?[ _.-]?(id|no\.?|number|index|name|#)?(?<=.)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -28,8 +31,17 @@ class Table:
         return Table(self.source, self.values[:, columns], self.rows, [self.columns[j] for j in columns], header)
 
     def without_numbering(self) -> "Table":
-        """Drop a first row or column that counts 0, 1, 2, … or 1, 2, 3, …, which no gains do."""
-        table = self
+        """Drop a column of ids, and a first row or column that counts 0, 1, 2, … or 1, 2, 3, …, as no gains do."""
+        table, named = self, [bool(_ID.fullmatch(title)) for title in self.header[:2]]
+        if named == [True, True]:
+            raise InputError(f"{self.source} has a row for each link; it needs one for each AP, and a column a sensor")
+        if named == [True, False]:
+            return self.take(list(range(1, len(self.columns))))
+        # Among gains that are all far smaller, 0 1 is a numbering too.
+        if not table.header and table.values[0, -2:].tolist() == [0, 1] and table.values[1:, -2:].max(initial=0) < 0.1:
+            table = replace(table, values=table.values[1:], rows=table.rows[1:]) if len(table.rows) > 1 else table
+        if table.values[:, 0].tolist() == [0, 1] and len(table.columns) > 1 and table.values[:, 1:].max() < 0.1:
+            return table.take(list(range(1, len(table.columns))))
         if not table.header and len(table.rows) > 1 and (counts(table.values[0]) or counts(table.values[0, 1:])):
             table = replace(table, values=table.values[1:], rows=table.rows[1:])
         if len(table.columns) > 1 and counts(table.values[:, 0]):

@@ -18,7 +18,7 @@ _MISSING = {"", "na", "n/a", "#n/a", "null", "none", "-", "?"}
 _TIDY = str.maketrans({"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\ufeff": "", "\u200b": "", "\x1a": ""})
 _DECIMAL_COMMA = re.compile(r"[-+]?\d*,\d+([eE][-+]?\d+)?")
 _TOTAL = re.compile(r"(grand )?(totals?|sum|mean|average|avg):?", re.IGNORECASE)
-_WITH_UNIT = re.compile(r"[-+]?[\d.,]+(e[-+]?\d+)? ?(db|dbm|m|cm|mm|km|ft)", re.IGNORECASE)
+_WITH_UNIT = re.compile(r'(?:^|[,;\t|"])\s*([-+]?\d[\d.]*(?:e[-+]?\d+)? ?(?:dbm?|[cmk]?m|ft))\s*(?:$|[,;\t|"])', re.I)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -38,6 +38,8 @@ class _Row(NamedTuple):
 
 def read_text(path: Path) -> Table:
     lines = _lines(path)
+    if not lines[-1][1].lstrip().startswith(("#", "%")) and (found := _WITH_UNIT.search(lines[-1][1])):
+        raise InputError(f"{path}, row {lines[-1][0]}: {found[1]!r} is not a number; put the unit into the header")
     delimiter = _delimiter([text for _, text in lines])
     check_shape(str(path), (len(lines), len(_split(lines[len(lines) // 2][1], delimiter))), margin=10)
     marks: dict[str, tuple[int, str]] = {}
@@ -162,7 +164,8 @@ def _assemble(path: Path, rows: list[_Row], header: _Row | None) -> Table:
     # A column without a single number holds labels, or is the margin of a sheet.
     labels = set.intersection(*({j for j in row.words if j < width} for row in rows))
     columns = [j for j in range(width) if j not in labels]
-    labels -= {j for j in labels if columns and j > columns[0] and all(r.words[j].lower() in _MISSING for r in rows)}
+    missing = {j for j in labels if all(row.words[j].lower() in _MISSING for row in rows)}
+    labels -= {j for j in missing if columns and (j > columns[0] or rows[0].words[j])}
     numbering = header is None and len(rows) > 1 and rows[0].words.keys() == {0} and 0 not in labels
     if numbering and np.array_equal(np.diff(rows[0].values[1:]), np.ones(width - 2)) and rows[0].values[1] in (0, 1):
         rows, columns = rows[1:], columns[1:]  # numbered rows and columns, with a corner cell
@@ -187,7 +190,5 @@ def _refuse_lookalikes(path: Path, rows: list[_Row], header: _Row | None, labels
             where = f"{path}, row {abs(row.line)}, column {j + 1}"
             if _TOTAL.fullmatch(word) and (j in labels) != (row is header):
                 raise InputError(f"{where}: {word!r} marks a summary, not a node; remove it")
-            if row is not header and _WITH_UNIT.fullmatch(word):
-                raise InputError(f"{where}: {word!r} is not a number; put the unit into the header")
     if header is not None and width < header.filled == len(rows[0].values):
         raise InputError(f"{path}, row {rows[0].line}, column {width + 1}: the cell is empty, like its whole column")

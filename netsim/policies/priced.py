@@ -72,7 +72,8 @@ class _Run:
 
     def charge(self, state: State, prices: Floats, to_beat: float) -> tuple[Plan, Floats]:
         scales, costs = self.market.scales, state._context.costs
-        prices = prices * scales.gains_charge
+        if scales.gains_charge.any():  # otherwise, slowing the decline is all there is to do
+            prices = prices * scales.gains_charge
         need = prices * np.minimum(scales.lump_j, costs.capacity_j - state.battery_j + scales.drain_j)
         plan = self._targets.best(lambda count: best_charge(state, scales, prices, need, count, to_beat))
         if costs.pilot_j > 0:

@@ -67,6 +67,8 @@ class Result:
     def slots(self) -> "pd.DataFrame":
         """A row a slot."""
         frame = self._read_csv(layout.SLOT_SERIES).iloc[: self.summary["slots"]]
+        if len(frame) < self.summary["slots"]:
+            warn(f"{self.folder / layout.SLOT_SERIES} is cut off after {len(frame)} of {self.summary['slots']} slots")
         return frame if self.parameters["traffic"] else frame.drop(columns="queue_bits")
 
     @cached_property
@@ -146,6 +148,8 @@ class Result:
         import pandas as pd
 
         frame = pd.DataFrame(self._checkpoint[name]) if self._checkpoint else self._read_csv(f"{name}.csv")
+        if len(frame) != self._manifest[name]:
+            raise InputError(f"{self.folder / name}.csv is damaged: it has {len(frame)} of {self._manifest[name]} rows")
         points = self._array(positions)
         return frame if points is None else frame.assign(x_m=points[:, 0], y_m=points[:, 1], z_m=points[:, 2])
 

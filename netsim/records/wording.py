@@ -11,6 +11,8 @@ def si(value: float | None, unit: str, digits: int = 4) -> str:
     """0.0123 and "J" as "12.3 mJ"."""
     if value is None:
         return "none"
+    if 0 < abs(value) < 1e-14:  # what a solver leaves of a share that tends to 0
+        return f"~0 {unit}"
     rounded = float(f"{value:.{digits}g}")
     power = math.floor(math.log10(abs(rounded)) / 3) if rounded and math.isfinite(rounded) else 0
     power = min(max(power, -4), 0 if unit == "s" else 3)
@@ -72,7 +74,7 @@ def in_words(summary: dict[str, Any], manifest: dict[str, Any], folder: Path) ->
         f"{s['scenario']}: {count(manifest['aps'], 'AP')}, {count(manifest['sensors'], 'sensor')}, "
         f"policy {s['policy']}, {parameters['link']['model']} link, seed {s['seed']}",
         f"{count(s['slots'], 'slot')} ({si(s['slots'] * parameters['radio']['slot_s'], 's')} simulated) "
-        f"in {s['wall_s']:.1f} s",
+        f"in {si(s['wall_s'], 's', 3)}",
     ]
     if s["warmup_slots"] and s["slots"] >= s["warmup_slots"]:
         lines[-1] += f"; the figures leave out the first {s['warmup_slots']:,}"

@@ -21,7 +21,7 @@ MOST_RUNS = 1_000_000
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """`labels` go into the results, None where the point's policy lacks the key. `given` is as the user gave it."""
+    """`labels` go into the results, None where the point lacks the key. `given` is as the user gave it."""
 
     labels: dict[str, Any]
     given: dict[str, Any]
@@ -55,7 +55,7 @@ def in_words(labels: Mapping[str, Any]) -> str:
 
 
 def make_grid(base: Scenario, vary: Mapping[str, Any], fixed: Mapping[str, Any], repeat: int) -> list[Point]:
-    """Every point, validated. A `policy.` key applies to those of the policies that have it."""
+    """Every point, validated. A key under a varied policy or traffic applies to the values that have it."""
     if "seed" in vary:
         raise InputError("the seed cannot be varied; --repeat N runs the seed and the N − 1 after it at every point")
     axes = {key: _axis(key, values) for key, values in vary.items()}
@@ -66,7 +66,7 @@ def make_grid(base: Scenario, vary: Mapping[str, Any], fixed: Mapping[str, Any],
     sites = set()
     for chosen in itertools.product(*(axis.items() for axis in axes.values())):
         pairs = dict(zip(axes, chosen, strict=True))
-        blank = lacking.get(pairs["policy"][0], ()) if "policy" in pairs else ()
+        blank = {each for key, (label, _) in pairs.items() for each in lacking.get((key, label), ())}
         labels = {key: None if key in blank else label for key, (label, _) in pairs.items()}
         given = {k: v for k, v in {**fixed, **{k: v for k, (_, v) in pairs.items()}}.items() if k not in blank}
         try:
@@ -105,10 +105,15 @@ def _label(key: str, value: Any) -> Any:
 
 
 def _lacking(base: Scenario, axes: dict[str, dict[Any, Any]], fixed: Mapping[str, Any]) -> dict[Any, set[str]]:
-    """For each varied policy, the keys that it lacks and another has."""
-    if "policy" not in axes:
-        return {}
-    keys = {key for key in (*axes, *fixed) if key.startswith("policy.")}
-    policies = {label: base._named_policy(v) if isinstance(v, str) else v for label, v in axes["policy"].items()}
-    has = {label: keys & set(paths(policy, "policy.")) for label, policy in policies.items()}
-    return {label: set().union(*has.values()) - own for label, own in has.items()}
+    """For each value of a varied policy or traffic, the keys under it that it lacks and another value has."""
+    found = {}
+    for parent in axes.keys() & {"policy", "traffic"}:
+        keys, has = {key for key in (*axes, *fixed) if key.startswith(f"{parent}.")}, {}
+        for label, value in axes[parent].items():
+            if isinstance(value, str):
+                value = (
+                    base._named_policy(value) if parent == "policy" else Scenario().with_values(traffic=value).traffic
+                )
+            has[label] = keys & set(paths(value, f"{parent}."))
+        found.update({(parent, label): set().union(*has.values()) - own for label, own in has.items()})
+    return found

@@ -5,6 +5,7 @@ import csv
 import io
 import os
 import shutil
+import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -39,7 +40,10 @@ def read_rows(folder: Path, manifest: dict[str, Any]) -> list[dict[str, Any]]:
 
 
 def _row(run: Path) -> dict[str, Any]:
-    point, summary = read_json(run / POINT), read_json(run / layout.SUMMARY)
+    try:
+        point, summary = read_json(run / POINT), read_json(run / layout.SUMMARY)
+    except InputError as error:
+        raise InputError(f"{error}. Remove {run}, and the sweep's command will make it again") from None
     head = {**point["values"], "repeat": point["repeat"]}
     summary["warnings"] = " | ".join(summary["warnings"])
     return {**head, **{k: v for k, v in summary.items() if k not in head}, "folder": f"{RUNS}/{run.name}"}
@@ -99,6 +103,8 @@ class Store:
                 file.write(content)
                 file.flush()
                 os.fsync(file.fileno())
+        if final.exists():  # what is left of a run that has lost its point.json
+            final.rename(final.with_name(f"{run_id}.damaged-{time.time_ns()}"))
         incoming.rename(final)
         row = _row(final)
         if not row.keys() <= set(self._columns):

@@ -1,7 +1,6 @@
 """A sweep's findings as tables, charts and a page."""
 
 import math
-from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -17,6 +16,7 @@ from netsim.units import unit_of
 
 _SHOWN = ("min_rate", "mean_rate", "wpt_share", "below_floor_share", "battery_drift_j", "delay_mean_s", "loss_share")
 _MEANS = "Means over the repetitions ± 95% confidence; rates in bit/s/Hz"
+_SINGLE = "One run at each point (--repeat gives confidence intervals); rates in bit/s/Hz"
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ def _tables(study: Findings) -> dict[str, list[list[str]]]:
         for row in (statistics.differences(study.rows, keys, "min_rate", study.compared) if study.compared else ())
     ]
     tables = {
-        _MEANS: [[*keys, "runs", *metrics], *means],
+        (_MEANS if any(row["repeat"] for row in study.rows) else _SINGLE): [[*keys, "runs", *metrics], *means],
         "Paired differences of min_rate": [[*keys, "against", "pairs", "difference", "relative"], *paired],
     }
     return {title: rows for title, rows in tables.items() if len(rows) > 1}
@@ -69,9 +69,12 @@ def _tables(study: Findings) -> dict[str, list[list[str]]]:
 
 def _cautions(study: Findings) -> list[str]:
     """One sample of each kind of warning, since their figures differ from run to run."""
-    texts = [text for row in study.rows for text in row["warnings"].split(" | ") if text]
-    kinds = ["".join(filter(str.isalpha, text))[:25] for text in texts]
-    return [f"{count(n, 'run')} warned, for example: {texts[kinds.index(kind)]}" for kind, n in Counter(kinds).items()]
+    kinds: dict[str, list[str]] = {}
+    for row in study.rows:
+        for text in filter(None, row["warnings"].split(" | ")):
+            where = point_in_words({key: row[key] for key in study.keys})
+            kinds.setdefault("".join(filter(str.isalpha, text))[:25], []).append(f"as at {where}: {text}")
+    return [f"{count(len(samples), 'run')} warned, {samples[0]}" for samples in kinds.values()]
 
 
 def _failure(failure: Row) -> str:

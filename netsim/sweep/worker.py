@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import cloudpickle
+from tqdm import tqdm
 
 from netsim.errors import NetsimWarning, RunError, blame
 from netsim.records.manifest import product_version
@@ -59,5 +60,6 @@ def serve(parent: int) -> None:
             time.sleep(0.5)
         os._exit(1)
 
+    tqdm.set_lock(threading.RLock())  # its default is a system semaphore, which a killed worker would leak
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()

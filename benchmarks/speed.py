@@ -5,6 +5,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
+from statistics import median
 from typing import Any
 
 import netsim
@@ -67,11 +68,10 @@ def fading() -> Iterator[Row]:
 
 
 def models() -> Iterator[Row]:
-    plain = slot_s({}, 1000)()
-    for receiver in ("mf", "lsfd"):
-        for model in ("asymptotic", "refined", "exact", "fading"):
-            taken = slot_s({"link.model": model, "link.receiver": receiver}, 1000 if receiver == "mf" else 300)()
-            yield _times(f"{model}, {receiver} / a hall50m slot", taken, plain, "")
+    links = [(model, receiver) for receiver in ("mf", "lsfd") for model in ("asymptotic", "refined", "exact", "fading")]
+    taken = in_turns(3, *(slot_s({"link.model": model, "link.receiver": receiver}, 200) for model, receiver in links))
+    for (model, receiver), each in zip(links[1:], taken[1:], strict=True):
+        yield _times(f"{model}, {receiver} / asymptotic, mf", each, taken[0], "")
 
 
 def memory() -> Iterator[Row]:
@@ -82,10 +82,13 @@ def memory() -> Iterator[Row]:
         "",
         "< 1,500 MB",
     )
-    (long_mb, long), (short_mb, short) = (
-        peak_mb("run", "hall50m", "--slots", n, "--out", "{}") for n in ("100000", "10000")
-    )
-    yield _times("a slot of 100,000 / of 10,000", long["wall_s"] / 1e5, short["wall_s"] / 1e4, "1")
+    # Short runs on both sides of the long one, since the machine's speed drifts.
+    runs = [
+        peak_mb("run", "hall50m", "--slots", n, "--out", "{}") for n in ("10000", "10000", "100000", "10000", "10000")
+    ]
+    (long_mb, long), short_mb = runs.pop(2), runs[0][0]
+    short_s = median(summary["wall_s"] for _, summary in runs)
+    yield _times("a slot of 100,000 / of 10,000", long["wall_s"] / 1e5, short_s / 1e4, "about 1")
     yield "peak memory, the same runs", f"{long_mb:.0f} MB / {short_mb:.0f} MB", f"{long_mb / short_mb:.2f}", "≤ 1.2"
 
 
@@ -95,7 +98,7 @@ def trace() -> Iterator[Row]:
         size_gb = (result.folder / "trace.jsonl").stat().st_size / 1e9
         yield f"printing a trace of {size_gb:.1f} GB", f"{peak_mb('trace', folder)[0]:.0f} MB", "", "< 300 MB"
         late, early = in_turns(3, *(command_s("-m", "netsim", "trace", folder, "--slot", n) for n in ("59990", "0")))
-        yield _times("finding a late slot in it / the first", late, early, "1")
+        yield _times("finding a late slot in it / the first", late, early, "about 1")
 
 
 def start() -> Iterator[Row]:

@@ -108,7 +108,7 @@ def start() -> Iterator[Row]:
 
 def sweep() -> Iterator[Row]:
     study = ("sweep", "hall50m", "--out", "{}")
-    one, two = in_turns(3, *(command_s("-m", "netsim", *study, "--repeat", "16", "--jobs", jobs) for jobs in "12"))
+    one, two = in_turns(4, *(command_s("-m", "netsim", *study, "--repeat", "16", "--jobs", jobs) for jobs in "12"))
     yield _times("16 runs on one job / on two", one, two, "≥ 1.7")
     small = ("--slots", "20", "--set", "deployment.sensors=30", "--set", "deployment.access_points=4")
     many, few = (peak_mb(*study, *small, "--repeat", runs)[0] for runs in ("1000", "100"))

@@ -1,17 +1,17 @@
 """Numba kernels: compiled at first use, cached where that is possible, and announced when it is slow."""
 
 import functools
-import multiprocessing
 import sys
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 _F = TypeVar("_F", bound=Callable[..., Any])
+announces = True  # of a sweep's local workers, only one does
 
 
 @functools.cache
 def _announce() -> None:
-    if multiprocessing.parent_process() is None:
+    if announces:
         print("netsim: compiling its kernels, which takes about 15 s and is then cached", file=sys.stderr)
 
 

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from concurrent.futures import Future
 from typing import Any
 
-from netsim.compiled import load_kernels
 from netsim.errors import InputError
 from netsim.sweep.worker import serve, work
 
@@ -20,7 +19,7 @@ class Local:
     def __init__(self, jobs: int) -> None:
         self.room = jobs
         self._lanes: dict[Future[Any], Any] = {}
-        load_kernels()  # compiled once, and not by every worker
+        self._started = 0
 
     def submit(self, *arguments: Any) -> Future[Any]:
         from loky import BrokenProcessPool, ProcessPoolExecutor
@@ -32,14 +31,17 @@ class Local:
                 break
             lane.shutdown(kill_workers=True)
         else:
-            lane = ProcessPoolExecutor(1, initializer=serve, initargs=(os.getpid(),), env=_ONE_THREAD)
+            self._started += 1
+            lane = ProcessPoolExecutor(
+                1, initializer=serve, initargs=(os.getpid(), self._started == 1), env=_ONE_THREAD
+            )
             future = lane.submit(work, *arguments)
         self._lanes[future] = lane
         return future
 
     def close(self) -> None:
-        for future, lane in self._lanes.items():
-            lane.shutdown(kill_workers=not future.done())
+        for lane in self._lanes.values():
+            lane.shutdown(kill_workers=True)
 
 
 class Cluster:

@@ -120,6 +120,7 @@ class Study:
                 self._fill(workers, todo, running)
                 for future in wait(running, timeout=5, return_when=FIRST_COMPLETED).done:
                     job, outcome = running.pop(future), _outcome(future)
+                    self._fill(workers, todo, running)  # so that the worker need not wait for the disk
                     facts = {"values": job.point.labels, "repeat": job.repeat}
                     if outcome is None and job.attempt < ATTEMPTS:
                         todo.appendleft(job._replace(attempt=job.attempt + 1))

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import cloudpickle
 from tqdm import tqdm
 
+from netsim import compiled
 from netsim.errors import NetsimWarning, RunError, blame
 from netsim.records.manifest import product_version
 from netsim.records.result import Result
@@ -52,7 +53,7 @@ def work(parcel: bytes, trace: str, version: str) -> Outcome:
         return Outcome({path.relative_to(name).as_posix(): path.read_bytes() for path in files})
 
 
-def serve(parent: int) -> None:
+def serve(parent: int, first: bool) -> None:
     """Set up a local worker: the coordinator handles Ctrl-C, and a worker does not outlive it."""
 
     def watch() -> None:
@@ -60,6 +61,7 @@ def serve(parent: int) -> None:
             time.sleep(0.5)
         os._exit(1)
 
+    compiled.announces = first
     tqdm.set_lock(threading.RLock())  # its default is a system semaphore, which a killed worker would leak
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()

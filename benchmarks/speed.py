@@ -4,8 +4,9 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from statistics import median
+from statistics import mean
 from typing import Any
 
 import netsim
@@ -82,12 +83,17 @@ def memory() -> Iterator[Row]:
         "",
         "< 1,500 MB",
     )
-    # Short runs on both sides of the long one, since the machine's speed drifts.
-    runs = [
-        peak_mb("run", "hall50m", "--slots", n, "--out", "{}") for n in ("10000", "10000", "100000", "10000", "10000")
-    ]
-    (long_mb, long), short_mb = runs.pop(2), runs[0][0]
-    short_s = median(summary["wall_s"] for _, summary in runs)
+
+
+def length() -> Iterator[Row]:
+    """The short runs go on beside the long one, since a machine's speed can drift within minutes."""
+    measure, runs = partial(peak_mb, "run", "hall50m", "--out", "{}", "--slots"), []
+    with ThreadPoolExecutor(1) as pool:
+        running = pool.submit(measure, "100000")
+        while not running.done():
+            runs.append(measure("10000"))
+    (long_mb, long), short_mb = running.result(), runs[0][0]
+    short_s = mean(summary["wall_s"] for _, summary in runs)
     yield _times("a slot of 100,000 / of 10,000", long["wall_s"] / 1e5, short_s / 1e4, "about 1")
     yield "peak memory, the same runs", f"{long_mb:.0f} MB / {short_mb:.0f} MB", f"{long_mb / short_mb:.2f}", "≤ 1.2"
 
@@ -116,7 +122,7 @@ def sweep() -> Iterator[Row]:
 
 
 PARTS: dict[str, Callable[[], Iterator[Row]]] = {
-    part.__name__: part for part in (slot, fading, models, start, memory, trace, sweep)
+    part.__name__: part for part in (slot, fading, models, start, memory, length, trace, sweep)
 }
 
 

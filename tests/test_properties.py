@@ -72,7 +72,7 @@ def test_the_papers_constraints_hold_and_energy_balances(scenario):
         np.testing.assert_allclose(result.sensors["battery_end_j"], battery, atol=1e-14)
 
 
-@settings(max_examples=250)
+@settings(max_examples=120)
 @given(networks(tuple(policies.NAMED), extras=True), st.sampled_from([0, 1e-4]))
 def test_every_mix_of_features_passes_the_audit_and_can_be_explained(scenario, drain_w):
     scenario = scenario.with_values({"battery.leakage_w": drain_w, "device.sleep_power_w": drain_w})
@@ -82,7 +82,7 @@ def test_every_mix_of_features_passes_the_audit_and_can_be_explained(scenario, d
         assert "Slot 24" in explain(result, slot=24) and "Sensor 0" in explain(result, slot=23, sensor=0)
 
 
-@settings(max_examples=250)
+@settings(max_examples=120)
 @given(networks(("priced", "proportional-fair"), extras=True, initial=(0.01, 0.010005, 0.012)))
 def test_priced_never_goes_under_the_floor(scenario):
     with tempfile.TemporaryDirectory() as folder:

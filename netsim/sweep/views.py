@@ -92,7 +92,7 @@ def in_words(study: Findings, folder: Path) -> str:
 
 
 def _with_unit(name: str) -> str:
-    unit = "bit/s/Hz" if name.endswith("_rate") else None if name == "policy.w" else unit_of(name)
+    unit = "bit/s/Hz" if name.endswith("_rate") else unit_of(name)
     return f"{name} ({unit})" if unit else name
 
 

@@ -85,9 +85,12 @@ class Multipliers:
             self._lead += (got - share) * waiting
             step = share / self.rate
             self._turns += step
-            self._bias += (self._lead / self.lead_scale) * (
-                waiting * min(step / (CATCH_UP_SHARE * self._turns + 10), 0.1)
-            )
+            self.catch_up(self._lead, got, step)
+
+    def catch_up(self, lead: np.ndarray, got: np.ndarray, step: float) -> None:
+        """Add the lead to the running sum that removes a standing gap."""
+        pace = min(step / (CATCH_UP_SHARE * self._turns + 10), 0.1)
+        self._bias += (lead / self.lead_scale) * (self._waiting * pace)
 
     def carried_out(self, plan: Plan, weights: np.ndarray) -> None:
         """Learn the scales from an uplink that was chosen."""

@@ -1,6 +1,6 @@
 """How much two sensors lose by being active in one slot, and the sets that this leads to."""
 
-import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -9,39 +9,57 @@ from netsim.solvers import divide, highest, spread_out
 
 from .multipliers import Scales
 from .sending import POOL
+from .turns import Turns
+
+NULLING = 0.45  # what two senders lose by nulling each other, against what they lose by spoilt estimates
 
 
-class Overlaps:
-    """Two sensors near the same APs spoil each other's estimates, and compete for the same beams."""
+class Chooser:
+    """Finds sets with high scores and little overlap, and keeps the overlaps while they hold."""
 
     def __init__(self) -> None:
-        self._kept: tuple[object, dict[bool, np.ndarray]] = None, {}
+        self._key: object = None
+        self._overlap = np.zeros((0, 0))
 
     def choose(
-        self, state: State, scales: Scales, scores: np.ndarray, allowed: np.ndarray, count: int, uplink: bool
+        self, scores: np.ndarray, allowed: np.ndarray, count: int, overlaps: Callable[..., np.ndarray], key: object
     ) -> np.ndarray:
-        """`count` of the sensors `allowed`, with high scores and little overlap, whose standard deviation is 1."""
+        """`count` of the sensors `allowed`. `overlaps` of some ids is asked again when they or the `key` change."""
         pool = highest(scores, allowed, max(POOL, 3 * count))
         if len(pool) <= max(count, 2) or count == 1:
             return highest(scores, allowed, count)
-        if self._kept[0] != (key := (scales.version, pool.tobytes())):
-            self._kept = key, {}
-        if uplink not in self._kept[1]:
-            self._kept[1][uplink] = _overlaps(state, scales, pool, uplink)
-        return pool[spread_out(scores[pool] * math.sqrt(count), self._kept[1][uplink], count)]
+        if self._key != (key := (key, pool.tobytes())):
+            self._key, self._overlap = key, overlaps(pool)
+        return pool[spread_out(scores[pool], self._overlap, count)]
 
 
-def _overlaps(state: State, scales: Scales, pool: np.ndarray, uplink: bool) -> np.ndarray:
-    share = scales.direction[pool]
-    soft = share**0.75  # a beam's amplitude and a rate both grow more slowly than the gain
-    soft = divide(soft, soft.sum(axis=1, keepdims=True))
-    found = _standardised(soft @ soft.T)
-    if not uplink:
-        return found
-    # A sensor takes up one of an AP's pilot dimensions wherever it is heard well.
-    heard = state.link.gains.T[pool] * state.radio.pilot_gain
-    spoilt = share @ (heard / (heard + 2)).T
-    return _standardised(_standardised(spoilt + spoilt.T) + found / 2)
+def beam_loads(scales: Scales, ids: np.ndarray) -> np.ndarray:
+    """What each would take of each AP's power if all were beamed to, counting more at an AP that is little wanted."""
+    direction, bills = scales.direction[ids], divide(1.0, scales.snr[ids])  # a weak sensor needs more
+    amplitude = np.ones(direction.shape[1])
+    for _ in range(8):  # towards the beams that maximise Σ bill·log(energy)
+        wanted = divide(bills, direction @ divide(1.0, amplitude))
+        amplitude = np.sqrt(wanted @ direction)
+    return divide(wanted[:, None] * direction, amplitude**1.5)
+
+
+def beam_overlaps(scales: Scales, ids: np.ndarray) -> np.ndarray:
+    """Targets near the same APs compete for their power. One that is listed twice takes half each time."""
+    once, places, times = np.unique(ids, return_inverse=True, return_counts=True)
+    loads = (beam_loads(scales, once) / times[:, None])[places]
+    return _standardised(loads @ loads.T)
+
+
+def sender_overlaps(state: State, turns: Turns, count: int, ids: np.ndarray) -> np.ndarray:
+    """A sender takes up a pilot dimension wherever it is heard well, and an antenna where its signal comes in."""
+    heard, left = state.link.gains.T[ids] * state.radio.pilot_gain, 1.0
+    for _ in range(12):  # towards the paper's z, the share of the pilot dimensions left, at an average AP
+        left = 1 / (1 + count / state.radio.pilot_symbols * np.mean(heard / (1 + heard * left)))
+    taken = heard * left / (1 + heard * left)
+    signal = divide(heard * taken, (heard * taken).sum(axis=1, keepdims=True))
+    stake = signal / turns.rates.values[ids, None]
+    spoilt, nulled = stake @ (taken * turns.powers.values[ids, None]).T, stake @ signal.T
+    return _standardised(_standardised(spoilt + spoilt.T) + NULLING * _standardised(nulled + nulled.T))
 
 
 def _standardised(pairs: np.ndarray) -> np.ndarray:

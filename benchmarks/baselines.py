@@ -10,6 +10,7 @@ from scipy.linalg import block_diag
 
 from netsim import Radio
 from netsim._support.arrays import Complexes, Floats, Ints
+from netsim.policies import Decision, State
 
 
 def empty_processes_s(slots: int = 3000, count: int = 301) -> float:
@@ -59,3 +60,21 @@ def plain_mmse_s(gains: Floats, covariance: Complexes, pilot_index: Ints, radio:
         share = power * np.sum(estimates.conj() * v, axis=0).real  # SINR / (1 + SINR)
         rate -= np.log2(1 - share)
     return (time.perf_counter() - start) / draws
+
+
+def fixed_power(state: State, active: int = 30, xi: float = 0.011, cushion: float = 1.0) -> Decision:
+    """The least served send, all at `xi`. When one of them cannot afford it, the emptiest are charged.
+
+    The beams climb towards the highest Σ log(spare charge + the energy of `cushion` transmissions).
+    """
+    senders = state.top(-state.rate_sum, active)
+    if (state.max_xi(senders, keep_j=state.floor_j * (1 + 1e-12)) >= xi).all():
+        return Decision(delta=0, theta=senders, xi=np.full(len(senders), xi))
+    targets = state.top(-state.battery_j, active)
+    stock_j = state.battery_j - state.floor_j + cushion * xi * state.costs.transmit_j
+    weights = 1 / stock_j
+    plan = state.solve_downlink(targets, weights)
+    for _ in range(15):  # in short steps, since the beams swing far with the weights
+        weights[targets] = weights[targets] ** 0.8 / (stock_j[targets] + plan.energy_j) ** 0.2
+        plan = state.solve_downlink(targets, weights)
+    return plan.decision()

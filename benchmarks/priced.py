@@ -5,15 +5,19 @@ developed on.
 """
 
 import argparse
+import itertools
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import netsim
+from benchmarks.baselines import fixed_power
 from netsim.analysis import upper_bound
 from netsim.analysis.showing.statistics import interval
 from netsim.deployment import MeasuredGains
+from netsim.policies.priced.thrifty import suits
 from netsim.sweep import run_sweep
 
 FIRST_SEED, HALLS = 101, 5
@@ -35,6 +39,8 @@ CASES: dict[str, tuple[dict[str, Any], int | None, list[int], list[int]]] = {
 }
 STEADY = {"radio.downlink_power_w": 0.1, "policy.active": 30, "warmup_slots": 10_000, "slots": 13_000}
 LONG: dict[str, Any] = {"policy.w": 10_000, "warmup_slots": 70_000, "slots": 80_000}
+MMSE = {**REFINED, "link.combiner": "mmse"}
+RULE_XI = {30: 0.011, 100: 0.0025}  # about the best on the reference hall, for each size of the active set
 REFERENCE_HALL = Path(__file__).parent.parent / "tests" / "data" / "hall_gains.csv"
 
 
@@ -120,7 +126,65 @@ def mmse(folder: Path) -> None:
         _row(run["policy.active"], f"`{run['link.model']}`", *rates, *shares)
 
 
-TABLES = {"start": from_the_start, "steady": steady_state, "planners": planners, "mmse": mmse}
+def tuned_rule(folder: Path) -> None:
+    """priced with the MMSE receiver against a simple rule at its best on each hall."""
+    _head("Halls", "Active", "`priced`", "Rule, ξ tuned", "Lead, %", "Rule, beams tuned too", "Lead, %", "Least lead")
+    sites: dict[str, tuple[dict[str, Any], int]] = {
+        "reference": ({"deployment": MeasuredGains(REFERENCE_HALL)}, 1),
+        "others": ({"seed": FIRST_SEED}, HALLS),
+    }
+    for (name, (site, halls)), (active, xi) in itertools.product(sites.items(), RULE_XI.items()):
+        fixed, out = {**MMSE, **site, "policy.active": active}, folder / f"{name}{active}"
+        vary = {"policy.xi": [xi * 1.15**step for step in range(-2, 3)], "policy.cushion": [1.0, 3.0, 10.0, 30.0]}
+        rule = run_sweep("hall50m", vary, fixed={"policy": fixed_power, **fixed}, repeat=halls, out=out / "rule").runs
+        ours = run_sweep("hall50m", fixed={"policy": "priced", **fixed}, repeat=halls, out=out / "priced").runs
+        rates = ours.set_index("repeat")["min_rate"]
+        cells = [f"{rates.mean():.4f}"]
+        for runs in (rule[rule["policy.cushion"] == 1], rule):
+            best = _best_on_each_hall(runs)["min_rate"]
+            lead = 100 * (rates / best - 1)
+            cells += [f"{best.mean():.4f}", f"{lead.mean():.2f}" + (f" ± {interval(lead)[1]:.2f}" if halls > 1 else "")]
+        _row(name, active, *cells, f"{lead.min():.2f}")
+
+
+def small_networks(folder: Path, count: int = 100) -> None:
+    """The two planners with the MMSE receiver, on random small networks for which the thrifty one is the default."""
+    rng, found = np.random.default_rng(FIRST_SEED), list[tuple[float, float]]()
+    while len(found) < count:
+        sensors = int(rng.integers(8, 61))
+        fixed: dict[str, Any] = {
+            "deployment.side_m": float(rng.uniform(15, 50)),
+            "deployment.access_points": int(rng.integers(2, 7)) ** 2,
+            "deployment.sensors": sensors,
+            "radio.downlink_power_w": float(10 ** rng.uniform(-0.5, 2.3)),
+            "battery.capacity_j": 0.01 + float(10 ** rng.uniform(-3.5, -0.5)),
+            "device.pay_for_pilots": bool(rng.random() < 0.3),
+            "policy": "priced",
+            "policy.active": int(rng.integers(2, sensors)) if rng.random() < 0.7 else None,
+            "seed": int(rng.integers(10_000)),
+            "slots": 1500,
+            **MMSE,
+        }
+        with netsim.Simulation(netsim.load_scenario("hall50m").with_values(fixed)) as simulation:
+            if not suits(simulation.state, fixed["policy.active"]):
+                continue
+        vary = {"policy.thrifty": [False, True]}
+        runs = run_sweep("hall50m", vary, fixed=fixed, out=folder / str(len(found))).runs.set_index("policy.thrifty")
+        found.append((runs.at[True, "min_rate"] / runs.at[False, "min_rate"], runs.at[True, "wpt_share"]))
+    ratios, charging = np.transpose(found)
+    _head("WPT slots", "Networks", "Thrifty is ahead in", "Median ratio", "Least", "Most")
+    for name, some in (("under a third", ratios[charging < 1 / 3]), ("more", ratios[charging >= 1 / 3])):
+        _row(name, len(some), np.count_nonzero(some > 1), *(f"{each:.3f}" for each in np.quantile(some, [0.5, 0, 1])))
+
+
+TABLES: dict[str, Callable[[Path], None]] = {
+    "start": from_the_start,
+    "steady": steady_state,
+    "planners": planners,
+    "mmse": mmse,
+    "rule": tuned_rule,
+    "small": small_networks,
+}
 
 
 def main() -> None:

@@ -1,6 +1,6 @@
 """The tables of docs/background/priced.md: `python -m benchmarks.priced [TABLE...] [--out FOLDER]`.
 
-All of them take about 45 minutes on two cores, and the command resumes. The five halls are not those that priced was
+All of them take about an hour on two cores, and the command resumes. The five halls are not those that priced was
 developed on.
 """
 

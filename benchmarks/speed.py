@@ -73,6 +73,9 @@ def slot() -> Iterator[Row]:
     yield _times("100 active / 30 active", wide, plain)
     yield _times("the default trace / none", traced, plain)
     yield _times("priced / Algorithm 1, 30 active", priced, plain)
+    mmse = SLOTS["refined, mmse"]
+    thrifty, paper = in_turns(9, slot_s({**mmse, "policy": "priced", "policy.active": 30}, 1000), slot_s(mmse, 1000))
+    yield _times("the same with mmse, where priced is thrifty", thrifty, paper)
     many, few = in_turns(4, slot_s({"deployment.sensors": 2000}, 1000), slot_s({}, 1000))
     yield _times("2,000 sensors / 200", many, few)
     yield _times("stepping / netsim.run", *in_turns(9, _stepped_s, slot_s({}, 1000)))

@@ -43,15 +43,14 @@ class _Size:
 class Planner:
     """Each slot goes to the mode that is worth more. It keeps what one run has learnt."""
 
+    multipliers_type = Multipliers
+
     def __init__(self, state: State, active: int | None) -> None:
         sensors, symbols = len(state.y), state.radio.pilot_symbols
         self._active, self._uplinks = active, Senders()
         self._senders, self._targets = _Size(active, 3 * symbols, sensors), _Size(active, 1 + symbols // 4, sensors)
         self._rejected: tuple[Plan | None, int] = None, 0
-        self.multipliers = Multipliers(state, self._senders.count, self._targets.count)
-
-    def max_min_weights(self) -> np.ndarray:
-        return self.multipliers.max_min_weights()
+        self.multipliers = self.multipliers_type(state, self._senders.count, self._targets.count)
 
     def decide(self, state: State, weights: np.ndarray) -> Decision:
         prices = self.multipliers.prices(state, weights)

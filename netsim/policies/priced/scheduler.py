@@ -32,7 +32,7 @@ class Priced(Params):
     keeps_floor: ClassVar[bool] = True  # so that a run warns if something else takes a battery under it
 
     def _weights(self, state: State, planner: Planner) -> np.ndarray:
-        return planner.max_min_weights()
+        return planner.multipliers.max_min_weights()
 
     def __call__(self, state: State) -> Decision:
         if "planner" not in state.memory:

@@ -43,11 +43,11 @@ def suits(state: State, active: int | None) -> bool:
 class ThriftyPlanner(Planner):
     """It learns what each sensor gets for a turn, and what it pays for a joule."""
 
+    multipliers_type = Turns
     multipliers: Turns
 
     def __init__(self, state: State, active: int | None) -> None:
         super().__init__(state, active)
-        self.multipliers = Turns(state, self._senders.count, self._targets.count)
         self._to_send, self._to_charge, self._rota = Chooser(), Chooser(), Rota(state, active)
         self._cost = Means(len(state.y), 0.5)  # of a full beam's energy, in slots
         self._slot_value = self.multipliers.slot_worth  # of an uplink, net of its energy

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 import netsim
-from netsim.analysis.showing.statistics import interval
+from netsim.analysis.study.statistics import interval
 from netsim.deployment import IndoorFactory, LocalScattering, Rician
 from netsim.paper.claims import Finding, Hall, about_falls, about_queues, about_rates
 from netsim.paper.runs import SIZES, Runs

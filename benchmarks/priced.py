@@ -17,7 +17,7 @@ import netsim
 from benchmarks.baselines import fixed_power
 from benchmarks.small_networks import FLOOR_J, small_network
 from netsim.analysis import upper_bound
-from netsim.analysis.showing.statistics import interval
+from netsim.analysis.study.statistics import interval
 from netsim.policies import Priced, RoundRobin
 from netsim.sweep import run_sweep
 

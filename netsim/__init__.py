@@ -35,7 +35,7 @@ if TYPE_CHECKING:
     from netsim._support.errors import InputError as InputError
     from netsim._support.errors import NetsimWarning as NetsimWarning
     from netsim._support.errors import RunError as RunError
-    from netsim.analysis.checking.own_part import check as check
+    from netsim.analysis.check.own_part import check as check
     from netsim.catalog import load_scenario as load_scenario
     from netsim.devices import Battery as Battery
     from netsim.devices import Device as Device

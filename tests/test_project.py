@@ -115,6 +115,13 @@ def test_the_public_surface_is_pinned():
     assert sorted(set(surface())) == (DATA / "public_api.txt").read_text().splitlines()
 
 
+def test_a_tools_package_does_not_hide_its_function():
+    for path in (ROOT / "netsim" / "analysis").glob("*/*.py"):
+        import_module(f"netsim.analysis.{path.parent.name}.{path.stem}".removesuffix(".__init__"))
+    tools = ("audit", "diff", "explain", "export", "report")
+    assert all(inspect.isfunction(getattr(netsim.analysis, name)) for name in tools)
+
+
 def test_imports_point_one_way():
     level = {name: n for n, names in enumerate(LAYERS) for name in names.split()}
     wrong = []

@@ -12,14 +12,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from netsim._support.errors import InputError
-from netsim.analysis.showing import distribution, packet_charts, run_charts, sweep_charts
-from netsim.analysis.showing.caller import DEFAULT_METRIC, argument
-from netsim.analysis.showing.charts import Chart
-from netsim.analysis.showing.comparison import Comparison
-from netsim.analysis.showing.floor_plan import NET_POWER, FloorPlans, depth_by_width
-from netsim.analysis.showing.pools import Pools
-from netsim.analysis.showing.shown_run import ShownRun, named
-from netsim.analysis.showing.sweep_folder import is_sweep
+from netsim.analysis.caller import DEFAULT_METRIC, argument
+from netsim.analysis.plotting import distribution, packet_charts, run_charts, sweep_charts
+from netsim.analysis.plotting.charts import Chart
+from netsim.analysis.plotting.floor_plan import NET_POWER, FloorPlans, depth_by_width
+from netsim.analysis.plotting.pools import Pools
+from netsim.analysis.plotting.shown_run import ShownRun, named
+from netsim.analysis.study.comparison import Comparison
+from netsim.analysis.study.sweep_folder import is_sweep
 from netsim.records import headlines
 from netsim.records.result import Result, as_result, stored
 
@@ -405,7 +405,7 @@ def _figure(
     charts: list[Chart], ax: Any, height: float = 2.3, columns: int = 1, optional: bool = False
 ) -> "Figure":
     """If `optional`, the charts for which `ax` has no axes are left out."""
-    from netsim.analysis.showing.figure import COLUMN_INCHES, draw_on, figure
+    from netsim.analysis.plotting.figure import COLUMN_INCHES, draw_on, figure
 
     if len(charts) > _MOST_PANELS:
         panels = f"this figure would have {len(charts):,} panels"

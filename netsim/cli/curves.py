@@ -69,7 +69,7 @@ def compare(curves: dict[str, Curve], options: Namespace) -> None:
 def _check_plot(path: str | None) -> None:
     if path is None:
         return
-    from netsim.analysis.showing.figure import PICTURES
+    from netsim.analysis.plotting.figure import PICTURES
 
     if not path.lower().endswith(tuple(PICTURES)):
         raise InputError(f"--plot must end in {' or '.join(PICTURES)}, unlike {path}")
@@ -132,7 +132,7 @@ def _report(
         _print_table(pools, len(seeds), "curve" if options.vary else "receiver")
     if options.plot is not None:
         from netsim.analysis import plots
-        from netsim.analysis.showing.figure import save
+        from netsim.analysis.plotting.figure import save
 
         rates = {label: pool["rate"] for label, pool in pools.items()}
         save(plots.rate_distribution(rates), options.plot)

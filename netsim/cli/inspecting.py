@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from netsim import analysis
 from netsim._support.errors import InputError, warn
 from netsim._support.wording import aligned
-from netsim.analysis.showing import listing, perfetto
-from netsim.analysis.showing.caller import command_line
+from netsim.analysis.caller import command_line
+from netsim.analysis.export import listing, perfetto
 from netsim.cli.options import interval
 from netsim.records import layout
 from netsim.records.events import EVENTS

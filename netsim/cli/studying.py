@@ -8,8 +8,8 @@ from typing import Any
 from netsim import analysis
 from netsim._support.errors import InputError, unknown
 from netsim._support.wording import count
-from netsim.analysis.showing.caller import DEFAULT_METRIC, command_line
-from netsim.analysis.showing.sweep_folder import is_sweep
+from netsim.analysis.caller import DEFAULT_METRIC, command_line
+from netsim.analysis.study.sweep_folder import is_sweep
 from netsim.catalog import load_scenario
 from netsim.cli.options import assignment, changes, items, say_what_was_read
 from netsim.sweep import load_sweep
@@ -82,7 +82,7 @@ def _report_sweep(options: Namespace) -> Path:
     if suffix == ".mat":
         sweep.to_mat(options.out)
     elif suffix in (".png", ".pdf", ".svg"):
-        from netsim.analysis.showing.figure import save
+        from netsim.analysis.plotting.figure import save
 
         save(sweep.plot(metric, options.x), options.out)
     elif options.x not in (None, *sweep.keys):
@@ -94,7 +94,7 @@ def _report_sweep(options: Namespace) -> Path:
 
 @command_line()
 def do_plot(options: Namespace) -> None:
-    from netsim.analysis.showing.figure import check_picture, save
+    from netsim.analysis.plotting.figure import check_picture, save
 
     check_picture(options.out)
     draw = getattr(analysis.plots, options.kind.replace("-", "_"))

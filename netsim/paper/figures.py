@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from netsim.analysis.showing.charts import Chart, Series, shape
+from netsim.analysis.plotting.charts import Chart, Series, shape
 from netsim.paper.runs import WEIGHTS, Runs
 from netsim.records.result import Result
 

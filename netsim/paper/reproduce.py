@@ -7,7 +7,7 @@ import pandas as pd
 
 from netsim._support.progress import progress_bar
 from netsim._support.wording import aligned
-from netsim.analysis.showing.figure import figure, save
+from netsim.analysis.plotting.figure import figure, save
 from netsim.catalog import SHIPPED, load_scenario
 from netsim.engine.running import one_thread, run
 from netsim.paper import claims, figures, links

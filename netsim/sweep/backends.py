@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from netsim._support.errors import InputError, warn
-from netsim.analysis.showing.caller import argument
+from netsim.analysis.caller import argument
 from netsim.sweep.worker import Job, serve, work, work_on_dask
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from netsim._support.errors import InputError, RunError, blame, warn
 from netsim._support.progress import progress_bar
 from netsim._support.wording import count
-from netsim.analysis.showing.caller import either
+from netsim.analysis.caller import either
 from netsim.catalog import as_scenario
 from netsim.engine.own_code import value_of
 from netsim.parameters.description import describe, flatten

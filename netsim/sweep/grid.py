@@ -12,8 +12,8 @@ import numpy as np
 
 from netsim._support.errors import InputError, unknown
 from netsim._support.wording import plain
-from netsim.analysis.showing.caller import argument
-from netsim.analysis.showing.comparison import label_of
+from netsim.analysis.caller import argument
+from netsim.analysis.study.comparison import label_of
 from netsim.engine.own_code import load_named, value_of, with_own_code
 from netsim.engine.setup import draw_site
 from netsim.parameters.description import describe, name_of

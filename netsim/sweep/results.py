@@ -8,11 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 from netsim._support.errors import InputError
 from netsim._support.wording import for_console
-from netsim.analysis.showing import statistics, sweep_charts, sweep_summary
-from netsim.analysis.showing.caller import DEFAULT_METRIC
-from netsim.analysis.showing.comparison import Comparison
-from netsim.analysis.showing.exporting import columns_of
-from netsim.analysis.showing.matlab import mat_file
+from netsim.analysis.caller import DEFAULT_METRIC
+from netsim.analysis.export.exporting import columns_of
+from netsim.analysis.export.matlab import mat_file
+from netsim.analysis.plotting import sweep_charts
+from netsim.analysis.report import sweep_summary
+from netsim.analysis.study import statistics
+from netsim.analysis.study.comparison import Comparison
 from netsim.records import layout
 from netsim.records.result import Result
 
@@ -130,7 +132,7 @@ class Sweep:
             metric: A key of the summary; by default `min_rate` or, with deadlines, `on_time_share`.
             x: One varied key alone.
         """
-        from netsim.analysis.showing.figure import figure
+        from netsim.analysis.plotting.figure import figure
 
         study = self._study
         metric = study.check_metric(metric)

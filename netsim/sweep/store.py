@@ -16,12 +16,12 @@ from filelock import FileLock, Timeout
 
 from netsim._support.errors import InputError, quietly, warn
 from netsim._support.wording import plain
-from netsim.analysis.showing import latex
-from netsim.analysis.showing.caller import argument
-from netsim.analysis.showing.comparison import Comparison
-from netsim.analysis.showing.exporting import columns_of, csv_lines
-from netsim.analysis.showing.matlab import mat_file
-from netsim.analysis.showing.sweep_folder import (
+from netsim.analysis.caller import argument
+from netsim.analysis.export import latex
+from netsim.analysis.export.exporting import columns_of, csv_lines
+from netsim.analysis.export.matlab import mat_file
+from netsim.analysis.study.comparison import Comparison
+from netsim.analysis.study.sweep_folder import (
     FORMAT_VERSION,
     MANIFEST,
     RUNS,

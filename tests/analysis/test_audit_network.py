@@ -312,6 +312,7 @@ def test_losses_that_chance_cannot_explain_are_caught(run, monkeypatch):
 
 
 def test_the_rules_import_nothing_from_the_engine():
-    checking = ROOT / "netsim" / "analysis" / "checking"
-    paths = [*checking.glob("*_rules.py"), checking / "replay.py", checking / "slot_events.py"]
+    analysis = ROOT / "netsim" / "analysis"
+    paths = [*analysis.glob("audit/*.py"), *analysis.glob("stored/*.py")]
+    assert len(paths) > 10
     assert [path.name for path in paths if "netsim.engine" in path.read_text("utf-8")] == []

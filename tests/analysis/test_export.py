@@ -13,8 +13,8 @@ from support import DATA, SMALL
 import netsim
 from netsim import InputError
 from netsim.analysis import export, plots
-from netsim.analysis.showing import latex
-from netsim.analysis.showing.comparison import Comparison
+from netsim.analysis.export import latex
+from netsim.analysis.study.comparison import Comparison
 from netsim.sweep import load_sweep, run_sweep
 
 LABELS = ["Größe 1", "ρ=10", "=1+1", r"50% & $x_1^2$ #{~}\input{gone} --<[*]>"]

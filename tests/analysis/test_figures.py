@@ -10,10 +10,9 @@ from support import SMALL
 
 import netsim
 from netsim import InputError
-from netsim.analysis import plots
-from netsim.analysis.showing import labels
-from netsim.analysis.showing.floor_plan import FloorPlans
-from netsim.analysis.showing.shown_run import named
+from netsim.analysis import labels, plots
+from netsim.analysis.plotting.floor_plan import FloorPlans
+from netsim.analysis.plotting.shown_run import named
 from netsim.cli.arguments.studying import KINDS
 
 POWER = "radio.uplink_power_w"

@@ -12,8 +12,7 @@ from support import DATA, SMALL
 
 import netsim
 from netsim import Battery, InputError, SensorClass
-from netsim.analysis import export, plots, report
-from netsim.analysis.showing import labels
+from netsim.analysis import export, labels, plots, report
 from netsim.devices import PoissonTraffic
 from netsim.policies import Decision
 from netsim.records import figures, headlines

@@ -1,0 +1,1 @@
+"""The audit, which checks a stored run against the model's rules."""

@@ -1,0 +1,81 @@
+"""The rules for what the APs and their fronthaul consumed, restated from the stored settings."""
+
+from typing import Any
+
+import numpy as np
+
+from netsim._support.arrays import Floats, Ints
+from netsim.analysis.audit.findings import TOLERANCE, Judge
+from netsim.analysis.stored.older_link import is_older
+from netsim.analysis.stored.replay import Replay
+from netsim.records.result import Result, stored
+
+_RULE = "consumption"
+
+
+def check_consumption(replay: Replay, judge: Judge) -> None:
+    result = replay.result
+    series = result.slots
+    model = stored(result).manifest["parameters"].get("consumption")
+    if model is None or len(series) == 0:  # the first release had no model
+        return
+    working = (series["awake_aps"] + series["asleep_aps"]).to_numpy()
+    _each_slot(judge, "awake_aps + asleep_aps", working, _working(result))
+
+    consumed_j = series["consumed_j"].to_numpy()
+    if "$code" in model:
+        judge.leave_out("each slot's consumption, since it is the user's own code")
+        least_j = series["radiated_j"].to_numpy() * (1 - 2e-6)
+        due_j = np.maximum(consumed_j, least_j)
+    else:
+        due_j = _modelled_j(replay, model)
+    _each_slot(judge, "consumed_j", consumed_j, due_j)
+    _check_summary(replay, judge)
+
+
+def _modelled_j(replay: Replay, model: dict[str, Any]) -> Floats:
+    """What the shipped model makes of each slot."""
+    radio = replay.radio
+    series = replay.result.slots
+    awake_w = radio.antennas * model["antenna_w"] + model["fronthaul_w"]
+    standing_w = series["awake_aps"] * awake_w + series["asleep_aps"] * model["asleep_w"]
+    # The load is that of one coherence block. Older releases counted one block for a slot.
+    blocks = 1 if is_older(replay.version) else replay.bits_per_rate / radio.slot_symbols
+    load_j = model["scalar_j"] * blocks * series["fronthaul_load"]
+    radiating_j = model["per_radiated"] * series["radiated_j"]
+    return (standing_w * radio.slot_s + radiating_j + load_j).to_numpy()
+
+
+def _check_summary(replay: Replay, judge: Judge) -> None:
+    result = replay.result
+    summary = result.summary
+    measured = result.slots.iloc[summary["slots"] - summary["measured_slots"] :]
+    total_j = measured["consumed_j"].sum()
+    ap_slots = max(len(measured), 1) * stored(result).manifest["aps"]
+    due = {"consumed_j": total_j, "asleep_share": measured["asleep_aps"].sum() / ap_slots}
+    if total_j > 0:
+        due["efficiency_bit_per_j"] = measured["sum_rate"].sum() * replay.bits_per_rate / total_j
+    judge.slot = None
+    for name, value in due.items():
+        judge.equal(_RULE, name, summary[name], value, "cpu")
+
+
+def _working(result: Result) -> Ints:
+    """How many APs had not failed, in each slot."""
+    newly_failed = np.zeros(result.summary["slots"], np.int64)
+    failed: set[str] = set()
+    for change in stored(result).each_change():
+        before = len(failed)
+        if change["event"] == "fail":
+            failed.add(change["node"])
+        elif change["event"] == "recover":
+            failed.discard(change["node"])
+        newly_failed[change["from_slot"]] += len(failed) - before
+    return stored(result).manifest["aps"] - newly_failed.cumsum()
+
+
+def _each_slot(judge: Judge, what: str, values: np.ndarray, due: np.ndarray) -> None:
+    """Judge the first slot that is off or, if there is none, slot 0."""
+    slot = int(np.argmin(np.abs(values - due) <= TOLERANCE * due))
+    judge.slot = slot
+    judge.equal(_RULE, f"{what} in slots.csv", values[slot], due[slot], "cpu")

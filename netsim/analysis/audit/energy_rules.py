@@ -1,0 +1,205 @@
+"""The rules for a slot's energy: what was radiated, harvested and spent, and each battery's sum."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from netsim._support.arrays import Bools, Floats, Ints
+from netsim.analysis.audit.findings import Judge
+from netsim.analysis.stored.replay import Replay
+from netsim.analysis.stored.slot_events import TIME_S, Slot, node_id
+from netsim.devices.ambient import RecordedPower
+from netsim.parameters.stand_in import StandIn
+
+_NOBODY = np.zeros(0, np.int64)
+
+
+class Flows(NamedTuple):
+    """What a slot's events say went into and out of each of the K batteries."""
+
+    rf_j: Floats
+    ambient_j: Floats
+    stored_j: Floats
+    spent_j: Floats
+
+
+class EnergyRules:
+    def __init__(self, replay: Replay, judge: Judge) -> None:
+        self._replay = replay
+        self._judge = judge
+        self._costs = replay.costs
+        self._pilot_j = replay.by_sensor("pilot_j")
+        self._rounding_j = 1e-14 * replay.costs.capacity_j
+        sources: dict[int, tuple[Any, list[int]]] = {}  # each with its sensors, by identity
+        for sensor, device in enumerate(replay.devices):
+            if device.ambient_w != 0:
+                sources.setdefault(id(device.ambient_w), (device.ambient_w, []))[1].append(sensor)
+        self._ambient_sources = list(sources.values())
+
+    def check(self, slot: Slot) -> Flows | None:
+        """Returns None if events are missing, or there are too many."""
+        flows = self._flows(slot)
+        if flows is None:
+            return None
+        judge = self._judge
+        due_j = np.zeros(self._replay.sensors)
+        due_j[slot.senders] = self._costs.of(slot.senders).spend_j(slot.xi)
+        rounding_j = self._rounding_j
+        judge.equal("energy spent", "energy_j", flows.spent_j, due_j, "sensor", slack=rounding_j)
+        judge.within("energy spent", "energy_j", flows.spent_j, slot.before["battery_j"], "sensor")
+
+        awake = slot.before["down"] == 0
+        present = self._replay.conditions.present
+        drained_j = (self._costs.leak_j + self._costs.sleep_j * awake) * present
+        left_j = slot.before["battery_j"] - flows.spent_j - drained_j
+        slack_j = rounding_j + 1e-14 * (flows.rf_j + flows.ambient_j)
+        if slot.events["harvest"]:
+            self._check_harvest(flows, self._costs.capacity_j - left_j, slack_j)
+        self._check_balance(slot, np.maximum(left_j + flows.stored_j, 0), slack_j)
+        self._check_outages(slot)
+        return flows
+
+    def check_beams(self, slot: Slot, flows: Flows) -> None:
+        """Each AP's power, and the RF energy that it brings, from the order's η."""
+        judge = self._judge
+        replay = self._replay
+        events = slot.events
+        budget = replay.conditions.budget
+        nominal_w = replay.radio.antennas * replay.radio.downlink_power_w
+        has_all = events.ids("radiate").tolist() == list(range(len(budget)))
+        if not judge.require("records", has_all, "cpu", "not every AP has one radiate event"):
+            return
+        power_w = events.field("radiate", "power_w")
+        judge.within("AP budgets", "power_w", power_w, nominal_w * budget, "ap", slack=1e-12)
+        due_j = power_w * replay.radio.payload_s
+        judge.equal("AP budgets", "energy_j", events.field("radiate", "energy_j"), due_j, "ap")
+        if slot.order["theta"] and "eta" not in slot.order:
+            return  # it was sent in a slot that was traced at a lower level
+
+        signals = replay.signals(slot.on_air)
+        idle = self._listeners(slot)
+        ids = np.concatenate([slot.senders, idle])
+        eta = self._beams(slot)
+        if eta is not None:
+            if replay.order_slots:  # the site may have changed since the order was sent
+                eta *= signals.estimate.served
+            eta *= events.field("radiate", "scale")[:, None]
+            load = signals.load(eta)
+            rf_j = signals.rf_j(eta, idle)
+        else:
+            load = np.zeros(len(budget)) if slot.order["theta"] else signals.unbeamed_load()
+            rf_j = signals.unbeamed_j(load, ids)
+        judge.equal(
+            "AP budgets", "power_w", power_w, nominal_w * load, "ap", slack=1e-7 * nominal_w
+        )
+        judge.equal("RF energy", "rf_j", flows.rf_j[ids], rf_j, "sensor", ids, 1e-7 * rf_j)
+
+    def _beams(self, slot: Slot) -> Floats | None:
+        """The ordered η of those who sent a pilot, L × senders; None if no target did."""
+        places = {sensor: place for place, sensor in enumerate(slot.order["theta"])}
+        senders = slot.senders.tolist()
+        is_target = [sensor in places for sensor in senders]
+        if not any(is_target):
+            return None
+        ordered = np.array(slot.order["eta"], dtype=float)
+        eta = np.zeros((len(ordered), len(senders)))
+        eta[:, is_target] = ordered[:, [places[sensor] for sensor in senders if sensor in places]]
+        return eta
+
+    def _listeners(self, slot: Slot) -> Ints:
+        """The idle sensors that are credited stray energy in a charging slot."""
+        idle = self._replay.conditions.present.copy()
+        idle[slot.senders] = False
+        if self._replay.link.energy != "received" and len(slot.senders) and slot.order["theta"]:
+            # The paper's bound credits none, but for those too poor for the pilot that beams need.
+            idle &= slot.before["battery_j"] < self._pilot_j
+        return np.flatnonzero(idle)
+
+    def _flows(self, slot: Slot) -> Flows | None:
+        judge = self._judge
+        events = slot.events
+        is_charging = slot.order["delta"]
+        transmitting = events.ids("transmit")
+        harvesting = events.ids("harvest")
+        flows = Flows(*np.zeros((4, self._replay.sensors)))
+        flows.ambient_j[harvesting] = [event.get("ambient_j", 0) for event in events["harvest"]]
+        self._check_ambient(slot, flows.ambient_j)
+
+        gets_rf: Bools = np.zeros(self._replay.sensors, bool)
+        if is_charging:
+            gets_rf[slot.senders] = True
+            gets_rf[self._listeners(slot)] = True
+        due_harvests = np.flatnonzero(gets_rf | (flows.ambient_j > 0))
+        due_transmits = _NOBODY if is_charging else slot.senders
+        if not judge.once_each("records", "transmit", transmitting, due_transmits):
+            return None
+        if not judge.once_each("records", "harvest", harvesting, due_harvests):
+            return None
+
+        flows.rf_j[harvesting] = events.field("harvest", "rf_j")
+        flows.stored_j[harvesting] = events.field("harvest", "energy_j")
+        flows.spent_j[harvesting] = events.field("harvest", "spent_j")
+        flows.spent_j[transmitting] += events.field("transmit", "energy_j")
+        unreached = harvesting[(flows.rf_j[harvesting] != 0) & ~gets_rf[harvesting]]
+        judge.forbid("energy harvested", unreached, "it got RF energy, but none was due to it")
+        return flows
+
+    def _check_ambient(self, slot: Slot, logged_j: Floats) -> None:
+        replay = self._replay
+        if not self._ambient_sources and not logged_j.any():
+            return
+        start_s = slot.number * replay.radio.slot_s
+        end_s = (slot.number + 1) * replay.radio.slot_s
+        due_j = np.zeros(replay.sensors)
+        for source, ids in self._ambient_sources:
+            if isinstance(source, StandIn):
+                self._judge.leave_out(f"how much ambient energy came, since that is {source}")
+                due_j[ids] = np.abs(logged_j[ids])
+            elif isinstance(source, RecordedPower):
+                due_j[ids] = source.energy_j(start_s, end_s, replay.sensors)[ids]
+            else:
+                due_j[ids] = source * replay.radio.slot_s
+        due_j *= replay.conditions.present
+        self._judge.equal("ambient energy", "ambient_j", logged_j, due_j, "sensor")
+
+    def _check_harvest(self, flows: Flows, room_j: Floats, slack_j: Floats) -> None:
+        judge = self._judge
+        rule = "energy harvested"
+        offered_j = flows.rf_j + flows.ambient_j
+        judge.within(rule, "energy_j", flows.stored_j, offered_j, "sensor")
+        with judge.unless_code_is_needed("the harvester's curve"):
+            due_j = np.minimum(self._costs.harvest_j(flows.rf_j) + flows.ambient_j, room_j)
+            judge.equal(rule, "energy_j", flows.stored_j, due_j, "sensor", slack=slack_j)
+
+    def _check_balance(self, slot: Slot, due_j: Floats, slack_j: Floats) -> None:
+        """The paper's (17), b ← min(b − spent + harvested − drained, capacity)."""
+        judge = self._judge
+        rule = "energy balance"
+        for name in ("transmit", "harvest"):
+            if not slot.events[name]:
+                continue
+            ids = slot.events.ids(name)
+            logged_j = slot.events.field(name, "battery_j")
+            capacity_j = self._costs.capacity_j[ids]
+            judge.within("battery bounds", "battery_j", logged_j, capacity_j, "sensor", ids)
+            what = "battery_j in the trace"
+            judge.equal(rule, what, logged_j, due_j[ids], "sensor", ids, slack_j[ids])
+        kept_j = slot.after["battery_j"]
+        judge.equal(rule, "battery_j in the history", kept_j, due_j, "sensor", slack=slack_j)
+
+    def _check_outages(self, slot: Slot) -> None:
+        """A sensor is down from running empty until it has the charge for a restart."""
+        judge = self._judge
+        battery_j = slot.after["battery_j"]
+        was_down = slot.before["down"] > 0
+        is_down = slot.after["down"] > 0
+        is_empty = (battery_j <= 0) | (battery_j < self._pilot_j)
+        due = is_empty | (was_down & (battery_j < self._costs.restart_j))
+        due = np.where(self._replay.conditions.present, due, was_down)
+        judge.forbid("outages", np.flatnonzero(is_down != due), "its charge and `down` disagree")
+        start_s = slot.number * self._replay.radio.slot_s + TIME_S
+        for name, changed in (("outage", is_down > was_down), ("restart", is_down < was_down)):
+            # One that starts empty has an outage at time 0.
+            logged = [node_id(event["node"]) for event in slot.events[name] if event["t"] > start_s]
+            if logged or changed.any():
+                judge.once_each("outages", name, np.array(logged), np.flatnonzero(changed))

@@ -1,0 +1,214 @@
+"""The rules that need no trace: the summary and the tables against each other and the history."""
+
+import bisect
+import itertools
+import math
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from netsim.analysis.audit.findings import Judge
+from netsim.analysis.stored.replay import Replay
+from netsim.records.result import stored
+
+DELAY_PERCENTILES = {"delay_p50_s": 50, "delay_p95_s": 95, "delay_p99_s": 99}
+_RULE = "summary"
+# The figures that are the sum of the sensors' column of the same name.
+_TOTALS = (
+    *("harvested_j", "spent_j", "drained_j", "overflow_j", "ambient_j", "outages", "wasted_grants"),
+    *("packets_arrived", "packets_delivered", "packets_lost", "packets_waiting"),
+)
+
+
+def percentile(counts: Mapping[float, int], percent: float) -> float:
+    """As `numpy.percentile` of the values, if each occurs so many times."""
+    values = sorted(counts)
+    ends = list(itertools.accumulate(counts[value] for value in values))
+    rank = (ends[-1] - 1) * percent / 100
+    below = values[bisect.bisect_right(ends, math.floor(rank))]
+    above = values[bisect.bisect_right(ends, math.ceil(rank))]
+    return below + (rank % 1) * (above - below)
+
+
+def check_figures(replay: Replay, judge: Judge) -> None:
+    result = replay.result
+    summary = result.summary
+    _check_bounds(replay, judge)
+    judge.slot = None
+    slots = summary["slots"]
+    start = summary["warmup_slots"] if summary["measured_slots"] < slots else 0
+    judge.equal(_RULE, "measured_slots", summary["measured_slots"], slots - start, "cpu")
+    measured = result.slots.iloc[start:]
+    if len(measured) == 0:
+        return
+    first = replay.state(start)
+    last = replay.state(slots)
+    is_kept = first is not None and last is not None
+    if not judge.require("records", is_kept, "cpu", "the history lacks the first or the last slot"):
+        return
+
+    _check_sensors(replay, judge, first, last)
+    _summary_has(replay, judge, _of_slots(replay, measured))
+    _summary_has(replay, judge, _of_network(replay))
+    _summary_has(replay, judge, _of_sensors(replay, result.sensors, None))
+    for name, ids in stored(result).classes.items():
+        _summary_has(replay, judge, _of_sensors(replay, result.sensors.iloc[ids], name), f"{name}.")
+    if replay.has_messages:
+        _check_lost_messages(replay, judge)
+        if replay.packets:
+            _check_fates(replay, judge)
+
+
+def _check_bounds(replay: Replay, judge: Judge) -> None:
+    within_budget = (replay.result.slots["ap_load_max"] <= 1 + 1e-9).to_numpy()
+    judge.slot = None if within_budget.all() else int(within_budget.argmin())
+    judge.require("AP budgets", within_budget.all(), "ap", "an AP radiated more than its budget")
+    capacity_j = replay.costs.capacity_j
+    for record in stored(replay.result).records():
+        judge.slot = max(int(record["slot"]) - 1, 0)
+        if not judge.within(
+            "battery bounds", "battery_j", record["battery_j"], capacity_j, "sensor"
+        ):
+            break
+
+
+def _check_sensors(replay: Replay, judge: Judge, first: Any, last: Any) -> None:
+    """sensors.csv against the history's records at both ends of the measured slots."""
+    sensors = replay.result.sensors
+    summary = replay.result.summary
+    drift_j = last["battery_j"] - first["battery_j"]
+    flow_j = sensors["harvested_j"] - sensors["spent_j"] - sensors["drained_j"]
+    slack_j = 1e-14 * summary["slots"] * (replay.costs.capacity_j + sensors["overflow_j"])
+    what = "harvested − spent − drained"
+    judge.equal("energy balance", what, flow_j, drift_j, "sensor", slack=slack_j)
+    duration_s = summary["measured_slots"] * replay.radio.slot_s
+    due = {
+        "rate": (last["rate_sum"] - first["rate_sum"]) / summary["measured_slots"],
+        "battery_start_j": first["battery_j"],
+        "battery_end_j": last["battery_j"],
+        "net_power_w": (drift_j + sensors["overflow_j"]) / duration_s,
+    }
+    for name, values in due.items():
+        if name in sensors:
+            judge.equal(_RULE, f"{name} in sensors.csv", sensors[name], values, "sensor")
+
+
+def _summary_has(replay: Replay, judge: Judge, due: dict[str, Any], prefix: str = "") -> None:
+    """A figure that has nothing to be taken over is NaN in `due`, and None in the summary."""
+    summary = replay.result.summary
+    for name, value in due.items():
+        key = prefix + name
+        if prefix and key not in summary:  # a class has only some of the figures
+            continue
+        if summary.get(key) is None and (math.isnan(value) or not replay.has_messages):
+            continue
+        judge.equal(_RULE, key, summary.get(key), value, "cpu", slack=1e-15 * summary["slots"])
+
+
+def _of_slots(replay: Replay, measured: Any) -> dict[str, Any]:
+    """The figures that follow from slots.csv."""
+    totals = ("radiated_j", "harvested_j", "spent_j", "reports_lost", "orders_lost")
+    return {
+        "mean_rate": measured["sum_rate"].mean() / replay.sensors,
+        "wpt_share": measured["delta"].mean(),
+        "partial_slots": measured["partial"].sum(),
+        "battery_min_j": measured["battery_min_j"].min(),
+        "below_floor_share": measured["below_floor"].mean() / replay.sensors,
+        "down_share": measured["down"].mean() / replay.sensors,
+        **{name: measured[name].sum() for name in totals if name in measured},
+    }
+
+
+def _of_network(replay: Replay) -> dict[str, Any]:
+    """The figures that follow from the tables, and that no class has."""
+    rate = replay.result.sensors["rate"].to_numpy()
+    mbps_per_rate = replay.radio.bandwidth_hz / 1e6
+    return {
+        "p5_rate": np.percentile(rate, 5),
+        "median_rate": np.median(rate),
+        "min_rate_mbps": rate.min() * mbps_per_rate,
+        "mean_rate_mbps": rate.mean() * mbps_per_rate,
+        "fairness": _ratio(rate.mean() ** 2, np.mean(rate**2)),
+        "radiated_j": replay.result.aps["radiated_j"].sum(),
+    }
+
+
+def _of_sensors(replay: Replay, sensors: Any, class_name: str | None) -> dict[str, Any]:
+    """The figures that follow from these rows of sensors.csv: one class's, or all."""
+    slots = replay.result.summary["measured_slots"]
+    due = {
+        "min_rate": sensors["rate"].min(),
+        "mean_rate": sensors["rate"].mean(),
+        "battery_min_j": sensors["battery_min_j"].min(),
+        "below_floor_share": sensors["below_floor_slots"].mean() / slots,
+        "down_share": sensors["down_slots"].mean() / slots,
+        "battery_drift_j": (sensors["battery_end_j"] - sensors["battery_start_j"]).mean(),
+        **{name: sensors[name].sum() for name in _TOTALS if name in sensors},
+    }
+    if not replay.has_messages:
+        return due
+    due["net_power_min_w"] = sensors["net_power_w"].min()
+    due["draining_sensors"] = sensors["projected_outage_s"].count()
+    due["projected_outage_s"] = sensors["projected_outage_s"].min()
+    if not replay.packets:
+        return due
+
+    waited_s = (sensors["delay_mean_s"] * sensors["packets_delivered"]).sum()
+    due["on_time_share"] = _ratio(sensors["packets_on_time"].sum(), sensors["packets_due"].sum())
+    due["loss_share"] = _ratio(due["packets_lost"], due["packets_arrived"])
+    due["delay_mean_s"] = _ratio(waited_s, due["packets_delivered"])
+    due["age_mean_s"] = sensors["age_mean_s"].mean()
+    delays: Counter[float] = Counter()
+    for row in replay.result.delays.itertuples():
+        if class_name in (None, row.sensor_class):
+            delays[row.delay_s] += row.packets
+    for name, percent in DELAY_PERCENTILES.items():
+        due[name] = percentile(delays, percent) if delays else math.nan
+    return due
+
+
+def _check_fates(replay: Replay, judge: Judge) -> None:
+    """Every packet that arrives is delivered, lost or still waiting."""
+    rule = "packets' fates"
+    result = replay.result
+    sensors = result.sensors
+    fates = sensors[["packets_delivered", "packets_lost", "packets_waiting"]].sum(axis=1)
+    judge.equal(rule, "delivered + lost + waiting", fates, sensors["packets_arrived"], "sensor")
+    by_cause = sensors.filter(like="packets_lost_").sum(axis=1)
+    judge.equal(rule, "the sum of its losses", by_cause, sensors["packets_lost"], "sensor")
+    on_time = sensors["packets_on_time"]
+    judge.within(rule, "packets_on_time", on_time, sensors["packets_due"], "sensor")
+    share = on_time / sensors["packets_due"].clip(lower=1)
+    judge.equal(rule, "on_time_share", sensors["on_time_share"].fillna(0), share, "sensor")
+    delivered = sensors["packets_delivered"].sum()
+    judge.equal(rule, "the sum of delays.csv", result.delays["packets"].sum(), delivered, "cpu")
+
+
+def _check_lost_messages(replay: Replay, judge: Judge) -> None:
+    """Orders are lost as often as their chance makes likely, and reports no more often."""
+    control = replay.control
+    series = replay.result.slots
+    orders = max(len(series) - replay.order_slots, 0) * replay.sensors
+    _check_chance(judge, "orders", int(series["orders_lost"].sum()), orders, control.order_loss)
+
+    lost = int(series["reports_lost"].sum())
+    reports = len(series) * replay.sensors
+    may_be_fewer = replay.changed or replay.access == "own" or control.report_j > 0
+    if control.reports == "when-active":
+        reports = int(series["senders"].iloc[:-1].sum())
+    elif may_be_fewer and lost <= reports * control.report_loss:
+        return  # some sensors may have been silent, so only too many losses are suspect
+    _check_chance(judge, "reports", lost, reports, control.report_loss)
+
+
+def _check_chance(judge: Judge, what: str, lost: int, sent: int, chance: float) -> None:
+    if lost or chance:
+        mean = sent * chance
+        words = f"of {sent:,} {what} were lost"
+        judge.by_chance("lost messages", words, lost, mean, mean * (1 - chance))
+
+
+def _ratio(top: float, bottom: float) -> float:
+    return top / bottom if bottom > 0 else math.nan

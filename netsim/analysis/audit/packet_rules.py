@@ -1,0 +1,259 @@
+"""The rules for packets: their numbers, their order, their fates, and the figures made of them."""
+
+import math
+from collections import Counter, defaultdict, deque
+from typing import NamedTuple
+
+import numpy as np
+
+from netsim._support.arrays import Floats
+from netsim.analysis.audit.findings import Judge
+from netsim.analysis.audit.metric_rules import DELAY_PERCENTILES, percentile
+from netsim.analysis.stored.replay import Replay
+from netsim.analysis.stored.slot_events import TIME_S, Event, SlotEvents, node_id
+from netsim.records.result import stored
+
+PACKET_EVENTS = frozenset({"arrival", "deliver", "drop"})
+_QUEUES = "packet queues"
+_FATES = "packets' fates"
+_GRACE_S = 1e-9  # by which a packet may pass its deadline and be on time
+_WHOLE = 1e-6  # the share of a packet that is rounding
+
+
+class _Waiting(NamedTuple):
+    """A packet in a queue. Of one that came before the trace began, nothing is known."""
+
+    number: int | None = None
+    arrived_s: float = math.nan
+
+
+class PacketRules:
+    """Keeps each sensor's queue from the events alone. It needs all of `PACKET_EVENTS`."""
+
+    def __init__(self, replay: Replay, judge: Judge) -> None:
+        self._replay = replay
+        self._judge = judge
+        self._settings = replay.queues
+        self._slot_s = replay.radio.slot_s
+        self._queues: dict[int, deque[_Waiting]] = defaultdict(deque)
+        self._next_number: dict[int, int] = {}
+        self._next_slot = 0  # the queues are known if this one comes next
+        self._saw_all = True
+
+        summary = replay.result.summary
+        first_slot = summary["slots"] - summary["measured_slots"]
+        # What happens on the edge at which the warm-up ends still belongs to it.
+        self._from_s = first_slot * self._slot_s + _GRACE_S if first_slot else -math.inf
+        self._end_s = summary["slots"] * self._slot_s + _GRACE_S
+        self._columns: dict[str, Floats] = defaultdict(lambda: np.zeros(replay.sensors))
+        self._delays: dict[str, Counter[float]] = defaultdict(Counter)  # by a figure's prefix
+        classes = stored(replay.result).classes
+        self._prefixes = {sensor: f"{name}." for name, ids in classes.items() for sensor in ids}
+
+    def check(self, events: SlotEvents, has_transmits: bool) -> None:
+        start_s = events.slot * self._slot_s
+        packets = [event for event in events.all if event["event"] in PACKET_EVENTS]
+        # The history's record for a slot already holds those that arrive on its first edge.
+        on_edge = [event for event in packets if event["t"] < start_s + TIME_S / 4]
+        is_known = events.slot == self._next_slot
+        if not packets and not has_transmits and is_known:
+            self._next_slot += 1
+            self._check_hopeless(start_s + self._slot_s)
+            return
+        state = self._replay.state(events.slot)
+        if is_known:
+            self._take(on_edge, events.slot)
+        elif state is None:
+            return  # nothing says what the queues hold
+        else:
+            self._start_from(state["queue_bits"])
+        self._next_slot = events.slot + 1
+        if state is not None:
+            self._check_lengths(state["queue_bits"])
+        self._take(packets[len(on_edge) :], events.slot)
+        self._check_hopeless(start_s + self._slot_s)
+        if has_transmits and state is not None:
+            self._check_bits(events, packets[len(on_edge) :], state["queue_bits"])
+
+    def check_totals(self, last_edge: SlotEvents) -> None:
+        """Hold the tables and the summary to the packets. A stopped run has a `last_edge`."""
+        result = self._replay.result
+        summary = result.summary
+        is_whole = self._saw_all and self._next_slot == summary["slots"] and summary["complete"]
+        if not (is_whole and self._replay.has_messages):
+            if self._next_slot:
+                self._judge.leave_out("the packets' figures against each packet's events")
+            return
+        late = [event for event in last_edge.all if event["event"] in PACKET_EVENTS]
+        self._take(late, last_edge.slot)
+        columns = self._columns
+        delivered = columns["packets_delivered"]
+        columns["delay_mean_s"] = columns.pop("waited_s", 0.0) / np.maximum(delivered, 1)
+        for name in (
+            *("packets_arrived", "packets_delivered", "packets_due", "packets_on_time"),
+            *("packets_lost_full", "packets_lost_down", "packets_lost_deadline"),
+            *("delay_mean_s", "delay_max_s"),
+        ):
+            stored_values = result.sensors[name].fillna(0)
+            what = f"{name} in sensors.csv"
+            self._judge.equal(_FATES, what, stored_values, columns[name], "sensor", slack=TIME_S)
+        for prefix, delays in self._delays.items():
+            for name, percent in DELAY_PERCENTILES.items():
+                due_s = percentile(delays, percent)
+                key = prefix + name
+                self._judge.equal(_FATES, key, summary[key], due_s, "cpu", slack=0.006 * due_s)
+
+    def _start_from(self, queue_bits: Floats) -> None:
+        self._saw_all = False
+        self._next_number.clear()
+        self._queues.clear()
+        for sensor, length in enumerate(self._lengths(queue_bits).tolist()):
+            self._queues[sensor].extend([_Waiting()] * length)
+
+    def _lengths(self, queue_bits: Floats) -> np.ndarray:
+        """In packets, of which the oldest may be partly sent."""
+        settings = self._settings
+        packets = np.where(settings.has_packets, queue_bits, 0) / settings.packet_bits
+        return np.ceil(packets - 1e-10).astype(int)
+
+    def _check_lengths(self, queue_bits: Floats) -> None:
+        lengths = np.zeros(self._replay.sensors)
+        lengths[list(self._queues)] = [len(queue) for queue in self._queues.values()]
+        what = "its queue in the history, in packets,"
+        self._judge.equal(_QUEUES, what, self._lengths(queue_bits), lengths, "sensor")
+
+    def _check_bits(self, events: SlotEvents, packets: list[Event], queue_bits: Floats) -> None:
+        """A queue gains what arrives, and loses what reaches the CPU or is dropped."""
+        replay = self._replay
+        settings = self._settings
+        after = replay.state(events.slot + 1)
+        if after is None:
+            return
+        has_packets = settings.has_packets
+        size = np.where(has_packets, settings.packet_bits, 1.0)
+        due_bits = np.where(has_packets, queue_bits, 0)
+        due_bits[events.ids("transmit")] -= events.field("transmit", "rate") * replay.bits_per_rate
+        is_checked = has_packets.copy()
+        for event in packets:
+            sensor = node_id(event["node"])
+            if event["event"] == "arrival":
+                due_bits[sensor] += size[sensor]
+            elif event.get("cause") == "deadline":  # which takes whatever is left of the oldest
+                is_checked[sensor] = False
+        ids = np.flatnonzero(is_checked)
+        # Whole packets can arrive on the next edge. The next slot counts those.
+        extra = (after["queue_bits"][ids] - due_bits[ids]) / size[ids]
+        is_off = (np.abs(extra - np.round(extra)) > _WHOLE) | (extra < -_WHOLE)
+        self._judge.forbid(
+            _QUEUES, ids[is_off], "its queue did not shrink by the bits that it sent"
+        )
+
+    def _check_hopeless(self, now_s: float) -> None:
+        """Under drop_late, no packet waits that cannot be on time."""
+        settings = self._settings
+        latest_s = now_s + self._slot_s - _GRACE_S - TIME_S
+        hopeless = [
+            sensor
+            for sensor, queue in self._queues.items()
+            if queue
+            and settings.drops_late[sensor]
+            and queue[0].arrived_s + settings.deadline_s[sensor] < latest_s
+        ]
+        if hopeless:
+            self._judge.forbid(_FATES, hopeless, "it keeps a packet that can no longer be on time")
+
+    def _take(self, packets: list[Event], slot: int) -> None:
+        for event in packets:
+            sensor = node_id(event["node"])
+            queue = self._queues[sensor]
+            cause = event.get("cause", "full") if event["event"] == "drop" else None
+            if event["event"] == "arrival" or cause in ("full", "down"):
+                self._arrive(event, sensor, cause, slot)
+            else:
+                self._leave(event, sensor, cause)
+            detail = f"its {event['event']} leaves {event.get('queued')} packets, not {len(queue)}"
+            holds = event["event"] == "deliver" or event["queued"] == len(queue)
+            self._judge.require(_QUEUES, holds, event["node"], detail)
+            if not queue:
+                del self._queues[sensor]
+
+    def _arrive(self, event: Event, sensor: int, cause: str | None, slot: int) -> None:
+        judge = self._judge
+        settings = self._settings
+        node = event["node"]
+        queue = self._queues[sensor]
+        number = event.get("packet")
+        if self._replay.has_messages:
+            due = self._next_number.get(sensor, 0 if self._saw_all else number)
+            judge.require(_QUEUES, number == due, node, f"its packet is number {number}, not {due}")
+            self._next_number[sensor] = event["packet"] + 1
+
+        due_cause = "full" if len(queue) >= settings.room[sensor] else None
+        is_down = self._is_down(sensor, event["t"], slot)
+        if is_down or (is_down is None and cause == "down"):
+            due_cause = "down"
+        detail = f"its new packet is {_admission(cause)}, not {_admission(due_cause)}"
+        judge.require(_FATES, cause == due_cause and settings.has_packets[sensor], node, detail)
+
+        if cause is None:
+            queue.append(_Waiting(number, event["t"]))
+        if event["t"] > self._from_s:
+            self._columns["packets_arrived"][sensor] += 1
+            self._columns[f"packets_lost_{cause}"][sensor] += 1
+        if self._from_s < event["t"] + settings.deadline_s[sensor] <= self._end_s:
+            self._columns["packets_due"][sensor] += 1
+
+    def _is_down(self, sensor: int, time_s: float, slot: int) -> bool | None:
+        """None if the history does not say."""
+        if not self._replay.has_messages:
+            return False  # older releases queued such a packet
+        is_at_end = time_s > (slot + 1) * self._slot_s - TIME_S / 4
+        state = self._replay.state(slot + is_at_end)
+        return None if state is None else bool(state["down"][sensor])
+
+    def _leave(self, event: Event, sensor: int, cause: str | None) -> None:
+        judge = self._judge
+        node = event["node"]
+        queue = self._queues[sensor]
+        if not judge.require(_QUEUES, queue, node, f"its {event['event']} is from an empty queue"):
+            return
+        packet = queue.popleft()
+        if math.isnan(packet.arrived_s):
+            return
+        detail = f"packet {event.get('packet')} leaves before the oldest, {packet.number}"
+        judge.require(_QUEUES, event.get("packet") == packet.number, node, detail)
+        deadline_s = self._settings.deadline_s[sensor]
+        waited_s = event["t"] - packet.arrived_s
+        if cause is None:
+            judge.equal(_FATES, "delay_s", event["delay_s"], waited_s, node, slack=TIME_S)
+            is_late = event["delay_s"] > deadline_s + _GRACE_S
+            detail = f"a delay of {waited_s:.9g} s is {'late' if is_late else 'on time'}"
+            judge.require(
+                _FATES, event.get("late", False) == is_late, node, f"{detail}, not as marked"
+            )
+            self._count_delivery(sensor, packet, event["delay_s"], is_late)
+            return
+        is_hopeless = waited_s + self._slot_s > deadline_s + _GRACE_S - TIME_S / 4
+        holds = cause == "deadline" and self._settings.drops_late[sensor] and is_hopeless
+        detail = f"it drops a packet for {cause!r} after {waited_s:.9g} s, and had no reason to"
+        judge.require(_FATES, holds, node, detail)
+        if packet.arrived_s > self._from_s:
+            self._columns["packets_lost_deadline"][sensor] += 1
+
+    def _count_delivery(self, sensor: int, packet: _Waiting, delay_s: float, is_late: bool) -> None:
+        columns = self._columns
+        due_s = packet.arrived_s + self._settings.deadline_s[sensor]
+        if not is_late and self._from_s < due_s <= self._end_s:
+            columns["packets_on_time"][sensor] += 1
+        if packet.arrived_s <= self._from_s:
+            return
+        columns["packets_delivered"][sensor] += 1
+        columns["waited_s"][sensor] += delay_s
+        columns["delay_max_s"][sensor] = max(columns["delay_max_s"][sensor], delay_s)
+        rounded_s = float(f"{delay_s:.4g}")  # so that memory does not grow with the run
+        for prefix in {"", self._prefixes.get(sensor, "")}:
+            self._delays[prefix][rounded_s] += 1
+
+
+def _admission(cause: str | None) -> str:
+    return "queued" if cause is None else f"dropped for {cause!r}"

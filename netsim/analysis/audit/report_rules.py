@@ -1,0 +1,124 @@
+"""The rules for reports: who sends one, what it says, and when it reaches the CPU's view."""
+
+import numpy as np
+
+from netsim._support.arrays import Bools, Floats
+from netsim.analysis.audit.findings import Judge
+from netsim.analysis.stored.replay import Columns, Replay
+from netsim.analysis.stored.slot_events import Slot
+
+_RULE = "reports"
+_VIEW = "the CPU's view"
+
+
+class ReportRules:
+    """A user's own access rule can hold a sensor up. Only `report` events then say who reported."""
+
+    def __init__(self, replay: Replay, judge: Judge) -> None:
+        self._replay = replay
+        self._judge = judge
+        self._rides_on_pilots = replay.control.reports == "when-active"
+        self._last: Slot | None = None
+        self._was_present = np.ones(replay.sensors, bool)
+        # By the slot that they describe: whose reports were not lost, and whether all surely left.
+        self._under_way: dict[int, tuple[Bools, bool]] = {}
+        self._reported_slot = np.zeros(replay.sensors)  # of each one's last report in the view
+
+    def check(self, slot: Slot, has_report_events: bool) -> None:
+        last = self._last
+        follows_on = slot.number == 0 or (last is not None and last.number == slot.number - 1)
+        if follows_on:
+            self._check_departures(slot, has_report_events)
+        if not self._replay.sees_truth:
+            self._check_view(slot, follows_on)
+        self._last = slot
+        self._was_present = self._replay.conditions.present
+
+    def _check_departures(self, slot: Slot, has_report_events: bool) -> None:
+        """Those that leave at this slot's start."""
+        judge = self._judge
+        replay = self._replay
+        described = self._last if self._rides_on_pilots and self._last else slot
+        reporters = self._reporters(slot)
+        is_certain = self._rides_on_pilots or replay.access != "own"
+        if has_report_events:
+            logged = slot.events.ids("report")
+            if not is_certain:
+                reporters &= np.isin(np.arange(replay.sensors), logged)
+                is_certain = True
+            judge.once_each(_RULE, "report", logged, np.flatnonzero(reporters))
+            self._check_contents(slot, described)
+
+        lost = slot.events.ids("report_lost")
+        judge.forbid(_RULE, lost[~reporters[lost]], "it lost a report that it never sent")
+        reporters[lost] = False
+        if not replay.sees_truth and (slot.number or not self._rides_on_pilots):
+            self._under_way[described.number] = (reporters, is_certain)
+
+    def _reporters(self, slot: Slot) -> Bools:
+        replay = self._replay
+        if self._rides_on_pilots:
+            reporters = np.zeros(replay.sensors, bool)
+            if self._last is not None:
+                reporters[self._last.senders] = True
+            return reporters
+        # One that leaves or joins at this edge is there to report.
+        reporters = self._was_present | replay.conditions.present
+        if replay.control.report_j > 0:
+            reporters &= slot.before["down"] == 0
+        return reporters
+
+    def _check_contents(self, slot: Slot, described: Slot) -> None:
+        judge = self._judge
+        events = slot.events
+        ids = events.ids("report")
+        truth = self._as_reported(described.before)
+        due = {
+            "of_slot": described.number,
+            "from_slot": described.number + self._replay.report_slots,
+            **{name: truth[name][ids] for name in ("battery_j", "x_j", "y")},
+        }
+        for name, value in due.items():
+            judge.equal(_RULE, f"its {name}", events.field("report", name), value, "sensor", ids)
+        if self._replay.access != "own":  # a slow rule reports a packet that came meanwhile
+            logged = np.array([event["queue_bits"] or 0.0 for event in events["report"]])
+            judge.equal(_RULE, "its queue_bits", logged, truth["queue_bits"][ids], "sensor", ids)
+
+    def _as_reported(self, state: Columns) -> dict[str, Floats]:
+        """The charge is rounded down to a step of the capacity. An endless queue counts as 0."""
+        battery_j = state["battery_j"]
+        bits = self._replay.control.battery_bits
+        if bits is not None:
+            step_j = self._replay.costs.capacity_j / 2**bits
+            battery_j = np.minimum(battery_j // step_j, 2**bits - 1) * step_j
+        queue_bits = np.nan_to_num(state["queue_bits"], posinf=0)
+        return {**state, "battery_j": battery_j, "queue_bits": queue_bits}
+
+    def _check_view(self, slot: Slot, follows_on: bool) -> None:
+        """The view has just the reports that have arrived, and shows a fresh one as it was sent."""
+        judge = self._judge
+        replay = self._replay
+        view = replay.view(slot.number)
+        if not judge.require("records", view is not None, "cpu", "view.bin lacks the slot"):
+            return
+        previous = self._reported_slot
+        reported_slot = np.round(slot.number - view["report_age_s"] / replay.radio.slot_s)
+        self._reported_slot = reported_slot
+        of_slot = slot.number - replay.report_slots
+        arrivals = self._under_way.pop(of_slot, None)
+        if of_slot < 0:
+            arrivals = (np.zeros(replay.sensors, bool), True)
+        if arrivals is None or not follows_on:
+            return
+
+        arrived, is_certain = arrivals
+        if not is_certain:
+            arrived = arrived & (reported_slot == of_slot)
+        due = np.where(arrived, of_slot, previous)
+        judge.equal(_VIEW, "the slot of its last report", reported_slot, due, "sensor")
+        if replay.report_slots == replay.order_slots == 0:
+            ids = np.flatnonzero(arrived)
+            truth = self._as_reported(slot.before)
+            seen = {**view, "queue_bits": np.nan_to_num(view["queue_bits"], posinf=0)}
+            for name in ("battery_j", "x_j", "y", "queue_bits", "down"):
+                judge.equal(_VIEW, f"its {name}", seen[name][ids], truth[name][ids], "sensor", ids)

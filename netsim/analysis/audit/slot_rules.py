@@ -1,0 +1,217 @@
+"""One traced slot after another, put to every rule that its events allow.
+
+The rules restate what the nodes do, and import nothing from the engine. They do share with the run
+the link models, the harvesters and the `Costs` of a slot, which have tests of their own.
+"""
+
+import math
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from netsim._support.arrays import Floats
+from netsim.analysis.audit.data_rules import DataRules
+from netsim.analysis.audit.energy_rules import EnergyRules, Flows
+from netsim.analysis.audit.findings import TOLERANCE, Judge
+from netsim.analysis.audit.order_rules import OrderRules
+from netsim.analysis.audit.report_rules import ReportRules
+from netsim.analysis.stored.replay import Replay
+from netsim.analysis.stored.slot_events import Event, Slot, SlotEvents, on_air
+from netsim.records import layout
+
+
+class SlotRules:
+    def __init__(self, replay: Replay, judge: Judge) -> None:
+        self._replay = replay
+        self._judge = judge
+        self._orders = OrderRules(replay, judge)
+        self._reports = ReportRules(replay, judge)
+        self._data = DataRules(replay, judge)
+        self._energy = EnergyRules(replay, judge)
+        self._series = {name: column.to_numpy() for name, column in replay.result.slots.items()}
+        self._rounding_j = 1e-14 * replay.costs.capacity_j
+        self._has_own_link_rules = bool({"link.pilots", "link.serving"} & set(replay.own_code))
+
+        # The columns of sensors.csv that the measured slots add up to.
+        summary = replay.result.summary
+        self._first_measured = summary["slots"] - summary["measured_slots"]
+        self._totals: dict[str, Floats] = defaultdict(lambda: np.zeros(replay.sensors))
+        self._slots_in_totals = 0
+
+    def check(self, events: SlotEvents, level: int) -> None:
+        judge = self._judge
+        replay = self._replay
+        number = events.slot
+        replay.go_to(number)
+        if not self._orders.check_decision(events):
+            return
+        order = self._orders.order_that_holds(events)
+        if order is None:
+            judge.leave_out("the slots whose order was sent before the trace began")
+            return
+        sent = on_air(order, events)
+        if not self._orders.check_senders(order, sent):
+            return
+        self._check_order_in_series(number, order, sent)
+        if level < layout.SENSORS:
+            if self._knows_link():
+                with judge.unless_code_is_needed("the rates"):
+                    self._data.check_sum_rate(order, sent, self._series["sum_rate"][number])
+            return
+
+        before = replay.state(number)
+        after = replay.state(number + 1)
+        is_kept = before is not None and after is not None
+        if judge.require("records", is_kept, "cpu", "the history lacks the slot"):
+            senders = np.array(sent["theta"], dtype=np.int64)
+            xi = np.zeros(len(senders)) if order["delta"] else np.array(sent["xi"], dtype=float)
+            self._check_sensors(
+                Slot(number, events, order, sent, senders, xi, before, after), level
+            )
+
+    def check_totals(self) -> None:
+        """What is left for the end of the trace."""
+        result = self._replay.result
+        self._data.check_losses()
+        if self._slots_in_totals < result.summary["measured_slots"]:
+            return
+        capacity_j = self._replay.costs.capacity_j
+        for name, total in self._totals.items():
+            if name in result.sensors:
+                # A column is a difference of meters, which count the warm-up too.
+                slack = 1e-14 * result.summary["slots"] * capacity_j
+                what = f"{name} in sensors.csv"
+                self._judge.equal(
+                    "summary", what, result.sensors[name], total, "sensor", slack=slack
+                )
+
+    def _check_sensors(self, slot: Slot, level: int) -> None:
+        judge = self._judge
+        self._check_moves(slot)
+        if self._replay.has_messages:
+            self._orders.check_answers(slot)
+            self._reports.check(slot, has_report_events=level >= layout.FULL)
+        flows = self._energy.check(slot)
+        if flows is None:
+            return
+        if slot.order["delta"]:
+            if level >= layout.FULL and self._knows_link():
+                with judge.unless_code_is_needed("the beams"):
+                    self._energy.check_beams(slot, flows)
+        elif len(slot.senders) and self._knows_link():
+            with judge.unless_code_is_needed("the rates"):
+                self._data.check(slot)
+
+        rate = np.zeros(self._replay.sensors)
+        rate[slot.events.ids("transmit")] = slot.events.field("transmit", "rate")
+        self._check_backlogs(slot, rate)
+        self._check_sensors_in_series(slot, flows, rate)
+        if slot.number >= self._first_measured:
+            self._add_to_totals(slot, flows)
+
+    def _knows_link(self) -> bool:
+        """The trace has what a user's rules chose of the link when an order was sent, not later."""
+        replay = self._replay
+        if self._has_own_link_rules and replay.order_slots and replay.changed:
+            self._judge.leave_out(
+                "the rates and beams, since the user's own link.pilots or link.serving chose anew "
+                "when late orders met a changed site"
+            )
+            return False
+        return True
+
+    def _check_moves(self, slot: Slot) -> None:
+        """The trace has the positions that moves.bin has, to the millimetre."""
+        moves = [event for event in slot.events["move"] if event["from_slot"] == slot.number]
+        traced = {event["node"]: event["position_m"] for event in moves}
+        for move in self._replay.walked:
+            logged_m = traced.get(move["node"])
+            due_m = move["position_m"]
+            holds = logged_m is not None and math.dist(logged_m, due_m) < 1e-3
+            detail = f"the trace has it at {logged_m} m, and moves.bin at {due_m}"
+            self._judge.require("moves", holds, move["node"], detail)
+
+    def _check_backlogs(self, slot: Slot, rate: Floats) -> None:
+        judge = self._judge
+        replay = self._replay
+        before = slot.before
+        after = slot.after
+        in_service = replay.conditions.in_service
+
+        # (34), X ← [X + b0 − b]⁺
+        x_j = np.maximum(before["x_j"] + replay.costs.floor_j - after["battery_j"], 0) * in_service
+        slack_j = self._rounding_j + 1e-14 * before["x_j"]
+        judge.equal("queue X", "X", after["x_j"], x_j, "sensor", slack=slack_j)
+
+        # (35), Y ← [Y + r − R]⁺, where r is 0 for a sensor that missed the order
+        has_data = in_service & (before["queue_bits"] > 0)
+        r = np.full(replay.sensors, slot.order["r"])
+        r[slot.events.ids("order_lost")] = 0
+        if replay.access == "own":  # one that is held up misses it too, which no event says
+            may_be_held_up = after["y"] == before["y"]
+            may_be_held_up[slot.senders] = False
+            r[may_be_held_up] = 0
+        y = np.maximum(before["y"] + r - rate, 0) * has_data
+        judge.equal("queue Y", "Y", after["y"], y, "sensor", slack=1e-12 * (1 + before["y"]))
+        rate_sum = before["rate_sum"] + rate
+        judge.equal("rates", "the sum of its rates", after["rate_sum"], rate_sum, "sensor")
+
+    def _check_order_in_series(self, number: int, order: Event, sent: Event) -> None:
+        asleep = order.get("asleep")
+        due = {
+            "delta": order["delta"],
+            "active": len(order["theta"]),
+            "r": order["r"],
+            "asleep_aps": self._replay.conditions.working[asleep].sum() if asleep else 0,
+            "senders": len(sent["theta"]),
+        }
+        self._judge.require("per-slot series", True, "cpu", "")
+        self._series_has(number, due)
+
+    def _check_sensors_in_series(self, slot: Slot, flows: Flows, rate: Floats) -> None:
+        after = slot.after
+        battery_j = after["battery_j"]
+        sensors = len(battery_j)
+        average = after["rate_sum"] / (slot.number + 1)
+        mean_rate = average.sum() / sensors  # NumPy's mean and std take several times as long
+        spread = average - mean_rate
+        due = {
+            "sum_rate": rate.sum(),
+            "min_rate": average.min(),
+            "mean_rate": mean_rate,
+            "rate_std": math.sqrt(spread @ spread / sensors),
+            "battery_min_j": battery_j.min(),
+            "battery_mean_j": battery_j.sum() / sensors,
+            "battery_max_j": battery_j.max(),
+            "below_floor": np.count_nonzero(battery_j < self._replay.costs.floor_j),
+            "down": after["down"].sum(),
+            "x_sum_j": after["x_j"].sum(),
+            "y_sum": after["y"].sum(),
+            "harvested_j": flows.stored_j.sum(),
+            "spent_j": flows.spent_j.sum(),
+            "reports_lost": len(slot.events["report_lost"]),
+            "orders_lost": len(slot.events["order_lost"]),
+        }
+        self._series_has(slot.number, due)
+
+    def _series_has(self, number: int, due: dict[str, Any]) -> None:
+        slack = 1e-13 * (1 + number)  # the columns are differences of running totals
+        for name, value in due.items():
+            if name not in self._series:  # an older run's
+                continue
+            stored = self._series[name].item(number)
+            # Plain floats first, since the judge's arrays are slow for one number.
+            if not abs(stored - float(value)) <= TOLERANCE * abs(value) + slack:
+                self._judge.equal("per-slot series", f"{name} in slots.csv", stored, value, "cpu")
+
+    def _add_to_totals(self, slot: Slot, flows: Flows) -> None:
+        totals = self._totals
+        totals["harvested_j"] += flows.stored_j
+        totals["spent_j"] += flows.spent_j
+        totals["ambient_j"] += flows.ambient_j
+        totals["down_slots"] += slot.after["down"]
+        totals["below_floor_slots"] += slot.after["battery_j"] < self._replay.costs.floor_j
+        totals["wpt_slots" if slot.order["delta"] else "uplink_slots"][slot.senders] += 1
+        totals["wasted_grants"][slot.events.ids("wasted_grant")] += 1
+        self._slots_in_totals += 1

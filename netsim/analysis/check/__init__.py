@@ -1,0 +1,1 @@
+"""`check`, which tries a user's own part against its contract."""

@@ -1,1 +1,0 @@
-"""Holding a stored run against the model: audit, explain and the upper bound."""

@@ -1,0 +1,1 @@
+"""`diff`, which finds where two stored runs first differ."""

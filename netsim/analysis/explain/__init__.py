@@ -1,0 +1,1 @@
+"""`explain`, which says why a sensor, a packet or a slot fared as it did."""

@@ -1,0 +1,71 @@
+"""`explain`: what held a sensor or a packet back, or why a slot went as it did."""
+
+import os
+
+from netsim._support.errors import InputError
+from netsim._support.wording import for_console
+from netsim.analysis.caller import Text, argument
+from netsim.analysis.explain import packet_text, rate_text
+from netsim.analysis.explain.slot_text import one_slot
+from netsim.analysis.stored.replay import Replay
+from netsim.parameters.fields import check_whole
+from netsim.records.result import Result, as_result, stored
+
+
+def explain(
+    run: Result | str | os.PathLike[str] | None = None,
+    *,
+    slot: int | None = None,
+    sensor: int | None = None,
+    packet: int | None = None,
+) -> str:
+    """Say in words what held a sensor or a packet back, or why one slot went as it did.
+
+    Causes need the trace level "sensors". Without it, a sensor's figures are still shown.
+
+    Args:
+        run: A result or a run folder; by default the latest in logs/.
+        slot: The slot to explain, from 0. None is the whole run.
+        sensor: The sensor to explain. None is all who were chosen in the slot or, over a whole run,
+            the one that fared worst: by its packets if there is traffic, and else by its rate.
+        packet: One of that sensor's packets, by its number from 0.
+
+    Example:
+        >>> from netsim.analysis import explain
+        >>> result = netsim.run(netsim.Scenario(slots=20))
+        >>> print(explain(result, sensor=9))
+        Sensor 9 over slots 0 to 19 under dpp: ...
+        >>> print(explain(result, slot=3))
+        Slot 3 at 600 ms: dpp chose ...
+    """
+    result = as_result(run)
+    if sensor is not None:
+        sensor = check_whole("the sensor", sensor, 0, stored(result).manifest["sensors"] - 1)
+    if packet is not None:
+        if sensor is None or slot is not None:
+            raise InputError(
+                f"a packet's number counts at its sensor, so {argument('packet')} goes with "
+                f"{argument('sensor')} and without {argument('slot')}"
+            )
+        lines = packet_text.one_packet(Replay(result), sensor, check_whole("the packet", packet, 0))
+    elif slot is not None:
+        slot = check_whole("the slot", slot, 0, max(result.summary["slots"] - 1, 0))
+        lines = one_slot(result, slot, sensor)
+    else:
+        lines = _whole_run(Replay(result), sensor)
+    return Text(for_console("\n".join(lines)))
+
+
+def _whole_run(replay: Replay, sensor: int | None) -> list[str]:
+    result = replay.result
+    if not result.summary["measured_slots"]:
+        raise InputError(
+            f"{result.folder} ended before any slot was measured, so there is nothing to explain"
+        )
+    if sensor is None and replay.packets:
+        sensor = packet_text.worst_sensor(replay)
+    elif sensor is None:
+        sensor = int(result.sensors["rate"].argmin())
+    if replay.queues.has_packets[sensor]:
+        return packet_text.whole_run(replay, sensor)
+    return rate_text.whole_run(replay, sensor)

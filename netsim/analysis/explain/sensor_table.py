@@ -1,0 +1,104 @@
+"""One sensor's figures over a whole run, against those of its peers."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from netsim._support.arrays import Bools
+from netsim._support.wording import aligned, count, si
+from netsim.analysis.explain.phrases import decibels, evenly
+from netsim.analysis.stored.replay import Replay
+from netsim.records.result import Result, stored
+
+_SAMPLE = 100  # slots over which gains that change are averaged
+
+
+class Row(NamedTuple):
+    title: str
+    values: Any  # by sensor
+    show: Callable[[float], str]
+
+
+def whole(number: float) -> str:
+    return f"{number:,.0f}"
+
+
+def in_unit(unit: str) -> Callable[[float], str]:
+    return lambda value: si(value, unit)
+
+
+def measured_slots(result: Result) -> Any:
+    """The rows of slots.csv that the summary covers."""
+    return result.slots.iloc[result.summary["slots"] - result.summary["measured_slots"] :]
+
+
+def against_peers(rows: list[Row], k: int, peers: Bools, median_title: str = "median") -> list[str]:
+    """A sensor that has no value for a row is left out of that row."""
+    table = [["", f"sensor {k}", median_title, "sensors with less"]]
+    for title, column, show in rows:
+        values = np.asarray(column, dtype=float)
+        own = values[k]
+        others = values[peers & ~np.isnan(values)]
+        median = show(float(np.median(others))) if len(others) else "none"
+        if np.isnan(own):
+            table.append([title, "none", median, ""])
+        else:
+            table.append([title, show(own), median, whole((others < own).sum())])
+    return aligned(table)
+
+
+def channel_rows(result: Result) -> list[Row]:
+    """The gains are means if the site changed."""
+    changed = next(stored(result).each_change(), None) is not None
+    when = ", at the start" if changed else ""
+    total = result.gains.sum(axis=0)
+    best = result.gains.max(axis=0)
+    # Without a trace, the gains along the mobility's paths are not stored.
+    if changed and (stored(result).plan.any or not result.summary.get("moves")):
+        when = ", on average"
+        replay = Replay(result)
+        slots = evenly(measured_slots(result)["slot"].tolist(), _SAMPLE)
+        total = np.zeros(replay.sensors)
+        best = np.zeros(replay.sensors)
+        for slot in slots:
+            replay.go_to(slot)
+            total += replay.conditions.rows.sum(axis=1) / len(slots)
+            best += replay.conditions.rows.max(axis=1) / len(slots)
+    return [
+        Row(f"Gain to all APs{when}", total, decibels),
+        Row(f"Gain to its best AP{when}", best, decibels),
+    ]
+
+
+def turns_row(result: Result, verb: str) -> Row:
+    uplink_slots = int((measured_slots(result)["delta"] == 0).sum())
+    return Row(
+        f"{verb}, of {count(uplink_slots, 'uplink slot')}", result.sensors["uplink_slots"], whole
+    )
+
+
+def energy_rows(result: Result) -> list[Row]:
+    table = result.sensors
+    charging_slots = int(measured_slots(result)["delta"].sum())
+    return [
+        Row(f"Charged, of {count(charging_slots, 'charging slot')}", table["wpt_slots"], whole),
+        Row("Energy stored", table["harvested_j"], in_unit("J")),
+        Row("Energy spent sending", table["spent_j"], in_unit("J")),
+        *rows_if_any(result, {"drained_j": "Energy drained at rest"}, in_unit("J")),
+        *rows_if_any(result, {"net_power_w": "Net power"}, in_unit("W")),
+        Row("Slots under the floor", table["below_floor_slots"], whole),
+        Row("Slots dropped out", table["down_slots"], whole),
+    ]
+
+
+def mishap_rows(result: Result) -> list[Row]:
+    titles = {"wasted_grants": "Wasted grants", "absent_slots": "Slots away", "moves": "Moves"}
+    return rows_if_any(result, titles, whole)
+
+
+def rows_if_any(result: Result, titles: dict[str, str], show: Callable[[float], str]) -> list[Row]:
+    """Those of these columns that the run has, and that are not 0 for every sensor."""
+    table = result.sensors
+    names = [name for name in titles if name in table and table[name].any()]
+    return [Row(titles[name], table[name], show) for name in names]

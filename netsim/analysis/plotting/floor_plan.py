@@ -1,0 +1,228 @@
+"""The map of a run: its sensors coloured by a figure, their paths, and what failed or left."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from netsim._support.arrays import Floats
+from netsim._support.errors import InputError, unknown
+from netsim.analysis import labels
+from netsim.analysis.labels import Quantity
+from netsim.analysis.plotting.charts import Chart, Scale, Series
+from netsim.analysis.plotting.shown_run import ShownRun
+from netsim.records.headlines import has_deadlines
+from netsim.records.result import stored
+
+NET_POWER = "net_power_w"
+_PATH_POINTS = 20_000  # of all paths together; more would be slow to draw, and no clearer
+_MOST_PATHS = 25  # that can be told apart
+_FEW_APS = 30  # which can be bold without hiding the sensors
+_PLACES = ("sensor", "x_m", "y_m", "z_m", "start_x_m", "start_y_m", "start_z_m")  # no figures
+_LEAST_SIDE = 0.25  # of a scale that breaks at a limit: the shorter side over the longer
+
+
+class FloorPlans:
+    """A map for each run whose sensors have positions."""
+
+    def __init__(self, runs: list[ShownRun]) -> None:
+        placed = [run for run in runs if stored(run.result).array("sensor_positions_m") is not None]
+        self._maps = [_Map(run, is_named=len(runs) > 1) for run in placed]
+        self._tables = [run.result.sensors for run in placed]
+
+    def __len__(self) -> int:
+        return len(self._maps)
+
+    @property
+    def columns(self) -> list[str]:
+        """The sensors' figures that all the runs have."""
+        if not self._tables:
+            return []
+        numeric = self._tables[0].select_dtypes("number").columns
+        shared = [name for name in numeric if all(name in table for table in self._tables)]
+        return [name for name in shared if name not in _PLACES]
+
+    def values(self, column: str) -> Floats:
+        """Of all sensors that have one."""
+        values = np.concatenate([table[column].to_numpy(float) for table in self._tables])
+        return values[np.isfinite(values)]
+
+    def quantity(self, column: str) -> Quantity:
+        return labels.metric(column, self.values(column).tolist())
+
+    def charts(self, column: str) -> list[Chart]:
+        """All on one colour scale."""
+        if column not in self.columns:
+            raise unknown("figure of the sensors", column, self.columns)
+        if not len(self.values(column)):
+            raise InputError(f"no sensor has a value of {column}")
+        quantity = self.quantity(column)
+        scale = _scale(quantity, _shown(quantity, self.values(column)))
+        return [each.chart(column, quantity, scale) for each in self._maps]
+
+
+def depth_by_width(plan: Chart) -> float:
+    x = np.concatenate([each.x for each in plan.series])
+    y = np.concatenate([each.y for each in plan.series])
+    return float((np.nanmax(y) - np.nanmin(y) + 1) / (np.nanmax(x) - np.nanmin(x) + 1))
+
+
+def _shown(quantity: Quantity, values: Floats) -> Floats:
+    return values * quantity.shown(1.0)  # a figure's unit is a multiple, and never a level
+
+
+def _scale(quantity: Quantity, values: Floats) -> Scale:
+    low = float(values.min())
+    high = float(values.max())
+    limit = quantity.limit
+    if limit is None:
+        return Scale(quantity.label, quantity.unit, low, high)
+    # Sensors under an AP gain many times what others lose, and would take up the whole scale.
+    above = min(high - limit, max(np.percentile(values, 90) - limit, limit - low))
+    below = limit - low
+    longer = max(above, below) or 1.0
+    top = 100.0 if quantity.unit == "%" else limit + max(above, _LEAST_SIDE * longer)
+    bottom = limit - max(below, _LEAST_SIDE * longer)
+    return Scale(quantity.label, quantity.unit, bottom, top, limit, is_cut=high > top * (1 + 1e-9))
+
+
+class _Map:
+    """What stays the same in one run's map, whatever figure colours it."""
+
+    def __init__(self, run: ShownRun, is_named: bool) -> None:
+        self._run = run
+        self._name = run.name if is_named else ""
+        self._sensors = run.result.sensors
+        self._ends = np.array(stored(run.result).array("sensor_positions_m")[:, :2])
+        self._paths, self._unplaced = _paths(run, self._ends)
+        for sensor, path in self._paths.items():
+            self._ends[sensor] = path[-1]
+        self._names = [f"sensor {each}" for each in range(len(self._ends))]
+        for sensor, name in enumerate(self._sensors.get("sensor_class", ())):
+            self._names[sensor] += f" ({name})"
+        figure = NET_POWER if has_deadlines([run.result.summary]) else "rate"
+        worst = sorted(self._paths, key=self._sensors[figure].get)[:_MOST_PATHS]
+        worst_paths = [self._paths[sensor] for sensor in worst]
+        self._lines = [_lines(run, worst_paths)] if worst_paths else []
+        self._aps = _aps(run)
+        self._absent, self._returned = _interrupted(run, "leave", "join")
+
+    def chart(self, column: str, quantity: Quantity, scale: Scale) -> Chart:
+        values = _shown(quantity, self._sensors[column].to_numpy(float))
+        series = [*self._lines, *self._coloured(column, quantity, values), *self._aps]
+        series += self._sites("absent at the end", self._absent, 7, "square")
+        series += self._sites("absent for a while", self._returned, 6, "circle")
+        series += self._sites("moved on from here", self._unplaced, 3, "diamond")
+
+        slots = labels.slots_in_words([self._run.result.summary])
+        notes = [self._run.note, f"{quantity.in_a_sentence} over {slots}"]
+        if self._paths:
+            notes.append("positions at the end")
+        if len(self._paths) > _MOST_PATHS:
+            notes.append(f"paths of the {_MOST_PATHS} worst of {len(self._paths):,} moving sensors")
+        note = labels.joined(self._name, *notes)
+        if not self._name:
+            note = labels.capitalised(note)
+        title = f"Floor plan: {self._name}" if self._name else "Floor plan"
+        return Chart(title, "x (m)", "y (m)", series, note, scale=scale)
+
+    def _coloured(self, column: str, quantity: Quantity, values: Floats) -> list[Series]:
+        """Those that fail have a shape of their own, which shows in black and white too."""
+        has_value = np.isfinite(values)
+        failure = quantity.failing_values
+        fails = np.array([quantity.fails(each) for each in self._sensors[column]])
+        if column == NET_POWER:
+            failure = "draining"
+            fails = self._sensors["draining"].to_numpy(bool)
+        failing = np.flatnonzero(fails)
+        return [
+            *self._sites("no value", np.flatnonzero(~has_value), None, "circle"),
+            *self._sites("sensor", np.flatnonzero(has_value & ~fails), 0, "circle", values),
+            *self._sites(f"{failure}: {len(failing):,}", failing, 0, "diamond", values),
+        ]
+
+    def _sites(
+        self, name: str, ids: Iterable[Any], colour: int | None, marker: str, values: Any = None
+    ) -> list[Series]:
+        return _sites(name, self._ends, self._names, ids, colour, marker, values)
+
+
+def _sites(
+    name: str,
+    points: Floats,
+    names: Sequence[str],
+    ids: Iterable[Any],
+    colour: int | None,
+    marker: str,
+    values: Any = None,
+) -> list[Series]:
+    """A series of the nodes `ids`, if there are any. The other arguments cover all nodes."""
+    ids = sorted(ids)
+    if not ids:
+        return []
+    x, y = points[ids, :2].T
+    theirs = None if values is None else values[ids]
+    notes = [names[each] for each in ids]
+    return [Series(name, x, y, colour, "sites", values=theirs, marker=marker, notes=notes)]
+
+
+def _aps(run: ShownRun) -> list[Series]:
+    points = stored(run.result).array("ap_positions_m")
+    if points is None:
+        return []
+    names = [f"AP {each}" for each in range(len(points))]
+    down, recovered = _interrupted(run, "fail", "recover")
+    working = set(range(len(points))) - down - recovered
+    are_few = len(points) <= _FEW_APS
+    marks = _sites("AP", points, names, working, None, "triangle-up")
+    return [
+        *(replace(each, is_bold=are_few) for each in marks),
+        *_sites("AP, failed for a while", points, names, recovered, 1, "triangle-down"),
+        *_sites("AP, failed at the end", points, names, down, 1, "x"),
+    ]
+
+
+def _interrupted(run: ShownRun, stop: str, start: str) -> tuple[set[int], set[int]]:
+    """The nodes that were stopped at the end, and the others that were for at least a slot."""
+    stopped_since: dict[int, int] = {}
+    ever = set()
+    for change in run.changes:
+        if change.event == stop:
+            stopped_since.setdefault(change.node, change.slot)
+        elif change.event == start and stopped_since.pop(change.node, change.slot) < change.slot:
+            ever.add(change.node)
+    return set(stopped_since), ever - set(stopped_since)
+
+
+def _paths(run: ShownRun, starts: Floats) -> tuple[dict[int, list[Any]], set[int]]:
+    """Each moved sensor's places in order, and those whose last move gave gains but no place."""
+    paths: dict[int, list[Any]] = {}
+    unplaced = set()
+    for change in run.changes:
+        if change.event != "move":
+            continue
+        if change.position_m is None:
+            unplaced.add(change.node)
+        else:
+            unplaced.discard(change.node)
+            path = paths.setdefault(change.node, [starts[change.node].tolist()])
+            path.append(change.position_m[:2])
+    return paths, unplaced
+
+
+def _lines(run: ShownRun, paths: list[list[Any]]) -> Series:
+    settings = run.result.parameters
+    side_m = settings.get("deployment.side_m")
+    sides_m = [settings.get(f"deployment.{name}_m", side_m) for name in ("width", "depth")]
+    wraps = settings.get("deployment.wrap") and None not in sides_m
+    step = math.ceil(sum(map(len, paths)) / _PATH_POINTS)
+    pieces: list[Any] = []
+    for points in map(np.array, paths):
+        # Who leaves a wrapped hall by one wall comes in by the other, and crosses nothing between.
+        jumps = np.abs(np.diff(points, axis=0)) > 0.9 * np.array(sides_m if wraps else np.inf)
+        for part in np.split(points, np.flatnonzero(jumps.any(axis=1)) + 1):
+            pieces += [part[:-1:step], part[-1:], [[np.nan, np.nan]]]
+    x, y = np.concatenate(pieces).T
+    return Series("path", x, y, None, "paths")

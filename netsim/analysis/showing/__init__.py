@@ -1,1 +1,0 @@
-"""Showing runs: charts, pages and listings."""

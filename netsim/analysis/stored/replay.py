@@ -1,0 +1,220 @@
+"""A stored run's physics, rebuilt from its plain data."""
+
+import itertools
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple, cast
+
+import numpy as np
+
+from netsim._support.arrays import Bools, Floats
+from netsim.analysis.stored.older_link import stored_slot_kind
+from netsim.deployment import Site
+from netsim.devices import Battery, Device, Radio
+from netsim.devices.control import Control, view_is_exact, whole_slots
+from netsim.devices.energy import Costs
+from netsim.link import Estimate, Link, LinkModel
+from netsim.link.active import Choices
+from netsim.link.conditions import Conditions
+from netsim.link.delivery import MeanSlot
+from netsim.link.model import bind_models
+from netsim.parameters.description import code_parts, rebuild_without_code
+from netsim.parameters.stand_in import NeedsCode, StandIn
+from netsim.records.on_air import link_for
+from netsim.records.result import Result, stored
+
+Columns = dict[str, Any]  # a record of history.bin or view.bin, with an array for each quantity
+
+_PHYSICS = ("radio", "battery", "device", "link")
+_ACCESS = {"Scheduled": "scheduled", "Aloha": "aloha"}
+_BATCH = 1000  # of changes held in memory
+
+
+class _ClassParts(NamedTuple):
+    """What `Costs` needs of a class of sensors."""
+
+    sensors: list[int]
+    battery: Battery | None
+    device: Device | None
+
+
+class Queues(NamedTuple):
+    """The traffic's settings, by sensor."""
+
+    has_packets: Bools  # the others' buffers are always full
+    packet_bits: Floats
+    room: Floats  # in packets
+    deadline_s: Floats  # infinite if there is none
+    drops_late: Bools
+
+
+class Replay:
+    """The devices and link models of a run, with the site as it is in the slot of the last `go_to`.
+
+    A part that was the user's code is a `StandIn`, so whatever needs it raises `NeedsCode`.
+
+    Attributes:
+        version: That of the netsim that made the run.
+        access: "scheduled", "aloha", or "own" for a user's rule.
+        order_slots: How many slots after it is sent an order holds.
+        report_slots: How many slots after the edge that it describes a report counts.
+        sees_truth: Whether the CPU's view is the sensors' true state.
+        has_messages: False for a run from before reports, orders and packets were traced by name.
+        own_code: The paths of the parts of the physics that were the user's code.
+        changed: Whether processes or mobility changed the network at all.
+        walked: The mobility's moves at the start of the slot.
+    """
+
+    def __init__(self, result: Result) -> None:
+        self.result = result
+        self._folder = stored(result)
+        self._parameters = parameters = self._folder.manifest["parameters"]
+        self._classes = parameters.get("classes", [])
+        self._seed = parameters["seed"]
+        self.version: str = self._folder.manifest["versions"]["netsim"]
+        self.sensors: int = self._folder.manifest["sensors"]
+        self.active: int | None = parameters["policy"].get("active")
+        self.radio: Radio = self._part(Radio, parameters)
+        self.link: Link = self._part(Link, parameters)
+        self.bits_per_rate = self.radio.bandwidth_hz * self.radio.slot_s
+        self._rebuild_messages()
+        self._rebuild_sensors()
+        self._rebuild_links()
+
+        self._changes = self._folder.each_change(with_links=True)
+        self._next_change = next(self._changes, None)
+        self.changed = self._next_change is not None
+        self.walked: list[dict[str, Any]] = []
+        self._last_read: tuple[int, Columns | None] = (-1, None)
+
+    def go_to(self, slot: int) -> None:
+        """Apply the changes up to this slot. There is no way back."""
+        due = self._changes_until(slot)
+        self.walked = []
+        for batch in iter(lambda: list(itertools.islice(due, _BATCH)), []):
+            self.conditions.apply(batch)
+            self.walked += [c for c in batch if "walked" in c and c["from_slot"] == slot]
+
+    def signals(self, on_air: Mapping[str, Any]) -> MeanSlot:
+        """The true signals of what `slot_events.on_air` gives, with that slot's own fading."""
+        senders = np.array(on_air["theta"], dtype=np.int64)
+        choices = Choices.from_fields(on_air, len(self.conditions.budget))
+        link = self._link_for(choices)
+        kind = stored_slot_kind(self.truth.config, self.version)
+        return kind(link, senders, choices, self._seed, on_air["slot"])
+
+    def planned(self, order: Mapping[str, Any]) -> Estimate:
+        """What the scheduler expected of a broadcast."""
+        choices = Choices.from_fields(order, len(self.conditions.budget))
+        return self.planner.estimate(order["theta"], **choices._asdict())
+
+    def state(self, slot: int) -> Any:
+        """The sensors' true `Columns` at the start of a slot, or None if they were not kept."""
+        last_slot, columns = self._last_read
+        if slot != last_slot:  # one slot's end is the next one's start
+            columns = _columns(self._folder.reports(slot))
+            self._last_read = (slot, columns)
+        return columns
+
+    def view(self, slot: int) -> Any:
+        """Likewise, what the CPU took them to be when it decided at the start of that slot."""
+        return self.state(slot) if self.sees_truth else _columns(self._folder.view(slot))
+
+    def by_sensor(self, cost: str) -> Floats:
+        """One of the `costs`, with an entry for each sensor even if all are equal."""
+        return np.full(self.sensors, getattr(self.costs, cost), dtype=float)
+
+    def _rebuild_messages(self) -> None:
+        parameters = self._parameters
+        self.has_messages = "control" in parameters
+        self.control: Control = self._part(Control, parameters) or Control()
+        access = parameters.get("access", "scheduled")
+        self.access = access if isinstance(access, str) else _ACCESS.get(access.get("$type"), "own")
+        self.sees_truth = view_is_exact(self.control) and self.access != "own"
+        self.order_slots = whole_slots(self.control.order_delay_s, self.radio.slot_s)
+        self.report_slots = whole_slots(self.control.report_delay_s, self.radio.slot_s)
+        if self.control.reports == "when-active":
+            self.report_slots += 1  # it rides on a pilot, so it leaves within its slot
+
+    def _rebuild_sensors(self) -> None:
+        parameters = self._parameters
+        battery = self._part(Battery, parameters)
+        device = self._part(Device, parameters)
+        classes = []
+        for each in self._classes:
+            path = f"classes.{each['name']}."
+            own_battery = self._part(Battery, each, path)
+            classes.append(
+                _ClassParts(each["sensors"], own_battery, self._part(Device, each, path))
+            )
+        self.costs = Costs(self.radio, battery, device, self.sensors, self.control, classes)
+
+        self.devices: list[Device] = [device] * self.sensors
+        for parts in classes:
+            for sensor in parts.sensors:
+                self.devices[sensor] = parts.device or device
+        described = [each["device"] for each in (parameters, *self._classes) if each["device"]]
+        self.knows_harvester = not any(
+            any(code_parts(each["harvester"], "harvester")) for each in described
+        )
+        self.packets = self._folder.has_traffic
+        self.queues = self._queues()
+
+    def _queues(self) -> Queues:
+        traffics = [self._parameters["traffic"] or {}] * self.sensors
+        for each in self._classes:
+            for sensor in each["sensors"]:
+                traffics[sensor] = each["traffic"] or traffics[sensor]
+
+        def setting(name: str, default: float) -> Floats:
+            return np.array([each.get(name) or default for each in traffics], dtype=float)
+
+        deadline_s = setting("deadline_s", np.inf)
+        return Queues(
+            has_packets=np.array([bool(each) for each in traffics]),
+            packet_bits=setting("packet_bits", np.inf),
+            room=setting("queue_packets", np.inf),
+            deadline_s=deadline_s,
+            drops_late=(setting("drop_late", 0) > 0) & np.isfinite(deadline_s),
+        )
+
+    def _rebuild_links(self) -> None:
+        parameters = self._parameters
+        path = "deployment.channel"
+        channel = parameters["deployment"].get("channel", "rayleigh")
+        self.own_code = [each for name in _PHYSICS for each in code_parts(parameters[name], name)]
+        self.own_code += code_parts(channel, path)
+        site = self._folder.site(rebuild_without_code(channel, self._folder.parameter_array, path))
+        pilots = self._folder.array("pilots")
+        try:
+            self.truth, self.planner = bind_models(self.link, self.radio, site, pilots, self._seed)
+            self.conditions = self.truth.conditions
+        except NeedsCode:  # only the channel is asked before the first slot
+            unknown = StandIn(path, channel.get("$code", "scatter"), {})
+            self.truth = self.planner = cast(LinkModel, unknown)
+            self.conditions = Conditions(self.radio, Site(site.gains))
+        self._link_for = link_for(self.truth, self._seed)
+
+    def _changes_until(self, slot: int) -> Iterator[dict[str, Any]]:
+        while self._next_change is not None and self._next_change["from_slot"] <= slot:
+            change = self._next_change
+            self._next_change = next(self._changes, None)
+            yield change
+
+    def _part(self, kind: Any, owner: Mapping[str, Any], path: str = "") -> Any:
+        """The `owner`'s part of this shipped class, with stand-ins for the user's code; or None."""
+        name = kind.__name__.lower()
+        if owner.get(name) is None:
+            return None
+        values = {key: value for key, value in owner[name].items() if key != "$code"}
+        values["$type"] = kind.__name__
+        return rebuild_without_code(values, self._folder.parameter_array, path + name)
+
+
+def _columns(record: Any) -> Columns | None:
+    """A record is packed, and aligned copies of its fields are quicker to compute with."""
+    if record is None:
+        return None
+    columns = {name: record[name].copy() for name in record.dtype.names}
+    if "queue_bits" not in columns:
+        columns["queue_bits"] = np.full(len(columns["y"]), np.inf)
+    return columns

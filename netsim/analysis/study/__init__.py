@@ -1,0 +1,1 @@
+"""Several runs compared by their settings, with means and confidence intervals."""

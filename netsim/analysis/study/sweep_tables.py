@@ -1,0 +1,175 @@
+"""A sweep's means and paired differences, as tables of text."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+from netsim._support.wording import plain
+from netsim.analysis.caller import argument
+from netsim.analysis.labels import Quantity
+from netsim.analysis.report.page import Failing
+from netsim.analysis.study import statistics
+from netsim.analysis.study.comparison import Comparison
+from netsim.analysis.study.statistics import Row
+from netsim.records import figures, headlines
+
+_FIGURES_OF_A_CLASS = 2  # the first of its headline
+_LEAST_INTERVAL = 1e-5  # of its mean; a smaller one lies beyond the digits that are shown
+
+
+class Table(NamedTuple):
+    title: str
+    header: list[str]  # with the keys, as `--vary` and `--metric` take them
+    header_in_words: list[str]
+    rows: list[list[str]]
+    note: str = ""
+
+
+class _Column(NamedTuple):
+    key: str
+    words: str
+    cells: list[str]
+
+
+def tables(study: Comparison) -> list[Table]:
+    """The headline's figures, those of the classes and of the control channel, and differences."""
+    if not study.rows:
+        return []
+    made = [_main_table(study)]
+    control = [name for name in headlines.CONTROL if any(row.get(name) for row in study.rows)]
+    further = {"By class": _of_classes(study), "Lost messages and wasted grants": control}
+    for title, metrics in further.items():
+        if metrics:
+            made.append(_table(title, _means(study, metrics)))
+    return made + _differences(study)
+
+
+def _table(title: str, columns: list[_Column], note: str = "") -> Table:
+    keys, words, cells = zip(*columns, strict=True)
+    rows = [list(row) for row in zip(*cells, strict=True)]
+    return Table(title, list(keys), list(words), rows, note)
+
+
+def _main_table(study: Comparison) -> Table:
+    title = f"Means ± 95% confidence over {study.taken_over()}"
+    if study.repetitions == 1:
+        title = f"{study.taken_over()} ({argument('repeat')} gives confidence intervals)"
+    headline = headlines.headline(study.rows)
+    metrics = study.with_values(headline.main + headline.more)
+    if any(study.quantity(metric).unit == figures.RATE for metric in metrics):
+        title += f"; rates in {figures.RATE}"
+    columns = _means(study, metrics)
+    if not headlines.has_deadlines(study.rows):  # then nothing says when a packet is too late
+        return _table(title, columns)
+    judged = [metric for metric in metrics if study.quantity(metric).healthy]
+    rules = ", ".join(f"{metric} {study.quantity(metric).healthy_values}" for metric in judged)
+    note = f"A run is healthy with {rules}"
+    if _of_classes(study):
+        note += ", in every class too"
+    return _table(title, [*columns, _healthy_runs(study, judged)], note)
+
+
+def _healthy_runs(study: Comparison, judged: list[str]) -> _Column:
+    """A mean can hide the one hall, or the one class, that fails."""
+    names = [name for name in study.metrics if name.rpartition(".")[2] in judged]
+    quantities = {name: study.quantity(name) for name in names}
+
+    def is_healthy(run: Row) -> bool:
+        known = [name for name in names if run.get(name) is not None]
+        return not any(quantities[name].fails(run[name]) for name in known)
+
+    cells = []
+    for runs in study.points.values():
+        healthy = sum(map(is_healthy, runs))
+        text = f"{healthy} of {len(runs)}"
+        if not headlines.has_deadlines(runs):
+            text = ""
+        cells.append(text if healthy == len(runs) else Failing(text))
+    return _Column("healthy", "Healthy runs", cells)
+
+
+def _of_classes(study: Comparison) -> list[str]:
+    """A class with full buffers has its rates, also beside others with packets."""
+    classes = dict.fromkeys(name.rpartition(".")[0] for name in study.metrics if "." in name)
+    metrics = []
+    for name in classes:
+        rows = [row for row in study.rows if f"{name}.min_rate" in row]
+        theirs = study.with_values(headlines.headline(rows, f"{name}.").main)
+        metrics += theirs[:_FIGURES_OF_A_CLASS]
+    return metrics
+
+
+def _points(study: Comparison, rows: list[Row]) -> list[_Column]:
+    return [
+        _Column(key, study.settings[key].words, [study.name(key, row[key], True) for row in rows])
+        for key in study.keys
+    ]
+
+
+def _in_unit(key: str, quantity: Quantity, cells: list[str]) -> _Column:
+    """Beside the keys, the rates' unit stands once, in the title."""
+    if quantity.unit not in ("", figures.RATE):
+        key = f"{key} ({quantity.unit})"
+    return _Column(key, quantity.label, cells)
+
+
+def _means(study: Comparison, metrics: list[str]) -> list[_Column]:
+    rows = statistics.means(study.rows, study.keys, metrics)
+    runs = [study.shortfall(row["runs"]) or str(row["runs"]) for row in rows]
+    columns = [*_points(study, rows), _Column("runs", "Runs", runs)]
+    for metric in metrics:
+        quantity = study.quantity(metric)
+        columns.append(_in_unit(metric, quantity, [_mean(row, metric, quantity) for row in rows]))
+    return columns
+
+
+def _mean(row: Row, metric: str, quantity: Quantity) -> str:
+    mean = row[metric]
+    if math.isnan(mean):
+        return ""
+    text = quantity.rounded(mean, 4) + _plus_minus(mean, row[f"{metric}_ci"], quantity)
+    if row[f"{metric}_runs"] < row["runs"]:
+        text += f" ({row[f'{metric}_runs']} of {row['runs']})"
+    return Failing(text) if quantity.fails(mean) else text
+
+
+def _plus_minus(mean: float, half_width: float, quantity: Quantity) -> str:
+    if math.isnan(half_width):
+        return ""
+    if half_width < _LEAST_INTERVAL * abs(mean):
+        return " ± 0"
+    return f" ± {plain(float(quantity.shown(half_width)), 2)}"
+
+
+def _differences(study: Comparison) -> list[Table]:
+    """Of the first main figure that every point has, if there is anything to compare."""
+    if study.compared is None:
+        return []
+    points = study.points.values()
+
+    def points_without(metric: str) -> int:
+        return sum(all(run.get(metric) is None for run in runs) for runs in points)
+
+    metric = min(study.main_metrics, key=points_without)
+    quantity = replace(study.quantity(metric), words="Difference")
+    rows = statistics.differences(study.rows, study.keys, metric, study.together(study.compared))
+    if not rows:
+        return []
+    against = [study.typed(row["against"]) for row in rows]
+    pairs = [study.shortfall(row["pairs"]) or str(row["pairs"]) for row in rows]
+    relative = ["" if math.isnan(row["relative"]) else f"{row['relative']:+.1%}" for row in rows]
+    columns = [
+        *_points(study, rows),
+        _Column("against", "Against", against),
+        _Column("pairs", "Pairs", pairs),
+        _in_unit("difference", quantity, [_difference(row, quantity) for row in rows]),
+        _Column("relative", "Relative", relative),
+    ]
+    return [_table(f"Paired differences of {metric}", columns)]
+
+
+def _difference(row: Row, quantity: Quantity) -> str:
+    mean = row["difference"]
+    if math.isnan(mean):
+        return ""
+    return f"{quantity.shown(mean):+.4g}" + _plus_minus(mean, row["difference_ci"], quantity)

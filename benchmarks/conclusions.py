@@ -16,7 +16,7 @@ import pandas as pd
 import netsim
 from netsim.analysis.study.statistics import interval
 from netsim.deployment import IndoorFactory, LocalScattering, Rician
-from netsim.paper.claims import Finding, Hall, about_falls, about_queues, about_rates
+from netsim.paper.claims import Finding, HallResults, about_falls, about_queues, about_rates
 from netsim.paper.runs import SIZES, Runs
 from netsim.units import GHz
 
@@ -72,20 +72,20 @@ def about_links(scenario: netsim.Scenario) -> Iterator[Finding]:
     yield from about_falls(energy_fall, rate_fall)
 
 
-def _levels(hall: Hall) -> dict[str, float]:
+def _levels(hall: HallResults) -> dict[str, float]:
     """The worst rates that the claims compare, and whether Algorithm 1 can keep them up."""
     levels = {}
     for size in SIZES:
         for w in (None, *WEIGHTS):
             policy = f"W = {w}" if w else "greedy"
-            levels[f"Worst rate, Ka = {size}, {policy}"] = hall.figure("min_rate", size, w)
+            levels[f"Worst rate, Ka = {size}, {policy}"] = hall.metric("min_rate", size, w)
     for w in WEIGHTS:
-        levels[f"WPT slots, %, W = {w}"] = 100 * hall.figure("wpt_share", w=w)
-        spent_share = hall.figure("spent_j", w=w) / hall.figure("harvested_j", w=w)
+        levels[f"WPT slots, %, W = {w}"] = 100 * hall.metric("wpt_share", w=w)
+        spent_share = hall.metric("spent_j", w=w) / hall.metric("harvested_j", w=w)
         levels[f"Energy spent over stored, W = {w}"] = spent_share
     w = WEIGHTS[-1]  # the claims have these two at the other W
-    levels[f"Sensor-slots under b0, %, W = {w}"] = 100 * hall.figure("below_floor_share", w=w)
-    levels[f"Lowest charge, mJ, W = {w}"] = 1e3 * hall.figure("battery_min_j", w=w)
+    levels[f"Sensor-slots under b0, %, W = {w}"] = 100 * hall.metric("below_floor_share", w=w)
+    levels[f"Lowest charge, mJ, W = {w}"] = 1e3 * hall.metric("battery_min_j", w=w)
     return levels
 
 
@@ -112,7 +112,7 @@ def _judged(values: Any, test: str) -> str:
     return f"*{_cell(values)}*"
 
 
-def _findings(scenario: netsim.Scenario, hall: Hall) -> list[Finding]:
+def _findings(scenario: netsim.Scenario, hall: HallResults) -> list[Finding]:
     this_hall = scenario.with_values(seed=scenario.seed + hall.repeat)
     return [*about_links(this_hall), *about_rates(hall), *about_queues(hall)]
 
@@ -138,7 +138,8 @@ def main() -> None:
         scenario = netsim.load_scenario("hall50m").with_values(values)
         runs = Runs(scenario, options.out / str(number), options.halls, None, WEIGHTS)
         halls = [
-            Hall(pd.DataFrame(), pd.DataFrame(), runs, repeat) for repeat in range(options.halls)
+            HallResults(pd.DataFrame(), pd.DataFrame(), runs, repeat)
+            for repeat in range(options.halls)
         ]
         for findings in zip(*(_findings(scenario, hall) for hall in halls), strict=True):
             _, claim, measure, _, test = findings[0]

@@ -1,6 +1,6 @@
 """An upper bound on the max-min rate of a network. docs/background/bound.md has the proof.
 
-A convex relaxation only proposes multipliers. The figure returned is the closed-form Lagrangian
+A convex relaxation only proposes multipliers. The value returned is the closed-form Lagrangian
 bound at those multipliers, which holds whatever they are, so a solver's error can loosen it but not
 falsify it. The steps named in the comments are the proof's. K counts sensors, and L APs.
 """

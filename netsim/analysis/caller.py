@@ -29,7 +29,7 @@ def argument(name: str) -> str:
 
 
 class Unchosen(str):
-    """A default that gives way to a figure of packets where the runs have deadlines.
+    """A default that gives way to a metric of packets where the runs have deadlines.
 
     It equals the plain name, which a caller can still ask for.
     """

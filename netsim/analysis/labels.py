@@ -1,6 +1,6 @@
-"""Settings and figures in words and units.
+"""Settings and metrics in words and units.
 
-A figure's come from its declaration in records/figures.py. Any other name is spelt out, with the
+A metric's come from its declaration in records/metrics.py. Any other name is spelt out, with the
 unit that it ends in.
 """
 
@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from netsim._support.wording import plain
-from netsim.records import figures
+from netsim.records import metrics
 from netsim.records.headlines import Range, healthy_range
 from netsim.units import from_si, split_unit
 
@@ -73,7 +73,7 @@ _TAKE_PREFIXES = ("J", "W", "s", "Hz", "bit", "bit/s", "bit/J")
 
 @dataclass(frozen=True)
 class Quantity:
-    """A setting or a figure that is stored in the unit `stored`, and shown in `unit`."""
+    """A setting or a metric that is stored in the unit `stored`, and shown in `unit`."""
 
     words: str
     stored: str = ""
@@ -184,12 +184,12 @@ def setting(key: str, values: Iterable[Any], typed: str | None = None) -> Quanti
 
 def metric(name: str, values: Iterable[Any]) -> Quantity:
     """A key of the summary or a sensors' column, in a unit that suits these values."""
-    declared = figures.label_and_unit(name)
+    declared = metrics.label_and_unit(name)
     if declared is None:
         stem, ending = split_unit(name)
         declared = (_words(stem), ending or "")
     words, unit = declared
-    quantity = Quantity(words, "", "%") if unit == figures.SHARE else scaled(words, unit, values)
+    quantity = Quantity(words, "", "%") if unit == metrics.SHARE else scaled(words, unit, values)
     return replace(quantity, healthy=healthy_range(name))
 
 
@@ -226,7 +226,7 @@ def joined(*parts: str) -> str:
 
 
 def slots_in_words(summaries: Iterable[dict[str, Any]]) -> str:
-    """The slots that these runs' figures were taken over."""
+    """The slots that these runs' metrics were taken over."""
     spans = set()
     for summary in summaries:
         ended_in_warmup = summary["warmup_slots"] > summary["slots"]  # then none are left out

@@ -41,12 +41,12 @@ def _check_ids(name: str, given: Any) -> tuple[int, ...]:
 
 
 class SensorClass(Params):
-    """Some of the sensors, with parts and figures of their own.
+    """Some of the sensors, with parts and metrics of their own.
 
     A part that is given replaces the scenario's, whole, for these sensors.
 
     Args:
-        name: It names their settings, as in `classes.alarm.traffic.rate_hz`, and their figures, as
+        name: It names their settings, as in `classes.alarm.traffic.rate_hz`, and their metrics, as
             in `alarm.on_time_share`.
         sensors: Their ids in the network.
         traffic: Their packets.

@@ -24,8 +24,8 @@ def differences(original: Result, repeated: Result) -> Iterator[str]:
             "scenario's code draws random numbers that are not from state.rng or network.rng"
         )
         yield f"the fingerprint differs from that of {original.folder}: {cause}"
-    if before_1_2:  # these figures are no part of the fingerprint
-        for cause in _figures_since_1_1(original, repeated):
+    if before_1_2:  # these metrics are no part of the fingerprint
+        for cause in _metrics_since_1_1(original, repeated):
             yield f"the summary differs from that of {original.folder}: {cause}"
 
 
@@ -44,7 +44,7 @@ def _since_1_0(original: Result) -> Iterator[str]:
     if _models(original) & {"exact", "fading"}:
         yield (
             "since 1.0 the exact and fading models round differently, "
-            "which changes no long-run figure"
+            "which changes no long-run metric"
         )
 
 
@@ -63,7 +63,7 @@ def _since_1_1(original: Result) -> Iterator[str]:
     elif _models(original) & {"exact", "fading"}:
         yield (
             "since 1.2 the exact and fading models round differently, "
-            "which changes no long-run figure"
+            "which changes no long-run metric"
         )
     own_parts = ", ".join(code_parts(stored(original).manifest["parameters"]["link"], "link"))
     if own_parts:
@@ -75,7 +75,7 @@ def _since_1_1(original: Result) -> Iterator[str]:
         yield "since 1.2 a sensor that is down produces no packets"
 
 
-def _figures_since_1_1(original: Result, repeated: Result) -> Iterator[str]:
+def _metrics_since_1_1(original: Result, repeated: Result) -> Iterator[str]:
     then = original.summary
     now = repeated.summary
     counts_fronthaul = original.parameters.get("consumption.scalar_j")

@@ -132,7 +132,7 @@ class Simulation:
 
     @property
     def summary(self) -> dict[str, Any]:
-        """The figures so far. Once `done`, they are `netsim.run`'s, with their warnings."""
+        """The metrics so far. Once `done`, they are `netsim.run`'s, with their warnings."""
         if not self.done:
             return self._recorder.results(self._status)[0]
         if self._summary is None:

@@ -105,7 +105,7 @@ def about_run(
     messages = [
         overstatement(nodes.medium.truth, nodes.metering.largest_uplink),
         *_about_harvesters(scenario, nodes.medium.peak_rf_j / scenario.radio.payload_s),
-        *nodes.world.places.ranges.after_moves(),
+        *nodes.world.positions.ranges.after_moves(),
         *run.queues(),
         run.draining(),
         run.borrowing(),
@@ -250,7 +250,7 @@ class _Run:
         warmup = self._scenario.warmup_slots
         if warmup and self._slots <= warmup:
             slots = count(self._slots, "slot")
-            return f"the run ended within its warm-up, so the figures are over all its {slots}"
+            return f"the run ended within its warm-up, so the metrics are over all its {slots}"
         first_s = self._tally.first_outage_ever_s
         if first_s == self._summary["first_outage_s"]:
             return None

@@ -8,7 +8,7 @@ import numpy as np
 from netsim._support.arrays import Bools, Floats, Ints
 from netsim._support.errors import InputError, unknown
 from netsim._support.wording import count
-from netsim.files import leftovers, logs, senders, titles, vocabulary
+from netsim.files import logs, senders, titles, unused_columns, vocabulary
 from netsim.files.naming import fits_option
 from netsim.files.notes import Note, noted
 from netsim.files.table import Table
@@ -34,19 +34,19 @@ def read_arrivals(source: str, given: Any) -> Note:
 
 def _doubt_columns(table: Table, at: logs.LogColumns, others: Sequence[int]) -> None:
     """Warn of columns which say that a row is not just one packet that its sensor sent."""
-    if at.sensor is not None and leftovers.titled(table, [at.sensor], vocabulary.RECEIVERS):
+    if at.sensor is not None and unused_columns.titled(table, [at.sensor], vocabulary.RECEIVERS):
         table.warn(
             f"{table.called(at.sensor)} names receivers, but was taken as the senders. "
             f"If that is right, give {table.option(table.retitling({at.sensor: 'sensor'}))}"
         )
-    about_sensors = leftovers.titled(table, others, vocabulary.ROLES["sensor"] | {"node"})
+    about_sensors = unused_columns.titled(table, others, vocabulary.ROLES["sensor"] | {"node"})
     events = [
-        j for j in leftovers.titled(table, others, vocabulary.EVENTS) if j not in about_sensors
+        j for j in unused_columns.titled(table, others, vocabulary.EVENTS) if j not in about_sensors
     ]
     events = [j for j in events if "id" not in titles.words(table.title(j))]
-    leftovers.doubt_groups(table, events, "as packets")
-    sizes = leftovers.titled(table, others, vocabulary.SIZES)
-    leftovers.doubt_groups(table, sizes, "as packets of traffic.packet_bits")
+    unused_columns.doubt_groups(table, events, "as packets")
+    sizes = unused_columns.titled(table, others, vocabulary.SIZES)
+    unused_columns.doubt_groups(table, sizes, "as packets of traffic.packet_bits")
     for j in others:
         if _names_amount(table.title(j)) and (table.values[:, j] != 1).any():
             table.warn(

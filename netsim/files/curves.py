@@ -9,7 +9,7 @@ import numpy as np
 from netsim._support.arrays import Floats
 from netsim._support.errors import InputError
 from netsim._support.wording import count
-from netsim.files import columns, leftovers, titles
+from netsim.files import columns, titles, unused_columns
 from netsim.files.notes import Note, noted
 from netsim.files.numerals import number
 from netsim.files.opening import as_table
@@ -21,7 +21,7 @@ from netsim.files.vocabulary import (
     MEASURES,
     RF_INPUT,
     WATTS,
-    Quantity,
+    Vocabulary,
 )
 from netsim.units import mW
 
@@ -50,7 +50,9 @@ def read_curve(source: str, given: Any) -> Note:
         )
     too_much = (dc_w > rf_w)[:, None]
     table.take([out_column]).refuse(too_much, "is more DC power than the RF that goes in")
-    _check_one_curve(table, rf_column, leftovers.left_out(table, (rf_column, out_column)), rf_w)
+    _check_one_curve(
+        table, rf_column, unused_columns.left_out(table, (rf_column, out_column)), rf_w
+    )
     driven = rf_w > 0
     if driven.sum() < 2:
         raise InputError(f"{table.source} needs at least two points of a curve")
@@ -68,16 +70,18 @@ def read_curve(source: str, given: Any) -> Note:
 
 def _check_one_curve(table: Table, rf_column: int, others: Sequence[int], rf_w: Floats) -> None:
     """A data sheet may list a curve for each frequency or load, one under the other."""
-    conditions = leftovers.titled(table, others, CONDITIONS)
-    groups = list(dict.fromkeys([*conditions, *leftovers.grouping(table, others)]))
+    conditions = unused_columns.titled(table, others, CONDITIONS)
+    groups = list(dict.fromkeys([*conditions, *unused_columns.grouping(table, others)]))
     _, firsts = np.unique(rf_w, return_index=True)
     if len(firsts) < len(rf_w):
         i = np.setdiff1d(np.arange(len(rf_w)), firsts)[0]
         doubt = (
             f"the input {table.cell(i, rf_column)} is listed twice, again in row {table.rows[i]}"
         )
-        raise table.ambiguous(doubt, leftovers.by_group(table, leftovers.grouping(table, groups)))
-    leftovers.doubt_groups(table, groups, "as one curve")
+        raise table.ambiguous(
+            doubt, unused_columns.by_group(table, unused_columns.grouping(table, groups))
+        )
+    unused_columns.doubt_groups(table, groups, "as one curve")
     rising = np.diff(rf_w) > 0
     turns = np.flatnonzero(np.diff(rising))
     # One sweep has no turn, and shuffled rows have one at two rows in three.
@@ -88,7 +92,7 @@ def _check_one_curve(table: Table, rf_column: int, others: Sequence[int], rf_w: 
         )
 
 
-def _kind(title: str) -> Quantity | None:
+def _kind(title: str) -> Vocabulary | None:
     """What a title may name. It counts only if no word in it makes it something else."""
     said = set(titles.words(title))
     in_watts = bool(said & WATTS.keys())
@@ -117,12 +121,12 @@ def _columns(table: Table) -> tuple[int, int]:
     return inputs[0], results[0]
 
 
-def _meaning(title: str, quantity: Quantity) -> titles.Meaning:
+def _meaning(title: str, quantity: Vocabulary) -> titles.Meaning:
     """A title may state the conditions of the measurement, as in `at 868 MHz`."""
     return titles.understand(titles.words(_CONDITION.sub(" ", title)), quantity)
 
 
-def _titled_as(table: Table, quantity: Quantity) -> list[int]:
+def _titled_as(table: Table, quantity: Vocabulary) -> list[int]:
     """The columns that may hold a quantity, with those first whose titles are understood."""
     meanings = {
         j: _meaning(title, quantity)
@@ -173,7 +177,7 @@ def _likely_readings(table: Table, rf_column: int, out_column: int) -> dict[str,
     }
 
 
-def _watts(table: Table, j: int, quantity: Quantity, short: str) -> Floats:
+def _watts(table: Table, j: int, quantity: Vocabulary, short: str) -> Floats:
     meaning = _meaning(table.title(j), quantity)
     taken = f"{short.upper()} power in {meaning.unit}"
     columns.doubt_title(table, j, meaning, taken, f"{short}_{meaning.unit}")

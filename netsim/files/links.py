@@ -8,7 +8,7 @@ from netsim._support.arrays import Floats, Ints
 from netsim._support.errors import InputError
 from netsim._support.limits import check_size
 from netsim._support.wording import count
-from netsim.files import columns, leftovers, titles
+from netsim.files import columns, titles, unused_columns
 from netsim.files.gain_units import LEAST_LOSS_DB, check_values
 from netsim.files.table import Table, could_be_ids, whole
 from netsim.files.vocabulary import ENDS, GAIN, GROUPS
@@ -83,10 +83,10 @@ def _titled_ends(table: Table) -> list[int] | None:
     sensors = [j for j in ids if titles.role(table.title(j)) == "sensor"]
     ap_repeats = bool(aps) and _repeats(table, aps[0])
     if ap_repeats and not sensors:
-        sensors = [j for j in leftovers.titled(table, ids, {"node"}) if j not in aps]
+        sensors = [j for j in unused_columns.titled(table, ids, {"node"}) if j not in aps]
     if aps and sensors:
         return [aps[0], sensors[0]] if ap_repeats or not table.loose_header else None
-    ends = leftovers.titled(table, ids, ENDS)
+    ends = unused_columns.titled(table, ids, ENDS)
     if len(ends) == 1:
         ends += aps[:1] + sensors[:1]
     return ends if len(set(ends)) == 2 and not table.loose_header else None
@@ -133,8 +133,10 @@ def from_links(
         i = np.setdiff1d(np.arange(len(table.rows)), firsts)[0]
         link = f"AP {aps[ap_of_row[i]]} and sensor {sensors[sensor_of_row[i]]}"
         doubt = f"in row {table.rows[i]}, the link between {link} is listed twice"
-        raise table.ambiguous(doubt, leftovers.by_group(table, leftovers.grouping(table, others)))
-    leftovers.doubt_groups(table, leftovers.titled(table, others, GROUPS), "as one site")
+        raise table.ambiguous(
+            doubt, unused_columns.by_group(table, unused_columns.grouping(table, others))
+        )
+    unused_columns.doubt_groups(table, unused_columns.titled(table, others, GROUPS), "as one site")
     gains = np.full((len(aps), len(sensors)), np.nan)
     gains[ap_of_row, sensor_of_row] = values.values[:, 0]
     missing = np.isnan(gains)
@@ -158,7 +160,7 @@ def _nodes(table: Table, j: int) -> tuple[list[str], Ints]:
     for node in nodes:
         if node.lower() in ("", "nan"):
             raise InputError(f"{table.where(labels.index(node), j)}: the cell is empty")
-    leftovers.doubt_labels(table, labels)
+    unused_columns.doubt_labels(table, labels)
     numbers = titles.serials(nodes)
     if numbers:
         nodes = [node for _, node in sorted(zip(numbers, nodes, strict=True))]

@@ -11,7 +11,7 @@ import numpy as np
 from netsim._support.arrays import Floats
 from netsim._support.errors import InputError
 from netsim._support.wording import count
-from netsim.files import leftovers, moments, senders, times, titles, vocabulary
+from netsim.files import senders, times, timestamps, titles, unused_columns, vocabulary
 from netsim.files.notes import Log
 from netsim.files.opening import as_table
 from netsim.files.table import Table, counts, whole
@@ -66,7 +66,7 @@ def find_columns(table: Table, axes: bool = False, needs_sensor: bool = True) ->
     date = None
     if len(when) == 2:
         for day, clock in (when, when[::-1]):
-            if moments.are_dates_alone(table, day) and moments.are_clock_times(table, clock):
+            if timestamps.are_dates_alone(table, day) and timestamps.are_clock_times(table, clock):
                 date = day
                 when = [clock]
     who = _titled_as_sensors(table)
@@ -91,17 +91,17 @@ def read_log(table: Table, at: LogColumns) -> tuple[Floats, Floats, Log]:
 
 def other_columns(table: Table, at: LogColumns, used: Sequence[int] = ()) -> list[int]:
     """The columns that are left out, with the warnings that hold for every kind of log."""
-    others = leftovers.left_out(table, {*(j for j in at if j is not None), *used})
-    groups = leftovers.titled(table, others, vocabulary.GROUPS | vocabulary.VALIDITY)
-    leftovers.doubt_groups(table, groups, "as one recording")
-    spelled = moments.are_spelled(table, at.time)
+    others = unused_columns.left_out(table, {*(j for j in at if j is not None), *used})
+    groups = unused_columns.titled(table, others, vocabulary.GROUPS | vocabulary.VALIDITY)
+    unused_columns.doubt_groups(table, groups, "as one recording")
+    spelled = timestamps.are_spelled(table, at.time)
     in_whole_units = not spelled and whole(table.values[:, at.time]).all()
-    dates_alone = spelled and moments.are_dates_alone(table, at.time)
+    dates_alone = spelled and timestamps.are_dates_alone(table, at.time)
     for j in others:
         said = titles.words(table.title(j))
         is_fraction = len(said) == 1 and vocabulary.SECONDS.get(said[0], 1) < 1  # as usec
         completes_seconds = is_fraction and (spelled or in_whole_units)
-        completes_date = dates_alone and moments.are_clock_times(table, j)
+        completes_date = dates_alone and timestamps.are_clock_times(table, j)
         if completes_seconds or completes_date:
             table.warn(
                 f"{table.called(j)} may be the rest of the time in {table.called(at.time)}, "
@@ -126,8 +126,8 @@ def sorted_once(table: Table, at: LogColumns, rows: Floats, clash: str) -> Float
         who = "it" if at.sensor is None else f"sensor {table.cell(i, at.sensor)}"
         both = f"rows {table.rows[order[n]]} and {table.rows[i]}"
         doubt = f"{who} is listed twice at one time, {clash}: {both}"
-        groups = leftovers.titled(table, range(table.width), vocabulary.GROUPS)
-        raise table.ambiguous(doubt, leftovers.by_group(table, groups))
+        groups = unused_columns.titled(table, range(table.width), vocabulary.GROUPS)
+        raise table.ambiguous(doubt, unused_columns.by_group(table, groups))
     if repeated.any():
         table.remarks.append(f"{count(int(repeated.sum()), 'repeated row')} left out")
     return ordered[np.append(True, ~repeated)]
@@ -135,12 +135,12 @@ def sorted_once(table: Table, at: LogColumns, rows: Floats, clash: str) -> Float
 
 def _titled_as_times(table: Table) -> list[int]:
     """Titles that name another quantity, such as `time_on_air`, count only if there is no other."""
-    named = leftovers.titled(table, range(table.width), vocabulary.TIME.names)
+    named = unused_columns.titled(table, range(table.width), vocabulary.TIME.names)
     return [j for j in named if _may_be_time(table, j)] or named
 
 
 def _may_be_time(table: Table, j: int) -> bool:
-    return not times.meaning_of(table.title(j)).alien or moments.are_spelled(table, j)
+    return not times.meaning_of(table.title(j)).alien or timestamps.are_spelled(table, j)
 
 
 def _titled_as_sensors(table: Table) -> list[int]:
@@ -236,7 +236,7 @@ def _likely_axes(table: Table, taken: Collection[int]) -> dict[int, str]:
 def _likely_times(table: Table) -> list[int]:
     """Columns that can be times: first those that look or are titled like times."""
     columns = range(table.width)
-    spelled = [j for j in columns if moments.are_spelled(table, j) and not _is_address(table, j)]
+    spelled = [j for j in columns if timestamps.are_spelled(table, j) and not _is_address(table, j)]
     numeric = [j for j in columns if (table.values[:, j] >= 0).all()]
     titled = [
         j

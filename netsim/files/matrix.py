@@ -8,9 +8,9 @@ import numpy as np
 
 from netsim._support.arrays import Floats
 from netsim._support.errors import InputError
-from netsim.files import leftovers, titles
+from netsim.files import titles, unused_columns
 from netsim.files.gain_units import check_values
-from netsim.files.margins import find_labels, is_spoilt
+from netsim.files.matrix_labels import find_labels, is_spoilt
 from netsim.files.sheet import TOTAL
 from netsim.files.table import Table
 from netsim.files.vocabulary import MEASURES
@@ -37,7 +37,7 @@ def from_matrix(table: Table, unit: str) -> tuple[Floats, Sequence[str], Sequenc
         main = next((j for j in ids if table.is_text(j) or table.title(j)), ids[0])
         corner = table.title(main)
         down = table.labels(main)
-        leftovers.doubt_labels(table, down)
+        unused_columns.doubt_labels(table, down)
     if len(set(down)) < len(down) and len(ids) == 1:
         table.warn("a row's label is repeated, but each row was taken as a node of its own")
     if table.file and table.values.ndim == 2:
@@ -67,7 +67,7 @@ def _check_header(data: Table) -> None:
             )
     if all(is_spoilt(data, title) for title in data.header):
         raise InputError(f"{where}: {data.why_no_number(data.header[0])}")
-    odd = leftovers.odd_label(data.header)
+    odd = unused_columns.odd_label(data.header)
     if odd is not None:
         called = data.called(data.header.index(odd))
         data.warn(f"{called} is titled unlike the others, but was taken as a node")
@@ -79,7 +79,7 @@ def _check_measures(table: Table, ids: list[int]) -> None:
     if "labels" in table.options or not table.header:
         return
     unnumbered = [j for j in nodes if not re.search(r"\d", table.title(j))]
-    measures = leftovers.titled(table, unnumbered, MEASURES)
+    measures = unused_columns.titled(table, unnumbered, MEASURES)
     gains = [j for j in unnumbered if titles.names_gain(table.title(j))]
     some_measures = 0 < len(measures) < len(nodes)
     lone_gain = len(gains) == 1 and len(nodes) > 2
@@ -117,7 +117,7 @@ def _in_order(table: Table, rows: Floats, labels: Sequence[str]) -> tuple[Floats
         return rows[order], [labels[i] for i in order]
     if "order" not in table.options:
         table.warn(
-            f"nodes are numbered in the order {leftovers.some(labels)}. "
+            f"nodes are numbered in the order {unused_columns.some(labels)}. "
             f"To sort them, give {table.option('order=labels')}"
         )
     return rows, labels

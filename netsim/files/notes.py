@@ -21,7 +21,7 @@ _SAME_MOMENT_S = 1e-3
 _DEEPEST = 8  # a user's own parts may refer to each other
 
 
-class Clock(NamedTuple):
+class WallClock(NamedTuple):
     """What a wall clock showed at a log's time 0."""
 
     zero_s: float  # since 1970 if it is `dated`, and else since midnight
@@ -38,7 +38,7 @@ class Log(NamedTuple):
 
     source: str
     file: FileName | None
-    clock: Clock | None  # None if its times are from the start of the run
+    clock: WallClock | None  # None if its times are from the start of the run
     sensors: Mapping[str, int]  # by name
 
 

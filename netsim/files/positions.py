@@ -10,7 +10,7 @@ from netsim._support.arrays import Floats
 from netsim._support.errors import InputError
 from netsim._support.limits import MAX_SENSORS
 from netsim._support.wording import count
-from netsim.files import leftovers, titles
+from netsim.files import titles, unused_columns
 from netsim.files.axes import axis_of, find_axes, in_metres, unit_of
 from netsim.files.notes import Note, noted
 from netsim.files.opening import as_table
@@ -67,20 +67,20 @@ def _labels(table: Table, others: list[int]) -> list[str]:
         table.remarks.append(
             f"{table.called(j)} {'taken as labels' if j in ids[:1] else 'left out'}"
         )
-    groups = leftovers.titled(table, others, FLOORS | GROUPS)
-    leftovers.doubt_groups(table, groups, "as one floor of one site")
+    groups = unused_columns.titled(table, others, FLOORS | GROUPS)
+    unused_columns.doubt_groups(table, groups, "as one floor of one site")
     for j in filter(table.is_text, others):
         labels = set(table.labels(j))
         roles = {titles.role_of_labels([label]) for label in labels}
         both_kinds = "ap" in roles and bool(roles & {"sensor", "s"})
         if both_kinds and len(labels) == 2:
-            leftovers.doubt_groups(table, [j], "as nodes of one kind")
+            unused_columns.doubt_groups(table, [j], "as nodes of one kind")
         elif both_kinds:
             table.warn(f"{table.called(j)} names both APs and sensors, but all were taken alike")
     if not ids:
         return []
     node_labels = table.labels(ids[0])
-    leftovers.doubt_labels(table, node_labels)
+    unused_columns.doubt_labels(table, node_labels)
     repeated = len(set(node_labels)) < len(node_labels)
     if repeated and len(ids) == 1 and titles.names_ids(table.title(ids[0])):
         table.warn("a row's label is repeated, but each row was taken as a node of its own")

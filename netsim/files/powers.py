@@ -9,7 +9,7 @@ import numpy as np
 from netsim._support.arrays import Floats
 from netsim._support.errors import InputError
 from netsim._support.wording import count, si
-from netsim.files import columns, leftovers, logs, senders, titles
+from netsim.files import columns, logs, senders, titles, unused_columns
 from netsim.files.notes import Note, noted
 from netsim.files.table import Table
 from netsim.files.vocabulary import HARVEST, ROLES
@@ -27,7 +27,7 @@ def read_powers(source: str, given: Any) -> Note:
     sensors, times_s, log = logs.read_log(table, at)
     others = logs.other_columns(table, at, list(units))
     if at.sensor is None:  # though a column such as `room` may stand for one
-        leftovers.doubt_groups(table, list(filter(table.is_text, others)), "as one recording")
+        unused_columns.doubt_groups(table, list(filter(table.is_text, others)), "as one recording")
     names = {j: _sensor_in(table.title(j)) for j in units}
     one_for_each = at.sensor is None and (len(units) > 1 or titles.serials(list(names.values())))
     if one_for_each:
@@ -66,7 +66,7 @@ def _power_columns(table: Table) -> dict[int, str]:
                 f"{table.called(j)} is none: convert it to what the cell delivers"
             )
     numbered = [j for j, title in enumerate(table.header) if titles.stem_of(title) is not None]
-    unitless = leftovers.titled(table, range(table.width), HARVEST.names) or numbered
+    unitless = unused_columns.titled(table, range(table.width), HARVEST.names) or numbered
     readings = {}
     if not table.header and table.width in (2, 3):
         chosen = dict(enumerate(["sensor", "time_s", "power_w"][-table.width :]))

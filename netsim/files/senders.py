@@ -10,10 +10,10 @@ from netsim._support.arrays import Floats
 from netsim._support.errors import InputError
 from netsim._support.limits import MAX_SENSORS
 from netsim.files import columns, titles
-from netsim.files.leftovers import odd_label, some
 from netsim.files.naming import fits_option
 from netsim.files.numerals import as_label, number
 from netsim.files.table import MISSING, Table, whole
+from netsim.files.unused_columns import odd_label, some
 from netsim.parameters.fields import check_choice
 
 OPTIONS = ("first_id", "ids", "order")

@@ -7,8 +7,8 @@ import numpy as np
 
 from netsim._support.arrays import Floats
 from netsim._support.errors import InputError
-from netsim.files import columns, moments, titles
-from netsim.files.notes import DAY_S, Clock
+from netsim.files import columns, timestamps, titles
+from netsim.files.notes import DAY_S, WallClock
 from netsim.files.numerals import number
 from netsim.files.table import Table, whole
 from netsim.files.vocabulary import DURATIONS, SECONDS, TIME
@@ -24,7 +24,7 @@ class Times(NamedTuple):
     """Each row's time in seconds, and the wall clock's at time 0 if the log has one."""
 
     seconds: Floats
-    clock: Clock | None
+    clock: WallClock | None
 
 
 def meaning_of(title: str) -> titles.Meaning:
@@ -43,7 +43,7 @@ def meaning_of(title: str) -> titles.Meaning:
 
 def plain_title(table: Table, j: int) -> str:
     """The title to offer for a column as the time: with its own unit, or else the likely one."""
-    if moments.are_spelled(table, j):
+    if timestamps.are_spelled(table, j):
         unit = meaning_of(table.title(j)).unit
         return f"time_{unit}" if unit else "time"
     # as in "uptimems"
@@ -57,7 +57,7 @@ def read_times(table: Table, j: int, date: int | None = None) -> Times:
 
     Dates, times of day and Unix times count from the earliest, or from the file's `start=`.
     """
-    if date is not None or moments.are_spelled(table, j):
+    if date is not None or timestamps.are_spelled(table, j):
         return _from_text(table, j, date)
     meaning = meaning_of(table.title(j))
     if meaning.alien:
@@ -94,7 +94,7 @@ def _from_numbers(table: Table, values: Floats, unit_s: float) -> Times:
     if start is not None:
         typed = number(start)
         if typed is None:
-            typed = (moments.start_s(table, start, dated=on_clock) + epoch_s) / unit_s
+            typed = (timestamps.start_s(table, start, dated=on_clock) + epoch_s) / unit_s
         zero = typed
         _check_start(table, (values.min() - zero) * unit_s)
     elif on_clock:
@@ -102,12 +102,12 @@ def _from_numbers(table: Table, values: Floats, unit_s: float) -> Times:
         table.remarks.append("clock times, counted from the earliest")
     clock = None
     if on_clock:
-        clock = Clock(zero * unit_s - epoch_s, dated=True, chosen=start is not None)
+        clock = WallClock(zero * unit_s - epoch_s, dated=True, chosen=start is not None)
     return Times(np.maximum(values - zero, 0) * unit_s, clock)
 
 
 def _from_text(table: Table, j: int, date: int | None) -> Times:
-    spelled = moments.read_moments(table, j, date, meaning_of(table.title(j)).unit)
+    spelled = timestamps.read_timestamps(table, j, date, meaning_of(table.title(j)).unit)
     offsets_s = spelled.offsets_s
     earliest_s = spelled.earliest_s
     titled_as_duration = not DURATIONS.isdisjoint(titles.words(table.title(j)))
@@ -115,10 +115,10 @@ def _from_text(table: Table, j: int, date: int | None) -> Times:
     is_duration = spelled.kind == "duration" or (titled_as_duration and not dated)
     start = table.options.get("start")
     if start is not None:
-        zero_s = moments.start_s(table, start, dated)
+        zero_s = timestamps.start_s(table, start, dated)
         lead_s = round(earliest_s - zero_s, 6)  # a float holds a date to a fraction of a µs
         _check_start(table, lead_s)
-        clock = None if is_duration else Clock(zero_s, dated, chosen=True)
+        clock = None if is_duration else WallClock(zero_s, dated, chosen=True)
         return Times(np.maximum(offsets_s + lead_s, 0), clock)
     if is_duration:
         table.remarks.append(f"{table.called(j)} taken as durations from the start")
@@ -133,7 +133,7 @@ def _from_text(table: Table, j: int, date: int | None) -> Times:
             f"If they are durations from the start, give {table.option('start=00:00:00')}"
         )
     table.remarks.append(f"time 0 is {spelled.earliest}")
-    return Times(offsets_s, Clock(earliest_s, dated, chosen=False))
+    return Times(offsets_s, WallClock(earliest_s, dated, chosen=False))
 
 
 def _check_start(table: Table, lead_s: float) -> None:

@@ -31,7 +31,7 @@ def words(title: str) -> list[str]:
     return re.findall(r"[^\W\d_]+|\d+|[%‰#°]", joined)
 
 
-def understand(said: Sequence[str], quantity: vocabulary.Quantity) -> Meaning:
+def understand(said: Sequence[str], quantity: vocabulary.Vocabulary) -> Meaning:
     """Account for every word of a title. Of several units, the last counts."""
     units = [word for word in said if word in quantity.units]
     unit = units[-1] if units else None

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from netsim._support.wording import count
-from netsim.files import leftovers, logs, senders, titles, vocabulary
+from netsim.files import logs, senders, titles, unused_columns, vocabulary
 from netsim.files.axes import find_axes, in_metres, lacks_axes
 from netsim.files.notes import Note, noted
 from netsim.files.table import MISSING, Table
@@ -27,8 +27,8 @@ def read_tracks(source: str, given: Any) -> Note:
             raise lacks_axes(table)
     sensors, times_s, log = logs.read_log(table, at)
     others = logs.other_columns(table, at, axes)
-    leftovers.doubt_groups(
-        table, leftovers.titled(table, others, vocabulary.FLOORS), "on one floor"
+    unused_columns.doubt_groups(
+        table, unused_columns.titled(table, others, vocabulary.FLOORS), "on one floor"
     )
     if titles.role(table.title(axes[0])) == "ap":
         table.warn(f"{table.called(axes[0])} names an AP's place, but was taken as the sensor's")

@@ -12,7 +12,7 @@ def _sizes(spellings: Mapping[str, Any]) -> dict[str, Any]:
     return {word: size for words, size in spellings.items() for word in words.split()}
 
 
-class Quantity(NamedTuple):
+class Vocabulary(NamedTuple):
     """The words for one quantity. A title with any other word is not wholly understood."""
 
     names: frozenset[str]  # one of which says that this is the quantity
@@ -50,7 +50,7 @@ SECONDS: dict[str, float] = _sizes(
         "d day days": 86400.0,
     }
 )
-TIME = Quantity(
+TIME = Vocabulary(
     _set("t time times timestamp ts datetime date arrival arrivals elapsed seconds"),
     SECONDS,
     ROLES["sensor"]
@@ -86,7 +86,7 @@ AXES = {
     "y": _set("y north northing"),
     "z": _set("z height up alt altitude elevation"),
 }
-PLACE = Quantity(
+PLACE = Vocabulary(
     AXES["x"] | AXES["y"] | AXES["z"],
     METRES,
     ROLES["sensor"]
@@ -123,26 +123,26 @@ _NO_POWER = _set(
     "density flux irradiance m cm mm sq sqm hz lux lx err error std stdev sigma noise "
     "reflected consumed consumption"
 )
-RF_INPUT = Quantity(
+RF_INPUT = Vocabulary(
     _set("rf input pin prf incident received"),
     WATTS,
     _POWER | _set("available avail pavail pav source rx rec recv signal"),
     _NO_POWER | _set("frequency freq"),
 )
-DC_OUTPUT = Quantity(
+DC_OUTPUT = Vocabulary(
     _set("dc out output pout pdc harvested"),
     WATTS,
     _POWER | _set("harvest rectified load delivered"),
     _NO_POWER,
 )
-EFFICIENCY = Quantity(
+EFFICIENCY = Vocabulary(
     _set("efficiency eff pce eta η % percent pct"),
     _sizes({"% percent pct": 100.0, "fraction ratio": 1.0}),
     _POWER
     | _set("rf to dc conversion conv rectifier harvester harvesting overall total typ typical"),
     _set("‰ permille err error std stdev sigma duty humidity"),
 )
-HARVEST = Quantity(
+HARVEST = Vocabulary(
     _POWER,
     WATTS,
     _set(
@@ -150,7 +150,7 @@ HARVEST = Quantity(
     ),
     _NO_POWER | _set("rssi rsrp tx"),
 )
-GAIN = Quantity(
+GAIN = Vocabulary(
     _set("gain gains loss losses pathloss pathgain beta β attenuation atten pl"),
     _sizes({"db": "db", "linear lin": "linear"}),
     _set("path channel link large scale fading lsf coupling total power over to noise g l"),

@@ -44,7 +44,7 @@ class Energies(NamedTuple):
 
 
 class Measurement:
-    """Each figure is a mean over `draws` slots.
+    """Each value is a mean over `draws` slots.
 
     They are drawn in batches, each from its own stream, so no result depends on the number of
     `cores`. `progress` is told of each batch's slots.

@@ -25,7 +25,7 @@ class Finding(NamedTuple):
     test: str  # such as "< 2" or "> 1"
 
 
-class Hall(NamedTuple):
+class HallResults(NamedTuple):
     """All that was measured on one hall. Runs have 30 active sensors unless a method is told."""
 
     pilots: pd.DataFrame  # of `links.against_pilots`
@@ -33,7 +33,7 @@ class Hall(NamedTuple):
     runs: Runs
     repeat: int  # which of their halls this is
 
-    def figure(self, name: str, active: int = 30, w: int | None = 10) -> float:
+    def metric(self, name: str, active: int = 30, w: int | None = 10) -> float:
         """A figure of a run's summary."""
         return self.runs.get(active, w, self.repeat).summary[name]
 
@@ -73,15 +73,15 @@ class Hall(NamedTuple):
 
     def efficiency(self, w: int | None) -> float:
         """The energy stored over that radiated."""
-        return self.figure("harvested_j", w=w) / self.figure("radiated_j", w=w)
+        return self.metric("harvested_j", w=w) / self.metric("radiated_j", w=w)
 
     def ratio(self, top: tuple[int, int | None], bottom: tuple[int, int | None]) -> float:
         """The ratio of the worst rates of two runs, each given as (Ka, W); NaN over a rate of 0."""
-        divisor = self.figure("min_rate", *bottom)
-        return self.figure("min_rate", *top) / divisor if divisor else np.nan
+        divisor = self.metric("min_rate", *bottom)
+        return self.metric("min_rate", *top) / divisor if divisor else np.nan
 
 
-def about_links(hall: Hall) -> Iterator[Finding]:
+def about_links(hall: HallResults) -> Iterator[Finding]:
     """Figs. 2 to 4."""
     for fig, word, column in (("2", "energy", "energy_uj"), ("3", "rate", "rate")):
         claim = f"The {word}'s closed form matches the mean"
@@ -99,14 +99,14 @@ def about_falls(energy: float, rate: float) -> Iterator[Finding]:
     yield Finding("4", claim, "ratio of those two", energy / rate, "> 1")
 
 
-def about_rates(hall: Hall) -> Iterator[Finding]:
+def about_rates(hall: HallResults) -> Iterator[Finding]:
     """Figs. 5 and 6."""
     for w in (_LOW, _HIGH):
         claim = f"Stable after about 1000 slots, W = {w}"
         yield Finding("5", claim, "within 10% of the end from slot", hall.settling(w), "< 1200")
     for w in (_LOW, _HIGH):
         claim = f"The sensors' rates differ little, W = {w}"
-        spread = 100 * hall.series("rate_std", w)[-1] / hall.figure("mean_rate", w=w)
+        spread = 100 * hall.series("rate_std", w)[-1] / hall.metric("mean_rate", w=w)
         yield Finding("5", claim, "deviation over mean, %", spread, "< 10")
 
     for size, fig in _FIGURE_OF_SIZE.items():
@@ -132,7 +132,7 @@ def about_rates(hall: Hall) -> Iterator[Finding]:
         yield Finding("5, 6", claim, "ratio of worst rates", ratio, "> 1")
 
 
-def about_queues(hall: Hall) -> Iterator[Finding]:
+def about_queues(hall: HallResults) -> Iterator[Finding]:
     """Figs. 7 and 8."""
     for name, column in (("ΣX", "x_mj"), ("ΣY", "y")):
         for w in (_LOW, _HIGH):
@@ -142,13 +142,13 @@ def about_queues(hall: Hall) -> Iterator[Finding]:
         growth = hall.backlog(column, _HIGH) / hall.backlog(column, _LOW)
         yield Finding("7", f"{name} grows with W", f"W = {_HIGH} over {_LOW}", growth, "> 1")
 
-    under = 100 * hall.figure("below_floor_share")
+    under = 100 * hall.metric("below_floor_share")
     yield Finding("8", "The batteries cross b0", "sensor-slots under it, %", under, "> 0")
-    lowest_mj = 1e3 * hall.figure("battery_min_j")
+    lowest_mj = 1e3 * hall.metric("battery_min_j")
     yield Finding("8", "No battery is ever exhausted", "lowest charge, mJ", lowest_mj, "> 0")
 
 
-def judge(halls: list[Hall]) -> pd.DataFrame:
+def judge(halls: list[HallResults]) -> pd.DataFrame:
     """A row for each claim, with its measure over the halls and the verdict."""
     with np.errstate(divide="ignore", invalid="ignore"):  # a short run may have nothing to divide
         by_hall = [[*about_links(hall), *about_rates(hall), *about_queues(hall)] for hall in halls]

@@ -15,12 +15,12 @@ _SHOWN_SENSORS = 3
 _FIRST_BAND_SLOT = 30  # until all have had a turn, the band is taller than the plot
 
 
-class Figure(NamedTuple):
+class PaperFigure(NamedTuple):
     charts: list[Chart]
     data: pd.DataFrame
 
 
-def accuracy(table: pd.DataFrame, quantity: str, draws: int) -> Figure:
+def accuracy(table: pd.DataFrame, quantity: str, draws: int) -> PaperFigure:
     """Fig. 2 for "energy_uj", and Fig. 3 for "rate"."""
     data = table.filter(regex=f"^(sensor|{quantity})").sort_values(f"{quantity}_closed_form")
     place = np.arange(1, len(data) + 1)
@@ -43,10 +43,10 @@ def accuracy(table: pd.DataFrame, quantity: str, draws: int) -> Figure:
         Chart("", label, _RATE if quantity == "rate" else _ENERGY, values),
         Chart("", label, "the draws against the closed form (%)", errors),
     ]
-    return Figure(charts, data)
+    return PaperFigure(charts, data)
 
 
-def size(data: pd.DataFrame) -> Figure:
+def size(data: pd.DataFrame) -> PaperFigure:
     """Fig. 4."""
     active = data["active"].to_numpy()
     energies = [Series("", active, data["energy_uj"], 0, "curve")]
@@ -59,10 +59,10 @@ def size(data: pd.DataFrame) -> Figure:
         Chart("", label, f"mean {_ENERGY}", energies),
         Chart("", label, f"mean {_RATE}", rates),
     ]
-    return Figure(charts, data)
+    return PaperFigure(charts, data)
 
 
-def worst_rate(runs: Runs, active: int) -> Figure:
+def worst_rate(runs: Runs, active: int) -> PaperFigure:
     """Figs. 5 and 6. The band is the paper's: ± the deviation of the sensors' mean rates."""
     series = []
     columns = {}
@@ -81,7 +81,7 @@ def worst_rate(runs: Runs, active: int) -> Figure:
         name = f"W = {w}" if w else "greedy"
         series.append(Series(name, slot, least, index, "solid", low, high, marker=shape(index)))
     chart = Chart("", "slot", f"least time-average {_RATE}", series, f"Ka = {active}")
-    return Figure([chart], pd.DataFrame(columns))
+    return PaperFigure([chart], pd.DataFrame(columns))
 
 
 def mean_backlogs(run: Result) -> pd.DataFrame:
@@ -90,7 +90,7 @@ def mean_backlogs(run: Result) -> pd.DataFrame:
     return sums.expanding().mean()
 
 
-def backlogs(runs: Runs) -> Figure:
+def backlogs(runs: Runs) -> PaperFigure:
     """Fig. 7."""
     data = pd.concat([mean_backlogs(runs.get(30, w)).add_prefix(f"w{w}_") for w in WEIGHTS], axis=1)
     charts = []
@@ -100,10 +100,10 @@ def backlogs(runs: Runs) -> Figure:
             for index, w in enumerate(WEIGHTS)
         ]
         charts.append(Chart("", "slot", label, series))
-    return Figure(charts, data.rename_axis("slot").reset_index())
+    return PaperFigure(charts, data.rename_axis("slot").reset_index())
 
 
-def batteries(run: Result) -> Figure:
+def batteries(run: Result) -> PaperFigure:
     """Fig. 8."""
     levels_mj = 1e3 * run.history("battery_j")  # slots × sensors
     slot = levels_mj.index
@@ -115,4 +115,4 @@ def batteries(run: Result) -> Figure:
     floor_mj = 1e3 * run.parameters["battery.floor_j"]
     series.append(Series("floor b0", [0, slot[-1]], [floor_mj, floor_mj], 7, "dashed"))
     data = levels_mj.round(6).add_prefix("sensor_").add_suffix("_mj").reset_index()
-    return Figure([Chart("", "slot", "battery (mJ)", series, "W = 10, Ka = 30")], data)
+    return PaperFigure([Chart("", "slot", "battery (mJ)", series, "W = 10, Ka = 30")], data)

@@ -65,14 +65,14 @@ def reproduce(out: Path, seed: int, repeat: int, jobs: int | None, quick: bool) 
     return "\n\n".join(paragraphs)
 
 
-def _measure(hall: Scenario, draws: int, runs: Runs, number: int) -> claims.Hall:
+def _measure(hall: Scenario, draws: int, runs: Runs, number: int) -> claims.HallResults:
     with one_thread():
         pilots = links.against_pilots(hall, draws)
         sizes = links.against_size(hall, draws)
-    return claims.Hall(pilots, sizes, runs, number)
+    return claims.HallResults(pilots, sizes, runs, number)
 
 
-def _draw(hall: claims.Hall, traced: Result, draws: int, out: Path) -> None:
+def _draw(hall: claims.HallResults, traced: Result, draws: int, out: Path) -> None:
     """`traced` is a run that kept every battery's history."""
     _save(figures.accuracy(hall.pilots, "energy_uj", draws), out / "fig2_energy")
     _save(figures.accuracy(hall.pilots, "rate", draws), out / "fig3_rate")
@@ -83,7 +83,7 @@ def _draw(hall: claims.Hall, traced: Result, draws: int, out: Path) -> None:
     _save(figures.batteries(traced), out / "fig8_batteries")
 
 
-def _save(made: figures.Figure, stem: Path) -> None:
+def _save(made: figures.PaperFigure, stem: Path) -> None:
     made.data.to_csv(stem.with_suffix(".csv"), index=False)
     picture = figure(made.charts, columns=2)
     for suffix in (".png", ".pdf"):

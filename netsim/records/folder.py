@@ -27,7 +27,7 @@ from netsim.records.history import History, whole_records
 from netsim.records.layout import read_json
 from netsim.records.manifest import TracePlan, brings_channels, stores_traffic
 from netsim.records.moves import move_type, read_moves
-from netsim.records.older import add_newer_figures
+from netsim.records.older import add_newer_metrics
 from netsim.records.tables import read_run_table
 from netsim.records.trace import Filter, parse, read_lines
 
@@ -56,7 +56,7 @@ class RunFolder:
         layout.check_format(self.folder, self.summary, "run", layout.FORMAT_VERSION)
         if self.summary["status"] == "running" and not self._is_running():
             self.summary["status"] = "cut short"
-        add_newer_figures(self.summary, self.has_traffic, lambda: self._table("sensors"))
+        add_newer_metrics(self.summary, self.has_traffic, lambda: self._table("sensors"))
 
     @cached_property
     def gains(self) -> Floats:

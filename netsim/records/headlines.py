@@ -1,4 +1,4 @@
-"""Which of the figures in figures.py are shown first, and at which values they are healthy."""
+"""Which of the metrics in metrics.py are shown first, and at which values they are healthy."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -9,7 +9,7 @@ _ROUND_OFF = 1e-14  # as of a mean share, or of the net power in W of a battery 
 
 
 class Headline(NamedTuple):
-    """The figures by which one kind of run is judged, in order."""
+    """The metrics by which one kind of run is judged, in order."""
 
     main: tuple[str, ...]
     more: tuple[str, ...] = ()  # where there is room
@@ -33,7 +33,7 @@ FULL_BUFFERS = Headline(
 )
 CONTROL = ("reports_lost", "orders_lost", "wasted_grants")  # shown where any is above 0
 
-# Of figures, and of the sensors' columns. Reports and plots mark what lies outside.
+# Of metrics, and of the sensors' columns. Reports and plots mark what lies outside.
 _HEALTHY = {
     "on_time_share": Range(least=0.99),
     "draining_sensors": Range(most=0),
@@ -43,7 +43,7 @@ _HEALTHY = {
 
 
 def healthy_range(name: str) -> Range | None:
-    """That of a figure, of a class's such as "alarm.on_time_share", or of a sensors' column."""
+    """That of a metric, of a class's such as "alarm.on_time_share", or of a sensors' column."""
     return _HEALTHY.get(name.rpartition(".")[2])
 
 

@@ -6,21 +6,21 @@ from typing import Any
 import numpy as np
 
 from netsim._support.errors import InputError
-from netsim.records.figures import FIGURES
+from netsim.records.metrics import METRICS
 
-# Such things could not happen before their figures were added.
+# Such things could not happen before their metrics were added.
 _ONCE_ZERO = ("asleep_share", "ambient_j", "wasted_grants", "reports_lost", "orders_lost")
 
 
-def add_newer_figures(
+def add_newer_metrics(
     summary: dict[str, Any], has_traffic: bool, read_sensors: Callable[[], Any]
 ) -> None:
-    """Add the keys that it lacks. A figure that cannot be worked out is None."""
+    """Add the keys that it lacks. A metric that cannot be worked out is None."""
     for name in _ONCE_ZERO:
         summary.setdefault(name, 0)
-    for figure in FIGURES:
-        if has_traffic or not figure.needs_traffic:
-            summary.setdefault(figure.name, None)
+    for metric in METRICS:
+        if has_traffic or not metric.needs_traffic:
+            summary.setdefault(metric.name, None)
     if "measured_slots" not in summary:
         _add_those_of_1_1(summary, read_sensors)
 

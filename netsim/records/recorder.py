@@ -10,7 +10,7 @@ from netsim.devices.classes import has_traffic, parts_by_sensor
 from netsim.devices.energy import Costs
 from netsim.link.active import Choices
 from netsim.policies import Decision
-from netsim.records import figures, layout, readings
+from netsim.records import layout, metrics, readings
 from netsim.records.changes import Timeline
 from netsim.records.manifest import label
 from netsim.records.moves import Moves
@@ -90,7 +90,7 @@ class Recorder:
             self.writer.add_moves(self.slots, moves)
 
     def viewed(self, values: Floats, report_age_s: Floats) -> None:
-        """Take the CPU's view for the next decision. No figure is made from it."""
+        """Take the CPU's view for the next decision. No metric is made from it."""
         if self.writer:
             self.writer.add_view(self.slots, values, report_age_s)
 
@@ -137,7 +137,7 @@ class Recorder:
         tables = {"sensors": tally.sensors(self._packet_columns()), "aps": tally.aps()}
         if self._ledger:
             tables["delays"] = self._ledger.delays()
-        measured = figures.Measured(
+        measured = metrics.Measured(
             radio=self._scenario.radio,
             slots=tally.measured_slots,
             sensors=tables["sensors"],
@@ -159,7 +159,7 @@ class Recorder:
             "external_decisions": self.external_decisions,
             "link_choices": self.link_choices,
             "measured_slots": tally.measured_slots,
-            **figures.reduced(measured, self._classes),
+            **metrics.reduced(measured, self._classes),
             **({} if self._scenario.mobility is None else {"moves": self._moves}),
             "wall_s": self.wall_s,
             "fingerprint": self._hash.hexdigest()[:32],

@@ -29,7 +29,7 @@ class Result:
         folder: The run's folder.
 
     Attributes:
-        summary: The run's figures, as a dict.
+        summary: The run's metrics, as a dict.
         folder: Where it all lies.
         policy: From `netsim.run`, the run's own copy of the policy as it ended. None for a run that
             was loaded.

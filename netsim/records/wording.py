@@ -9,8 +9,8 @@ from netsim._support.wording import aligned, count, plain, si
 from netsim.parameters.description import flatten
 
 
-def headline_figures(summary: dict[str, Any]) -> dict[str, str]:
-    """The figures that a person reads first, by their titles. With traffic, packets lead."""
+def headline_metrics(summary: dict[str, Any]) -> dict[str, str]:
+    """The metrics that a person reads first, by their titles. With traffic, packets lead."""
     if "packets_arrived" in summary:
         return {**_packets(summary), **_health(summary), **_rates(summary), **_energy(summary)}
     return {**_rates(summary), **_health(summary), **_energy(summary)}
@@ -26,8 +26,8 @@ def _packets(s: dict[str, Any]) -> dict[str, str]:
     lines["Packets"] = f"{s['packets_arrived']:,} arrived: {fates}"
     lines["Delay"] = _delays(s, "")
     for key in s:
-        name, _, figure = key.rpartition(".")
-        if name and figure == "packets_arrived" and s[key]:
+        name, _, metric = key.rpartition(".")
+        if name and metric == "packets_arrived" and s[key]:
             share = s[f"{name}.on_time_share"]
             on_time = "" if share is None else f", {_percent(share)} on time"
             lines[f"Class {name}"] = f"{count(s[key], 'packet')}{on_time}; {_delays(s, f'{name}.')}"
@@ -116,7 +116,7 @@ def _heading(summary: dict[str, Any], manifest: dict[str, Any]) -> list[str]:
         f"{count(s['slots'], 'slot')} ({simulated} simulated) in {si(s['wall_s'], 's', 3)}",
     ]
     if s["measured_slots"] < s["slots"]:
-        lines[-1] += f"; the figures leave out the first {s['warmup_slots']:,}"
+        lines[-1] += f"; the metrics leave out the first {s['warmup_slots']:,}"
     if not s["complete"]:
         lines.append(f"INCOMPLETE ({s['status']}): {s['slots_planned']:,} slots were planned")
     if s["status"] == "stopped":
@@ -128,17 +128,17 @@ def _heading(summary: dict[str, Any], manifest: dict[str, Any]) -> list[str]:
 
 
 def in_words(summary: dict[str, Any], manifest: dict[str, Any], folder: Path) -> str:
-    figures = aligned([list(pair) for pair in headline_figures(summary).items()], left=2)
-    return "\n".join([*_heading(summary, manifest), *figures, f"Results are in {folder}"])
+    metrics = aligned([list(pair) for pair in headline_metrics(summary).items()], left=2)
+    return "\n".join([*_heading(summary, manifest), *metrics, f"Results are in {folder}"])
 
 
 def in_html(summary: dict[str, Any], manifest: dict[str, Any], folder: Path) -> str:
     """The same for a notebook, with the warnings."""
     title, *rest = map(escape, _heading(summary, manifest))
     cell = '<{0} style="text-align:left">{1}</{0}>'.format
-    figures = headline_figures(summary).items()
+    metrics = headline_metrics(summary).items()
     table = "".join(
-        f"<tr>{cell('th', escape(name))}{cell('td', escape(text))}</tr>" for name, text in figures
+        f"<tr>{cell('th', escape(name))}{cell('td', escape(text))}</tr>" for name, text in metrics
     )
     warnings = "".join(f"<p><b>Warning:</b> {escape(text)}</p>" for text in summary["warnings"])
     where = f"<p>Results are in <code>{escape(str(folder))}</code></p>"

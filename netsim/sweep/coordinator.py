@@ -21,11 +21,11 @@ from netsim.records.manifest import TracePlan, label
 from netsim.scenario import Scenario
 from netsim.sweep import libraries
 from netsim.sweep.backends import Cluster, Local, backend
-from netsim.sweep.grid import Grid, Point, in_words
+from netsim.sweep.grid import ParameterGrid, Point, in_words
 from netsim.sweep.identity import code_digest, identity, library_versions, own_parts, short_hash
 from netsim.sweep.results import Sweep
 from netsim.sweep.store import Store, locked
-from netsim.sweep.worker import ATTEMPTS, DIED, Job, Outcome, pack
+from netsim.sweep.worker import ATTEMPTS, DIED, Job, JobResult, pack
 
 POLL_S = 5  # between looks at how many workers there are
 
@@ -110,7 +110,7 @@ class Study:
         if events is not None:
             traced["the traced events"] = sorted(self._plan.events)
         self._command = command
-        grid = Grid(base, vary, fixed, self._repeat)
+        grid = ParameterGrid(base, vary, fixed, self._repeat)
         self._points = grid.points
         self.reused = 0
 
@@ -198,7 +198,7 @@ class Study:
         if not todo:
             return
         failures: list[dict[str, Any]] = []
-        running: dict[Future[Outcome], _Run] = {}
+        running: dict[Future[JobResult], _Run] = {}
         with (
             backend(scheduler, jobs, store.scratch) as workers,
             progress_bar(len(todo), "run", "sweep", progress) as bar,
@@ -215,11 +215,11 @@ class Study:
                     if outcome is None and run.attempt < ATTEMPTS:
                         todo.appendleft(run._replace(attempt=run.attempt + 1))
                     else:
-                        self._book(store, run, outcome or Outcome({}, DIED), failures)
+                        self._record(store, run, outcome or JobResult({}, DIED), failures)
                         bar.update()
 
-    def _book(
-        self, store: Store, run: _Run, outcome: Outcome, failures: list[dict[str, Any]]
+    def _record(
+        self, store: Store, run: _Run, outcome: JobResult, failures: list[dict[str, Any]]
     ) -> None:
         facts = {"values": run.point.labels, "repeat": run.repeat}
         if outcome.error is None:
@@ -230,7 +230,7 @@ class Study:
         store.note_failures(failures)
 
     def _fill(
-        self, workers: Local | Cluster, todo: deque[_Run], running: dict[Future[Outcome], _Run]
+        self, workers: Local | Cluster, todo: deque[_Run], running: dict[Future[JobResult], _Run]
     ) -> None:
         for _ in range(min(workers.room() - len(running), len(todo))):
             run = todo[0]
@@ -240,7 +240,7 @@ class Study:
             running[future] = todo.popleft()  # only now, since submitting may fail
 
 
-def _outcome(future: Future[Outcome]) -> Outcome | None:
+def _outcome(future: Future[JobResult]) -> JobResult | None:
     """None if the worker was lost."""
     if future.cancelled():
         return None
@@ -249,4 +249,4 @@ def _outcome(future: Future[Outcome]) -> Outcome | None:
         return future.result()
     if type(error).__name__ in ("TerminatedWorkerError", "KilledWorker"):  # loky's and Dask's
         return None
-    return Outcome({}, blame(error))
+    return JobResult({}, blame(error))

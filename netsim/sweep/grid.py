@@ -71,7 +71,7 @@ def in_words(labels: Mapping[str, Any]) -> str:
     return ", ".join(pairs) or "the scenario"
 
 
-class Grid:
+class ParameterGrid:
     """Every point, validated. A key under a varied part applies to the values that have it.
 
     Attributes:

@@ -40,7 +40,7 @@ class Job(NamedTuple):
     events: tuple[str, ...] | None = None
 
 
-class Outcome(NamedTuple):
+class JobResult(NamedTuple):
     files: dict[str, bytes]
     error: str | None = None
 
@@ -60,7 +60,7 @@ def pack(scenario: Scenario) -> bytes:
 
 
 @quietly()  # the warnings are in the summary
-def work(job: Job, scratch: str | Path) -> Outcome:
+def work(job: Job, scratch: str | Path) -> JobResult:
     with tempfile.TemporaryDirectory(prefix="netsim-", dir=scratch) as name:
         try:
             _require_versions(job)  # another version of netsim may not even unpack the scenario
@@ -68,15 +68,15 @@ def work(job: Job, scratch: str | Path) -> Outcome:
             _require_versions(job)  # of the libraries that the user's code has now imported
             run(scenario, out=name, trace=job.trace, events=job.events, progress=False)
         except _OtherVersions as error:
-            return Outcome({}, str(error))
+            return JobResult({}, str(error))
         except RunError as error:
             # The summary's text does not name this folder, which is about to go.
             stored = Result(name).summary["error"] if error.__cause__ else None
-            return Outcome({}, stored or str(error))
+            return JobResult({}, stored or str(error))
         except Exception as error:
-            return Outcome({}, blame(error))
+            return JobResult({}, blame(error))
         files = (path for path in Path(name).rglob("*") if path.is_file())
-        return Outcome({path.relative_to(name).as_posix(): path.read_bytes() for path in files})
+        return JobResult({path.relative_to(name).as_posix(): path.read_bytes() for path in files})
 
 
 def _require_versions(job: Job) -> None:
@@ -89,7 +89,7 @@ def _require_versions(job: Job) -> None:
         raise _OtherVersions("; ".join(differences))
 
 
-def work_on_dask(job: Job, study: str) -> Outcome:
+def work_on_dask(job: Job, study: str) -> JobResult:
     """`work`, unless the run has killed its worker too often.
 
     Dask's own count of retries blames waiting runs too, so the scheduler keeps one of real starts.
@@ -99,7 +99,7 @@ def work_on_dask(job: Job, study: str) -> Outcome:
     client = get_client()
     starts = client.get_metadata([study, job.name], 0)
     if starts >= ATTEMPTS:
-        return Outcome({}, DIED)
+        return JobResult({}, DIED)
     client.set_metadata([study, job.name], starts + 1)
     return work(job, get_worker().local_directory)
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from matplotlib.figure import Figure
+from matplotlib.figure import Metric
 from support import DATA, SMALL
 
 import netsim
@@ -15,7 +15,7 @@ from netsim import Battery, InputError, SensorClass
 from netsim.analysis import export, labels, plots, report
 from netsim.devices import PoissonTraffic
 from netsim.policies import Decision
-from netsim.records import figures, headlines
+from netsim.records import headlines, metrics
 from netsim.sweep import load_sweep, run_sweep
 
 SLOT_S = SMALL.radio.slot_s
@@ -164,7 +164,7 @@ def test_a_sweep_pools_its_delays_in_a_panel_for_each_class_or_in_the_one_given(
     tight = [run.sensors[:3] for run in swept.results({swept.keys[0]: 0.25})]
     on_time, due = sum(each[["packets_on_time", "packets_due"]].sum() for each in tight)
     assert legend(alarm)[0] == f"Deadline of alarm = 0.25 s: {100 * on_time / due:.3g}% on time"
-    own = Figure().subplots()
+    own = Metric().subplots()
     plots.delay_distribution(swept, ax=own)
     assert sum("on time" in " ".join(each.split()) for each in legend(own)) == 4
 
@@ -307,17 +307,17 @@ def spread_j(run):
     return np.ptp(run.sensors["battery_end_j"])
 
 
-SPREAD = figures.Figure("spread", "Gap between batteries", "J", "Most less least", spread_j)
+SPREAD = metrics.Metric("spread", "Gap between batteries", "J", "Most less least", spread_j)
 
 
 def declare_in_the_worker(network):
     """A sweep's runs have a process of their own, which no patch reaches."""
-    figures.FIGURES += (SPREAD,)
+    metrics.METRICS += (SPREAD,)
     yield network.wait(0)
 
 
 def test_a_figure_that_is_only_declared_shows_everywhere(monkeypatch):
-    monkeypatch.setitem(figures.BY_NAME, SPREAD.name, SPREAD)
+    monkeypatch.setitem(metrics.BY_NAME, SPREAD.name, SPREAD)
     scenario = MIXED.with_values(processes=[declare_in_the_worker])
     sweep = run_sweep(scenario, {"policy.w": [1, 10]}, out="study", jobs=1)
     result = sweep.results()[0]
@@ -340,4 +340,4 @@ def test_a_figure_that_is_only_declared_shows_everywhere(monkeypatch):
 def test_the_headlines_name_declared_figures():
     kinds = (headlines.DEADLINES, headlines.PACKETS, headlines.FULL_BUFFERS)
     names = {name for kind in kinds for name in kind.main + kind.more} | set(headlines.CONTROL)
-    assert names <= figures.BY_NAME.keys()
+    assert names <= metrics.BY_NAME.keys()

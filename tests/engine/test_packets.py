@@ -12,7 +12,7 @@ from netsim.analysis import audit
 from netsim.deployment import MeasuredGains
 from netsim.devices import PeriodicTraffic, PoissonTraffic, RecordedTraffic
 from netsim.policies import Decision
-from netsim.records.figures import FIGURES
+from netsim.records.metrics import METRICS
 
 
 def idle(state):
@@ -87,7 +87,7 @@ def test_the_figures_follow_from_the_packets_events(run, warmup, drop_late):
     assert (mine["delay_s"].max() <= 1.5) == drop_late
     assert result.delays["packets"].sum() == summary["packets_delivered"]
     untraced = run(scenario, trace="off").summary
-    assert all(untraced[each.name] == summary[each.name] for each in FIGURES)
+    assert all(untraced[each.name] == summary[each.name] for each in METRICS)
 
 
 def test_a_packet_that_is_delivered_at_its_deadline_is_on_time(run):

@@ -7,7 +7,7 @@ from support import SMALL, SMALL_OPTIONS
 from netsim import InputError
 from netsim.analysis import plots
 from netsim.sweep import load_sweep
-from netsim.sweep.grid import Grid
+from netsim.sweep.grid import ParameterGrid
 from netsim.sweep.ranges import expand
 
 POWER = "radio.uplink_power_w"
@@ -51,7 +51,7 @@ def test_a_range_is_as_in_matlab(key, text, values):
 )
 def test_a_bad_axis_is_refused_by_name(vary, message):
     with pytest.raises(InputError, match=message):
-        Grid(SMALL, vary, {}, 1)
+        ParameterGrid(SMALL, vary, {}, 1)
 
 
 def test_keys_vary_together_and_each_run_opens_by_its_values(cli):

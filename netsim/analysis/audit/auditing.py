@@ -8,8 +8,8 @@ from netsim._support.errors import InputError
 from netsim._support.progress import progress_bar
 from netsim._support.threads import one_thread
 from netsim.analysis.audit.consumption_rules import check_consumption
-from netsim.analysis.audit.findings import Audit, Judge
-from netsim.analysis.audit.metric_rules import check_figures
+from netsim.analysis.audit.findings import Audit, Checker
+from netsim.analysis.audit.metric_rules import check_metrics
 from netsim.analysis.audit.packet_rules import PACKET_EVENTS, PacketRules
 from netsim.analysis.audit.slot_rules import SlotRules
 from netsim.analysis.stored.replay import Replay
@@ -41,43 +41,43 @@ def audit(
     True
     """
     result = as_result(run)
-    judge = Judge()
+    checker = Checker()
     replay = Replay(result)
     slots = result.summary["slots"]
     rows = len(result.slots)
-    if judge.require("records", rows == slots, "cpu", f"slots.csv has {rows} of {slots} rows"):
+    if checker.require("records", rows == slots, "cpu", f"slots.csv has {rows} of {slots} rows"):
         if stored(result).plan.any:
             with one_thread():
-                _check_trace(replay, judge, progress)
-        check_figures(replay, judge)
-        check_consumption(replay, judge)
-    _say_what_was_not_traced(replay, judge)
-    _say_what_is_taken_on_trust(replay, judge)
-    return judge.audit
+                _check_trace(replay, checker, progress)
+        check_metrics(replay, checker)
+        check_consumption(replay, checker)
+    _say_what_was_not_traced(replay, checker)
+    _say_what_is_taken_on_trust(replay, checker)
+    return checker.audit
 
 
-def _check_trace(replay: Replay, judge: Judge, progress: bool | None) -> None:
+def _check_trace(replay: Replay, checker: Checker, progress: bool | None) -> None:
     try:
-        _check_slots(replay, judge, progress)
+        _check_slots(replay, checker, progress)
     except (InputError, KeyError, TypeError, ValueError, IndexError) as error:
         cause = f"an event lacks the field {error}" if isinstance(error, KeyError) else str(error)
-        judge.require("records", False, "cpu", f"the trace cannot be read from here on: {cause}")
+        checker.require("records", False, "cpu", f"the trace cannot be read from here on: {cause}")
 
 
-def _check_slots(replay: Replay, judge: Judge, progress: bool | None) -> None:
+def _check_slots(replay: Replay, checker: Checker, progress: bool | None) -> None:
     slots = replay.result.summary["slots"]
     plan = stored(replay.result).plan
-    slot_rules = SlotRules(replay, judge)
-    packet_rules = PacketRules(replay, judge)
-    stream = _by_slot(replay, judge)
+    slot_rules = SlotRules(replay, checker)
+    packet_rules = PacketRules(replay, checker)
+    stream = _by_slot(replay, checker)
     upcoming = next(stream, None)
     with progress_bar(slots, "slot", "audit", progress) as bar:
         for slot in range(slots):
-            judge.slot = slot
+            checker.slot = slot
             level = plan.level(slot)
             has_ended = level > 0 and upcoming is None
-            judge.require("records", not has_ended, "cpu", "the trace ends before this slot")
-            if has_ended or judge.has_enough:
+            checker.require("records", not has_ended, "cpu", "the trace ends before this slot")
+            if has_ended or checker.has_enough:
                 return
             has_events = upcoming is not None and upcoming.slot == slot
             events = upcoming if upcoming and has_events else SlotEvents(slot, [])
@@ -89,39 +89,39 @@ def _check_slots(replay: Replay, judge: Judge, progress: bool | None) -> None:
                 upcoming = next(stream, None)
             bar.update()
 
-    _check_end(replay, judge, upcoming)
-    judge.slot = None
+    _check_end(replay, checker, upcoming)
+    checker.slot = None
     slot_rules.check_totals()
     if replay.packets:
         packet_rules.check_totals(upcoming or SlotEvents(slots, []))
 
 
-def _check_end(replay: Replay, judge: Judge, beyond: SlotEvents | None) -> None:
+def _check_end(replay: Replay, checker: Checker, beyond: SlotEvents | None) -> None:
     """Nothing follows the last slot, but for what happened on the edge at which a run stopped."""
     summary = replay.result.summary
     if beyond is None or not summary["complete"]:
         return
-    judge.slot = beyond.slot
+    checker.slot = beyond.slot
     is_on_edge = beyond.slot == summary["slots"] and not beyond["broadcast"]
     holds = is_on_edge and summary["status"] == "stopped"
-    judge.require("records", holds, beyond.all[0]["node"], "there are events after the last slot")
+    checker.require("records", holds, beyond.all[0]["node"], "there are events after the last slot")
 
 
-def _by_slot(replay: Replay, judge: Judge) -> Iterator[SlotEvents]:
+def _by_slot(replay: Replay, checker: Checker) -> Iterator[SlotEvents]:
     """The events of each slot that has any. Their order is checked on the way."""
     slot_s = replay.radio.slot_s
     slot = 0
     last_s = 0.0
     events: list[Event] = []
-    judge.require("time order", True, "cpu", "")
+    checker.require("time order", True, "cpu", "")
     for event in map(parse, traced_lines(stored(replay.result))):
         time_s = event["t"]
         its_slot = event["slot"]
         is_in_its_slot = -TIME_S <= time_s - its_slot * slot_s <= slot_s + TIME_S
         if its_slot < slot or time_s < last_s or not is_in_its_slot:
-            judge.slot = its_slot
+            checker.slot = its_slot
             detail = f"its {event['event']} at {time_s} s follows slot {slot} at {last_s} s"
-            judge.require("time order", False, event["node"], f"{detail}, in slots of {slot_s} s")
+            checker.require("time order", False, event["node"], f"{detail}, in slots of {slot_s} s")
             continue
         if its_slot > slot and events:
             yield SlotEvents(slot, events)
@@ -133,7 +133,7 @@ def _by_slot(replay: Replay, judge: Judge) -> Iterator[SlotEvents]:
         yield SlotEvents(slot, events)
 
 
-def _say_what_was_not_traced(replay: Replay, judge: Judge) -> None:
+def _say_what_was_not_traced(replay: Replay, checker: Checker) -> None:
     plan = stored(replay.result).plan
     slots = replay.result.summary["slots"]
     slots_at = Counter(map(plan.level, range(slots)))
@@ -145,20 +145,22 @@ def _say_what_was_not_traced(replay: Replay, judge: Judge) -> None:
         needs = f"--trace {layout.LEVELS[level]}"
         if plan.events is not None:
             needs += " without --events"
-        judge.leave_out(f"{what}{where}, which needs {needs}")
+        checker.leave_out(f"{what}{where}, which needs {needs}")
     if replay.packets and not usual_events(plan) >= PACKET_EVENTS:
-        judge.leave_out("each packet, which needs --trace sensors or --events arrival,deliver,drop")
+        checker.leave_out(
+            "each packet, which needs --trace sensors or --events arrival,deliver,drop"
+        )
 
 
-def _say_what_is_taken_on_trust(replay: Replay, judge: Judge) -> None:
+def _say_what_is_taken_on_trust(replay: Replay, checker: Checker) -> None:
     summary = replay.result.summary
     for path in replay.own_code:
         if "." not in path:
-            judge.leave_out(f"what the user's own class of {path} does beyond its settings")
+            checker.leave_out(f"what the user's own class of {path} does beyond its settings")
     if replay.access == "own":
-        judge.leave_out("whether each answer was the one that the user's own access rule gave")
+        checker.leave_out("whether each answer was the one that the user's own access rule gave")
     if not replay.sees_truth:
-        judge.leave_out("how the CPU carried its view forward from older reports")
+        checker.leave_out("how the CPU carried its view forward from older reports")
     trusted = ["the fingerprint"]
     if replay.has_messages:
         trusted.append("the batteries' trends")
@@ -167,4 +169,4 @@ def _say_what_is_taken_on_trust(replay: Replay, judge: Judge) -> None:
     if "moves" in summary:
         trusted.append("whether the moves and their gains follow the models")
     advice = "" if summary["external_decisions"] else "; `netsim rerun` repeats the run"
-    judge.leave_out(", ".join(trusted) + advice)
+    checker.leave_out(", ".join(trusted) + advice)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from netsim._support.arrays import Floats, Ints
-from netsim.analysis.audit.findings import TOLERANCE, Judge
+from netsim.analysis.audit.findings import TOLERANCE, Checker
 from netsim.analysis.stored.older_link import is_older
 from netsim.analysis.stored.replay import Replay
 from netsim.records.result import Result, stored
@@ -13,24 +13,24 @@ from netsim.records.result import Result, stored
 _RULE = "consumption"
 
 
-def check_consumption(replay: Replay, judge: Judge) -> None:
+def check_consumption(replay: Replay, checker: Checker) -> None:
     result = replay.result
     series = result.slots
     model = stored(result).manifest["parameters"].get("consumption")
     if model is None or len(series) == 0:  # the first release had no model
         return
     working = (series["awake_aps"] + series["asleep_aps"]).to_numpy()
-    _each_slot(judge, "awake_aps + asleep_aps", working, _working(result))
+    _each_slot(checker, "awake_aps + asleep_aps", working, _working(result))
 
     consumed_j = series["consumed_j"].to_numpy()
     if "$code" in model:
-        judge.leave_out("each slot's consumption, since it is the user's own code")
+        checker.leave_out("each slot's consumption, since it is the user's own code")
         least_j = series["radiated_j"].to_numpy() * (1 - 2e-6)
         due_j = np.maximum(consumed_j, least_j)
     else:
         due_j = _modelled_j(replay, model)
-    _each_slot(judge, "consumed_j", consumed_j, due_j)
-    _check_summary(replay, judge)
+    _each_slot(checker, "consumed_j", consumed_j, due_j)
+    _check_summary(replay, checker)
 
 
 def _modelled_j(replay: Replay, model: dict[str, Any]) -> Floats:
@@ -46,7 +46,7 @@ def _modelled_j(replay: Replay, model: dict[str, Any]) -> Floats:
     return (standing_w * radio.slot_s + radiating_j + load_j).to_numpy()
 
 
-def _check_summary(replay: Replay, judge: Judge) -> None:
+def _check_summary(replay: Replay, checker: Checker) -> None:
     result = replay.result
     summary = result.summary
     measured = result.slots.iloc[summary["slots"] - summary["measured_slots"] :]
@@ -55,9 +55,9 @@ def _check_summary(replay: Replay, judge: Judge) -> None:
     due = {"consumed_j": total_j, "asleep_share": measured["asleep_aps"].sum() / ap_slots}
     if total_j > 0:
         due["efficiency_bit_per_j"] = measured["sum_rate"].sum() * replay.bits_per_rate / total_j
-    judge.slot = None
+    checker.slot = None
     for name, value in due.items():
-        judge.equal(_RULE, name, summary[name], value, "cpu")
+        checker.equal(_RULE, name, summary[name], value, "cpu")
 
 
 def _working(result: Result) -> Ints:
@@ -74,8 +74,8 @@ def _working(result: Result) -> Ints:
     return stored(result).manifest["aps"] - newly_failed.cumsum()
 
 
-def _each_slot(judge: Judge, what: str, values: np.ndarray, due: np.ndarray) -> None:
+def _each_slot(checker: Checker, what: str, values: np.ndarray, due: np.ndarray) -> None:
     """Judge the first slot that is off or, if there is none, slot 0."""
     slot = int(np.argmin(np.abs(values - due) <= TOLERANCE * due))
-    judge.slot = slot
-    judge.equal(_RULE, f"{what} in slots.csv", values[slot], due[slot], "cpu")
+    checker.slot = slot
+    checker.equal(_RULE, f"{what} in slots.csv", values[slot], due[slot], "cpu")

@@ -3,7 +3,7 @@
 import numpy as np
 
 from netsim._support.arrays import Bools, Floats
-from netsim.analysis.audit.findings import Judge
+from netsim.analysis.audit.findings import Checker
 from netsim.analysis.stored.replay import Replay
 from netsim.analysis.stored.slot_events import Event, Slot
 from netsim.link.delivery import MeanSlot
@@ -13,9 +13,9 @@ _NO_CHANCE = 1e-12
 
 
 class DataRules:
-    def __init__(self, replay: Replay, judge: Judge) -> None:
+    def __init__(self, replay: Replay, checker: Checker) -> None:
         self._replay = replay
-        self._judge = judge
+        self._checker = checker
         # Over the blocks whose sizes are known: those lost, and that number's mean and variance.
         self._blocks = 0
         self._lost = 0
@@ -37,11 +37,11 @@ class DataRules:
         if replay.packets or in_blocks:  # a queue may hold less, and a block may be lost
             due = min(sum_rate, due)
         slack = _ROUNDING * due + 1e-13 * (1 + on_air["slot"])
-        self._judge.equal("rates", "the sum rate", sum_rate, due, "cpu", slack=slack)
+        self._checker.equal("rates", "the sum rate", sum_rate, due, "cpu", slack=slack)
 
     def check(self, slot: Slot) -> None:
         """The slot must have one `transmit` event for each sender."""
-        judge = self._judge
+        checker = self._checker
         replay = self._replay
         senders = slot.senders
         by_sensor = slot.events.by_id("transmit")
@@ -53,28 +53,28 @@ class DataRules:
         queue_bits = slot.before["queue_bits"][senders]
         if any("link_rate" in event for event in events):
             logged = [event.get("link_rate", event["rate"]) for event in events]
-            judge.equal("rates", "link_rate", logged, link_rate, "sensor", senders, slack)
+            checker.equal("rates", "link_rate", logged, link_rate, "sensor", senders, slack)
 
         is_lost = np.array(["lost_bits" in event for event in events])
         lost_bits = np.array([event.get("lost_bits", 0) for event in events], dtype=float)
         bits = rate * replay.bits_per_rate + lost_bits
-        judge.forbid("rates", senders[is_lost & (rate != 0)], "a lost block delivered something")
+        checker.forbid("rates", senders[is_lost & (rate != 0)], "a lost block delivered something")
         if replay.access == "own":
             self._check_own_sizes(slot, signals, bits, is_lost, link_rate)
         elif replay.access == "aloha" or "bits" in slot.order:
             due_bits = self._block_bits(slot, queue_bits) * (slot.xi > 0)
-            judge.equal("blocks", "its block's size", bits, due_bits, "sensor", senders)
+            checker.equal("blocks", "its block's size", bits, due_bits, "sensor", senders)
             self._count(self._check_fates(slot, signals, bits, is_lost), is_lost)
         else:
-            judge.forbid("rates", senders[is_lost], "it lost a block, but sent none")
+            checker.forbid("rates", senders[is_lost], "it lost a block, but sent none")
             due = np.minimum(link_rate, queue_bits / replay.bits_per_rate)
-            judge.equal("rates", "rate", rate, due, "sensor", senders, slack)
+            checker.equal("rates", "rate", rate, due, "sensor", senders, slack)
 
     def check_losses(self) -> None:
         """Over the whole run, as many blocks are lost as their SINRs make likely."""
         if self._blocks:
             what = f"of {self._blocks:,} blocks were lost"
-            self._judge.by_chance("blocks", what, self._lost, self._mean, self._variance)
+            self._checker.by_chance("blocks", what, self._lost, self._mean, self._variance)
 
     def _block_bits(self, slot: Slot, queue_bits: Floats) -> Floats:
         """A grant's bits or the whole queue; under ALOHA, the oldest packet."""
@@ -90,7 +90,7 @@ class DataRules:
     ) -> None:
         """A user's rule sizes its blocks as it likes. The link must be able to carry them."""
         senders = slot.senders
-        self._judge.forbid("blocks", senders[(slot.xi == 0) & (bits > 0)], "it sent at no power")
+        self._checker.forbid("blocks", senders[(slot.xi == 0) & (bits > 0)], "it sent at no power")
         carried_bits = link_rate * self._replay.bits_per_rate * (1 + _ROUNDING)
         needs_luck = is_lost | (bits > carried_bits)
         if needs_luck.any():
@@ -106,8 +106,10 @@ class DataRules:
         least = loss(sinr * (1 + _ROUNDING), bits, uses)
         unlucky = is_lost & (most < _NO_CHANCE)
         lucky = ~is_lost & (bits > 0) & (least > 1 - _NO_CHANCE)
-        self._judge.forbid("blocks", slot.senders[unlucky], "it lost a block that its SINR carries")
-        self._judge.forbid(
+        self._checker.forbid(
+            "blocks", slot.senders[unlucky], "it lost a block that its SINR carries"
+        )
+        self._checker.forbid(
             "blocks", slot.senders[lucky], "its SINR cannot carry the block that came"
         )
         return (most + least) / 2

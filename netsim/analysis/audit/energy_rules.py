@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from netsim._support.arrays import Bools, Floats, Ints
-from netsim.analysis.audit.findings import Judge
+from netsim.analysis.audit.findings import Checker
 from netsim.analysis.stored.replay import Replay
 from netsim.analysis.stored.slot_events import TIME_S, Slot, node_id
 from netsim.devices.ambient import RecordedPower
@@ -24,9 +24,9 @@ class Flows(NamedTuple):
 
 
 class EnergyRules:
-    def __init__(self, replay: Replay, judge: Judge) -> None:
+    def __init__(self, replay: Replay, checker: Checker) -> None:
         self._replay = replay
-        self._judge = judge
+        self._checker = checker
         self._costs = replay.costs
         self._pilot_j = replay.by_sensor("pilot_j")
         self._rounding_j = 1e-14 * replay.costs.capacity_j
@@ -41,12 +41,14 @@ class EnergyRules:
         flows = self._flows(slot)
         if flows is None:
             return None
-        judge = self._judge
+        checker = self._checker
         due_j = np.zeros(self._replay.sensors)
         due_j[slot.senders] = self._costs.of(slot.senders).spend_j(slot.xi)
         rounding_j = self._rounding_j
-        judge.equal("energy spent", "energy_j", flows.spent_j, due_j, "sensor", slack=rounding_j)
-        judge.within("energy spent", "energy_j", flows.spent_j, slot.before["battery_j"], "sensor")
+        checker.equal("energy spent", "energy_j", flows.spent_j, due_j, "sensor", slack=rounding_j)
+        checker.within(
+            "energy spent", "energy_j", flows.spent_j, slot.before["battery_j"], "sensor"
+        )
 
         awake = slot.before["down"] == 0
         present = self._replay.conditions.present
@@ -61,18 +63,18 @@ class EnergyRules:
 
     def check_beams(self, slot: Slot, flows: Flows) -> None:
         """Each AP's power, and the RF energy that it brings, from the order's η."""
-        judge = self._judge
+        checker = self._checker
         replay = self._replay
         events = slot.events
         budget = replay.conditions.budget
         nominal_w = replay.radio.antennas * replay.radio.downlink_power_w
         has_all = events.ids("radiate").tolist() == list(range(len(budget)))
-        if not judge.require("records", has_all, "cpu", "not every AP has one radiate event"):
+        if not checker.require("records", has_all, "cpu", "not every AP has one radiate event"):
             return
         power_w = events.field("radiate", "power_w")
-        judge.within("AP budgets", "power_w", power_w, nominal_w * budget, "ap", slack=1e-12)
+        checker.within("AP budgets", "power_w", power_w, nominal_w * budget, "ap", slack=1e-12)
         due_j = power_w * replay.radio.payload_s
-        judge.equal("AP budgets", "energy_j", events.field("radiate", "energy_j"), due_j, "ap")
+        checker.equal("AP budgets", "energy_j", events.field("radiate", "energy_j"), due_j, "ap")
         if slot.order["theta"] and "eta" not in slot.order:
             return  # it was sent in a slot that was traced at a lower level
 
@@ -89,10 +91,10 @@ class EnergyRules:
         else:
             load = np.zeros(len(budget)) if slot.order["theta"] else signals.unbeamed_load()
             rf_j = signals.unbeamed_j(load, ids)
-        judge.equal(
+        checker.equal(
             "AP budgets", "power_w", power_w, nominal_w * load, "ap", slack=1e-7 * nominal_w
         )
-        judge.equal("RF energy", "rf_j", flows.rf_j[ids], rf_j, "sensor", ids, 1e-7 * rf_j)
+        checker.equal("RF energy", "rf_j", flows.rf_j[ids], rf_j, "sensor", ids, 1e-7 * rf_j)
 
     def _beams(self, slot: Slot) -> Floats | None:
         """The ordered η of those who sent a pilot, L × senders; None if no target did."""
@@ -116,7 +118,7 @@ class EnergyRules:
         return np.flatnonzero(idle)
 
     def _flows(self, slot: Slot) -> Flows | None:
-        judge = self._judge
+        checker = self._checker
         events = slot.events
         is_charging = slot.order["delta"]
         transmitting = events.ids("transmit")
@@ -131,9 +133,9 @@ class EnergyRules:
             gets_rf[self._listeners(slot)] = True
         due_harvests = np.flatnonzero(gets_rf | (flows.ambient_j > 0))
         due_transmits = _NOBODY if is_charging else slot.senders
-        if not judge.once_each("records", "transmit", transmitting, due_transmits):
+        if not checker.once_each("records", "transmit", transmitting, due_transmits):
             return None
-        if not judge.once_each("records", "harvest", harvesting, due_harvests):
+        if not checker.once_each("records", "harvest", harvesting, due_harvests):
             return None
 
         flows.rf_j[harvesting] = events.field("harvest", "rf_j")
@@ -141,7 +143,7 @@ class EnergyRules:
         flows.spent_j[harvesting] = events.field("harvest", "spent_j")
         flows.spent_j[transmitting] += events.field("transmit", "energy_j")
         unreached = harvesting[(flows.rf_j[harvesting] != 0) & ~gets_rf[harvesting]]
-        judge.forbid("energy harvested", unreached, "it got RF energy, but none was due to it")
+        checker.forbid("energy harvested", unreached, "it got RF energy, but none was due to it")
         return flows
 
     def _check_ambient(self, slot: Slot, logged_j: Floats) -> None:
@@ -153,27 +155,27 @@ class EnergyRules:
         due_j = np.zeros(replay.sensors)
         for source, ids in self._ambient_sources:
             if isinstance(source, StandIn):
-                self._judge.leave_out(f"how much ambient energy came, since that is {source}")
+                self._checker.leave_out(f"how much ambient energy came, since that is {source}")
                 due_j[ids] = np.abs(logged_j[ids])
             elif isinstance(source, RecordedPower):
                 due_j[ids] = source.energy_j(start_s, end_s, replay.sensors)[ids]
             else:
                 due_j[ids] = source * replay.radio.slot_s
         due_j *= replay.conditions.present
-        self._judge.equal("ambient energy", "ambient_j", logged_j, due_j, "sensor")
+        self._checker.equal("ambient energy", "ambient_j", logged_j, due_j, "sensor")
 
     def _check_harvest(self, flows: Flows, room_j: Floats, slack_j: Floats) -> None:
-        judge = self._judge
+        checker = self._checker
         rule = "energy harvested"
         offered_j = flows.rf_j + flows.ambient_j
-        judge.within(rule, "energy_j", flows.stored_j, offered_j, "sensor")
-        with judge.unless_code_is_needed("the harvester's curve"):
+        checker.within(rule, "energy_j", flows.stored_j, offered_j, "sensor")
+        with checker.unless_code_is_needed("the harvester's curve"):
             due_j = np.minimum(self._costs.harvest_j(flows.rf_j) + flows.ambient_j, room_j)
-            judge.equal(rule, "energy_j", flows.stored_j, due_j, "sensor", slack=slack_j)
+            checker.equal(rule, "energy_j", flows.stored_j, due_j, "sensor", slack=slack_j)
 
     def _check_balance(self, slot: Slot, due_j: Floats, slack_j: Floats) -> None:
         """The paper's (17), b ← min(b − spent + harvested − drained, capacity)."""
-        judge = self._judge
+        checker = self._checker
         rule = "energy balance"
         for name in ("transmit", "harvest"):
             if not slot.events[name]:
@@ -181,25 +183,25 @@ class EnergyRules:
             ids = slot.events.ids(name)
             logged_j = slot.events.field(name, "battery_j")
             capacity_j = self._costs.capacity_j[ids]
-            judge.within("battery bounds", "battery_j", logged_j, capacity_j, "sensor", ids)
+            checker.within("battery bounds", "battery_j", logged_j, capacity_j, "sensor", ids)
             what = "battery_j in the trace"
-            judge.equal(rule, what, logged_j, due_j[ids], "sensor", ids, slack_j[ids])
+            checker.equal(rule, what, logged_j, due_j[ids], "sensor", ids, slack_j[ids])
         kept_j = slot.after["battery_j"]
-        judge.equal(rule, "battery_j in the history", kept_j, due_j, "sensor", slack=slack_j)
+        checker.equal(rule, "battery_j in the history", kept_j, due_j, "sensor", slack=slack_j)
 
     def _check_outages(self, slot: Slot) -> None:
         """A sensor is down from running empty until it has the charge for a restart."""
-        judge = self._judge
+        checker = self._checker
         battery_j = slot.after["battery_j"]
         was_down = slot.before["down"] > 0
         is_down = slot.after["down"] > 0
         is_empty = (battery_j <= 0) | (battery_j < self._pilot_j)
         due = is_empty | (was_down & (battery_j < self._costs.restart_j))
         due = np.where(self._replay.conditions.present, due, was_down)
-        judge.forbid("outages", np.flatnonzero(is_down != due), "its charge and `down` disagree")
+        checker.forbid("outages", np.flatnonzero(is_down != due), "its charge and `down` disagree")
         start_s = slot.number * self._replay.radio.slot_s + TIME_S
         for name, changed in (("outage", is_down > was_down), ("restart", is_down < was_down)):
             # One that starts empty has an outage at time 0.
             logged = [node_id(event["node"]) for event in slot.events[name] if event["t"] > start_s]
             if logged or changed.any():
-                judge.once_each("outages", name, np.array(logged), np.flatnonzero(changed))
+                checker.once_each("outages", name, np.array(logged), np.flatnonzero(changed))

@@ -1,4 +1,4 @@
-"""What an audit finds, and the judge that writes it down."""
+"""What an audit finds, and the checker that writes it down."""
 
 import contextlib
 import math
@@ -85,7 +85,7 @@ class Audit:
         return "\n".join([*lines, verdict, *(f"  {each}" for each in self.violations)])
 
 
-class Judge:
+class Checker:
     """Applies rules, and writes the outcome into an `Audit`.
 
     `node` names who is blamed. Where the values are arrays it is a kind of node, such as "sensor",

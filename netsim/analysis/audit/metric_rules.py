@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from netsim.analysis.audit.findings import Judge
+from netsim.analysis.audit.findings import Checker
 from netsim.analysis.stored.replay import Replay
 from netsim.records.result import stored
 
 DELAY_PERCENTILES = {"delay_p50_s": 50, "delay_p95_s": 95, "delay_p99_s": 99}
 _RULE = "summary"
-# The figures that are the sum of the sensors' column of the same name.
+# The metrics that are the sum of the sensors' column of the same name.
 _TOTALS = (
     *("harvested_j", "spent_j", "drained_j", "overflow_j", "ambient_j", "outages", "wasted_grants"),
     *("packets_arrived", "packets_delivered", "packets_lost", "packets_waiting"),
@@ -32,49 +32,53 @@ def percentile(counts: Mapping[float, int], percent: float) -> float:
     return below + (rank % 1) * (above - below)
 
 
-def check_figures(replay: Replay, judge: Judge) -> None:
+def check_metrics(replay: Replay, checker: Checker) -> None:
     result = replay.result
     summary = result.summary
-    _check_bounds(replay, judge)
-    judge.slot = None
+    _check_bounds(replay, checker)
+    checker.slot = None
     slots = summary["slots"]
     start = summary["warmup_slots"] if summary["measured_slots"] < slots else 0
-    judge.equal(_RULE, "measured_slots", summary["measured_slots"], slots - start, "cpu")
+    checker.equal(_RULE, "measured_slots", summary["measured_slots"], slots - start, "cpu")
     measured = result.slots.iloc[start:]
     if len(measured) == 0:
         return
     first = replay.state(start)
     last = replay.state(slots)
     is_kept = first is not None and last is not None
-    if not judge.require("records", is_kept, "cpu", "the history lacks the first or the last slot"):
+    if not checker.require(
+        "records", is_kept, "cpu", "the history lacks the first or the last slot"
+    ):
         return
 
-    _check_sensors(replay, judge, first, last)
-    _summary_has(replay, judge, _of_slots(replay, measured))
-    _summary_has(replay, judge, _of_network(replay))
-    _summary_has(replay, judge, _of_sensors(replay, result.sensors, None))
+    _check_sensors(replay, checker, first, last)
+    _summary_has(replay, checker, _of_slots(replay, measured))
+    _summary_has(replay, checker, _of_network(replay))
+    _summary_has(replay, checker, _of_sensors(replay, result.sensors, None))
     for name, ids in stored(result).classes.items():
-        _summary_has(replay, judge, _of_sensors(replay, result.sensors.iloc[ids], name), f"{name}.")
+        _summary_has(
+            replay, checker, _of_sensors(replay, result.sensors.iloc[ids], name), f"{name}."
+        )
     if replay.has_messages:
-        _check_lost_messages(replay, judge)
+        _check_lost_messages(replay, checker)
         if replay.packets:
-            _check_fates(replay, judge)
+            _check_fates(replay, checker)
 
 
-def _check_bounds(replay: Replay, judge: Judge) -> None:
+def _check_bounds(replay: Replay, checker: Checker) -> None:
     within_budget = (replay.result.slots["ap_load_max"] <= 1 + 1e-9).to_numpy()
-    judge.slot = None if within_budget.all() else int(within_budget.argmin())
-    judge.require("AP budgets", within_budget.all(), "ap", "an AP radiated more than its budget")
+    checker.slot = None if within_budget.all() else int(within_budget.argmin())
+    checker.require("AP budgets", within_budget.all(), "ap", "an AP radiated more than its budget")
     capacity_j = replay.costs.capacity_j
     for record in stored(replay.result).records():
-        judge.slot = max(int(record["slot"]) - 1, 0)
-        if not judge.within(
+        checker.slot = max(int(record["slot"]) - 1, 0)
+        if not checker.within(
             "battery bounds", "battery_j", record["battery_j"], capacity_j, "sensor"
         ):
             break
 
 
-def _check_sensors(replay: Replay, judge: Judge, first: Any, last: Any) -> None:
+def _check_sensors(replay: Replay, checker: Checker, first: Any, last: Any) -> None:
     """sensors.csv against the history's records at both ends of the measured slots."""
     sensors = replay.result.sensors
     summary = replay.result.summary
@@ -82,7 +86,7 @@ def _check_sensors(replay: Replay, judge: Judge, first: Any, last: Any) -> None:
     flow_j = sensors["harvested_j"] - sensors["spent_j"] - sensors["drained_j"]
     slack_j = 1e-14 * summary["slots"] * (replay.costs.capacity_j + sensors["overflow_j"])
     what = "harvested − spent − drained"
-    judge.equal("energy balance", what, flow_j, drift_j, "sensor", slack=slack_j)
+    checker.equal("energy balance", what, flow_j, drift_j, "sensor", slack=slack_j)
     duration_s = summary["measured_slots"] * replay.radio.slot_s
     due = {
         "rate": (last["rate_sum"] - first["rate_sum"]) / summary["measured_slots"],
@@ -92,23 +96,23 @@ def _check_sensors(replay: Replay, judge: Judge, first: Any, last: Any) -> None:
     }
     for name, values in due.items():
         if name in sensors:
-            judge.equal(_RULE, f"{name} in sensors.csv", sensors[name], values, "sensor")
+            checker.equal(_RULE, f"{name} in sensors.csv", sensors[name], values, "sensor")
 
 
-def _summary_has(replay: Replay, judge: Judge, due: dict[str, Any], prefix: str = "") -> None:
-    """A figure that has nothing to be taken over is NaN in `due`, and None in the summary."""
+def _summary_has(replay: Replay, checker: Checker, due: dict[str, Any], prefix: str = "") -> None:
+    """A metric that has nothing to be taken over is NaN in `due`, and None in the summary."""
     summary = replay.result.summary
     for name, value in due.items():
         key = prefix + name
-        if prefix and key not in summary:  # a class has only some of the figures
+        if prefix and key not in summary:  # a class has only some of the metrics
             continue
         if summary.get(key) is None and (math.isnan(value) or not replay.has_messages):
             continue
-        judge.equal(_RULE, key, summary.get(key), value, "cpu", slack=1e-15 * summary["slots"])
+        checker.equal(_RULE, key, summary.get(key), value, "cpu", slack=1e-15 * summary["slots"])
 
 
 def _of_slots(replay: Replay, measured: Any) -> dict[str, Any]:
-    """The figures that follow from slots.csv."""
+    """The metrics that follow from slots.csv."""
     totals = ("radiated_j", "harvested_j", "spent_j", "reports_lost", "orders_lost")
     return {
         "mean_rate": measured["sum_rate"].mean() / replay.sensors,
@@ -122,7 +126,7 @@ def _of_slots(replay: Replay, measured: Any) -> dict[str, Any]:
 
 
 def _of_network(replay: Replay) -> dict[str, Any]:
-    """The figures that follow from the tables, and that no class has."""
+    """The metrics that follow from the tables, and that no class has."""
     rate = replay.result.sensors["rate"].to_numpy()
     mbps_per_rate = replay.radio.bandwidth_hz / 1e6
     return {
@@ -136,7 +140,7 @@ def _of_network(replay: Replay) -> dict[str, Any]:
 
 
 def _of_sensors(replay: Replay, sensors: Any, class_name: str | None) -> dict[str, Any]:
-    """The figures that follow from these rows of sensors.csv: one class's, or all."""
+    """The metrics that follow from these rows of sensors.csv: one class's, or all."""
     slots = replay.result.summary["measured_slots"]
     due = {
         "min_rate": sensors["rate"].min(),
@@ -169,29 +173,29 @@ def _of_sensors(replay: Replay, sensors: Any, class_name: str | None) -> dict[st
     return due
 
 
-def _check_fates(replay: Replay, judge: Judge) -> None:
+def _check_fates(replay: Replay, checker: Checker) -> None:
     """Every packet that arrives is delivered, lost or still waiting."""
     rule = "packets' fates"
     result = replay.result
     sensors = result.sensors
     fates = sensors[["packets_delivered", "packets_lost", "packets_waiting"]].sum(axis=1)
-    judge.equal(rule, "delivered + lost + waiting", fates, sensors["packets_arrived"], "sensor")
+    checker.equal(rule, "delivered + lost + waiting", fates, sensors["packets_arrived"], "sensor")
     by_cause = sensors.filter(like="packets_lost_").sum(axis=1)
-    judge.equal(rule, "the sum of its losses", by_cause, sensors["packets_lost"], "sensor")
+    checker.equal(rule, "the sum of its losses", by_cause, sensors["packets_lost"], "sensor")
     on_time = sensors["packets_on_time"]
-    judge.within(rule, "packets_on_time", on_time, sensors["packets_due"], "sensor")
+    checker.within(rule, "packets_on_time", on_time, sensors["packets_due"], "sensor")
     share = on_time / sensors["packets_due"].clip(lower=1)
-    judge.equal(rule, "on_time_share", sensors["on_time_share"].fillna(0), share, "sensor")
+    checker.equal(rule, "on_time_share", sensors["on_time_share"].fillna(0), share, "sensor")
     delivered = sensors["packets_delivered"].sum()
-    judge.equal(rule, "the sum of delays.csv", result.delays["packets"].sum(), delivered, "cpu")
+    checker.equal(rule, "the sum of delays.csv", result.delays["packets"].sum(), delivered, "cpu")
 
 
-def _check_lost_messages(replay: Replay, judge: Judge) -> None:
+def _check_lost_messages(replay: Replay, checker: Checker) -> None:
     """Orders are lost as often as their chance makes likely, and reports no more often."""
     control = replay.control
     series = replay.result.slots
     orders = max(len(series) - replay.order_slots, 0) * replay.sensors
-    _check_chance(judge, "orders", int(series["orders_lost"].sum()), orders, control.order_loss)
+    _check_chance(checker, "orders", int(series["orders_lost"].sum()), orders, control.order_loss)
 
     lost = int(series["reports_lost"].sum())
     reports = len(series) * replay.sensors
@@ -200,14 +204,14 @@ def _check_lost_messages(replay: Replay, judge: Judge) -> None:
         reports = int(series["senders"].iloc[:-1].sum())
     elif may_be_fewer and lost <= reports * control.report_loss:
         return  # some sensors may have been silent, so only too many losses are suspect
-    _check_chance(judge, "reports", lost, reports, control.report_loss)
+    _check_chance(checker, "reports", lost, reports, control.report_loss)
 
 
-def _check_chance(judge: Judge, what: str, lost: int, sent: int, chance: float) -> None:
+def _check_chance(checker: Checker, what: str, lost: int, sent: int, chance: float) -> None:
     if lost or chance:
         mean = sent * chance
         words = f"of {sent:,} {what} were lost"
-        judge.by_chance("lost messages", words, lost, mean, mean * (1 - chance))
+        checker.by_chance("lost messages", words, lost, mean, mean * (1 - chance))
 
 
 def _ratio(top: float, bottom: float) -> float:

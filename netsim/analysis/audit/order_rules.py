@@ -3,16 +3,16 @@
 import numpy as np
 
 from netsim._support.arrays import Floats
-from netsim.analysis.audit.findings import Judge
+from netsim.analysis.audit.findings import Checker
 from netsim.analysis.stored.replay import Columns, Replay
 from netsim.analysis.stored.slot_events import NO_ORDER, Event, Slot, SlotEvents
 from netsim.policies.validation import SLACK
 
 
 class OrderRules:
-    def __init__(self, replay: Replay, judge: Judge) -> None:
+    def __init__(self, replay: Replay, checker: Checker) -> None:
         self._replay = replay
-        self._judge = judge
+        self._checker = checker
         self._pilot_j = replay.by_sensor("pilot_j")
         self._circuit_j = replay.by_sensor("circuit_j")
         self._floor_j = replay.by_sensor("floor_j")
@@ -22,10 +22,10 @@ class OrderRules:
 
     def check_decision(self, events: SlotEvents) -> bool:
         """Hold the slot's broadcast to the CPU's view. False if it is too broken to go on with."""
-        judge = self._judge
+        checker = self._checker
         broadcasts = events["broadcast"]
         number = len(broadcasts)
-        if not judge.require("one broadcast a slot", number == 1, "cpu", f"there are {number}"):
+        if not checker.require("one broadcast a slot", number == 1, "cpu", f"there are {number}"):
             return False
         order = broadcasts[0]
         if not self._is_well_formed(order):
@@ -41,58 +41,60 @@ class OrderRules:
 
     def order_that_holds(self, events: SlotEvents) -> Event | None:
         """The broadcast that the nodes follow in this slot, or None if that was not traced."""
-        judge = self._judge
+        checker = self._checker
         lead = self._replay.order_slots
         due = events.slot + lead
         stated = events["broadcast"][0].get("from_slot", events.slot)
         detail = f"its broadcast is for slot {stated}, not {due}"
-        judge.require("orders' timing", stated == due, "cpu", detail)
+        checker.require("orders' timing", stated == due, "cpu", detail)
 
         sent_slot = events.slot - lead
         arrived = [event["sent_slot"] for event in events["order"]]
         due_arrivals = [sent_slot] if lead and sent_slot >= 0 else []
         detail = f"the orders that arrive were sent in the slots {arrived}, not {due_arrivals}"
-        judge.require("orders' timing", arrived == due_arrivals, "cpu", detail)
+        checker.require("orders' timing", arrived == due_arrivals, "cpu", detail)
         return NO_ORDER if sent_slot < 0 else self._under_way.pop(sent_slot, None)
 
     def check_senders(self, order: Event, on_air: Event) -> bool:
         """Hold what was on the air to the order. False if it is too broken to go on with."""
-        judge = self._judge
+        checker = self._checker
         replay = self._replay
         senders = on_air["theta"]
         if not self._is_well_formed({**on_air, "delta": order["delta"]}):
             return False
         if order is NO_ORDER:
-            return judge.forbid("senders", senders, "it sent before any order had arrived")
+            return checker.forbid("senders", senders, "it sent before any order had arrived")
         ids = np.array(senders, dtype=np.int64)
-        judge.forbid("senders", ids[~replay.conditions.present[ids]], "it sent while it was away")
+        checker.forbid("senders", ids[~replay.conditions.present[ids]], "it sent while it was away")
         needs_grant = replay.access == "scheduled" or (replay.access == "aloha" and order["delta"])
         if needs_grant:
             unnamed = set(senders) - set(order["theta"])
-            return judge.forbid("senders", unnamed, "it sent without a grant")
+            return checker.forbid("senders", unnamed, "it sent without a grant")
         return True
 
     def check_answers(self, slot: Slot) -> None:
         """Hold each sensor's answer to what it heard, and to what it had."""
-        judge = self._judge
+        checker = self._checker
         senders = slot.senders
         missed = set(slot.events.ids("order_lost").tolist())
-        judge.forbid("senders", missed & set(senders.tolist()), "it sent, but had missed the order")
+        checker.forbid(
+            "senders", missed & set(senders.tolist()), "it sent, but had missed the order"
+        )
         if slot.order is NO_ORDER:
-            judge.forbid("orders' timing", missed, "it missed an order before any had arrived")
+            checker.forbid("orders' timing", missed, "it missed an order before any had arrived")
         sending = senders[slot.xi > 0]
-        judge.forbid(
+        checker.forbid(
             "senders", sending[slot.before["down"][sending] > 0], "it sent data while down"
         )
         if self._replay.access != "own":  # a slow rule can send a packet that came meanwhile
             is_empty = slot.before["queue_bits"][sending] == 0
-            judge.forbid("senders", sending[is_empty], "it sent data from an empty queue")
+            checker.forbid("senders", sending[is_empty], "it sent data from an empty queue")
 
         keep_j = self._keep_j(slot.order)
         spare_j = slot.before["battery_j"] - keep_j
         spent_j = self._replay.costs.of(senders).spend_j(slot.xi)
         most_j = spare_j[senders] + self._rounding_j[senders]
-        judge.within(
+        checker.within(
             "the charge to keep", "what it spent", spent_j, most_j, "sensor", senders, 1e-9
         )
         self._check_wasted_grants(slot, missed, spare_j)
@@ -100,18 +102,20 @@ class OrderRules:
             self._check_sent_powers(slot, spare_j)
 
     def _is_well_formed(self, order: Event) -> bool:
-        judge = self._judge
+        checker = self._checker
         theta = order["theta"]
         exist = min(theta, default=0) >= 0 and max(theta, default=0) < self._replay.sensors
         detail = "theta repeats a sensor, or names one that does not exist"
-        if not judge.require("active set", exist and len(set(theta)) == len(theta), "cpu", detail):
+        if not checker.require(
+            "active set", exist and len(set(theta)) == len(theta), "cpu", detail
+        ):
             return False
         if order["delta"]:
             return True
         fits = len(order["xi"]) == len(theta)
-        if not judge.require("0 ≤ ξ ≤ 1", fits, "cpu", "xi and theta differ in length"):
+        if not checker.require("0 ≤ ξ ≤ 1", fits, "cpu", "xi and theta differ in length"):
             return False
-        return judge.within("0 ≤ ξ ≤ 1", "xi", order["xi"], 1.0, "sensor", theta)
+        return checker.within("0 ≤ ξ ≤ 1", "xi", order["xi"], 1.0, "sensor", theta)
 
     def _check_active_set(self, order: Event, view: Columns | None) -> None:
         replay = self._replay
@@ -120,7 +124,7 @@ class OrderRules:
         if view is not None:
             available = available & (view["battery_j"] >= self._pilot_j)
         detail = "it is active, but was not available in the CPU's view"
-        self._judge.forbid("active set", theta[~available[theta]], detail)
+        self._checker.forbid("active set", theta[~available[theta]], detail)
         if replay.active is None:
             return
         due = min(replay.active, int(np.count_nonzero(available)))
@@ -131,37 +135,37 @@ class OrderRules:
             or (view is None and self._pilot_j.any())
         )
         is_sized = len(theta) == due or (len(theta) < due and may_be_fewer)
-        self._judge.require(
+        self._checker.require(
             "active set", is_sized, "cpu", f"it has {len(theta)} sensors, not {due}"
         )
 
     def _check_powers(self, order: Event, view: Columns | None) -> None:
-        judge = self._judge
+        checker = self._checker
         replay = self._replay
         theta = np.array(order["theta"], dtype=np.int64)
         xi = np.array(order["xi"], dtype=float)
         if view is not None:
             can_send = (view["down"][theta] == 0) & (view["queue_bits"][theta] > 0)
             most = replay.costs.of(theta).affordable_xi(view["battery_j"][theta]) * can_send
-            judge.within("decisions against the view", "xi", xi, most, "sensor", theta, 1e-9)
+            checker.within("decisions against the view", "xi", xi, most, "sensor", theta, 1e-9)
         if "bits" in order:
-            with judge.unless_code_is_needed("the blocks"):
+            with checker.unless_code_is_needed("the blocks"):
                 sinr = replay.planned(order).sinr(xi)
                 due = replay.planner.coding.bits(sinr, replay.radio.payload_uses)
                 slack = 1e-7 * (due + 1)
-                judge.equal(
+                checker.equal(
                     "blocks", "its grant of bits", order["bits"], due, "sensor", theta, slack
                 )
 
     def _check_beams(self, order: Event) -> None:
-        judge = self._judge
+        checker = self._checker
         replay = self._replay
         eta = np.array(order["eta"], dtype=float)
-        if judge.within("AP budgets", "its least η", eta.min(axis=1), np.inf, "ap"):
-            with judge.unless_code_is_needed("the beams"):
+        if checker.within("AP budgets", "its least η", eta.min(axis=1), np.inf, "ap"):
+            with checker.unless_code_is_needed("the beams"):
                 load = replay.planned(order).load(eta)
                 budget = replay.conditions.budget
-                judge.within("AP budgets", "Σ ηγ", load, budget, "ap", slack=2 * SLACK)
+                checker.within("AP budgets", "Σ ηγ", load, budget, "ap", slack=2 * SLACK)
 
     def _keep_j(self, order: Event) -> Floats:
         """What each sensor is to keep. If the order says to keep any, the unnamed keep b0."""
@@ -173,21 +177,21 @@ class OrderRules:
 
     def _check_wasted_grants(self, slot: Slot, missed: set[int], spare_j: Floats) -> None:
         """Each grant is used or is traced as wasted, once, and for a cause that is true."""
-        judge = self._judge
+        checker = self._checker
         rule = "wasted grants"
         named = set(slot.order["theta"])
         wasted = slot.events.by_id("wasted_grant")
         sent_xi = dict(zip(slot.senders.tolist(), slot.xi.tolist(), strict=True))
         with_grant = np.array(sorted(wasted.keys() & named), dtype=np.int64)
-        judge.once_each(rule, "wasted_grant", slot.events.ids("wasted_grant"), with_grant)
+        checker.once_each(rule, "wasted_grant", slot.events.ids("wasted_grant"), with_grant)
         silent = named - sent_xi.keys() - wasted.keys()
-        judge.forbid(rule, silent, "it left its grant unused, and no wasted_grant says why")
+        checker.forbid(rule, silent, "it left its grant unused, and no wasted_grant says why")
         for sensor, event in wasted.items():
             causes = self._possible_causes(slot, sensor, sent_xi.get(sensor), missed, spare_j)
             detail = (
                 f"its grant was wasted for {event['cause']!r}, where the records allow {causes}"
             )
-            judge.require(rule, event["cause"] in causes, event["node"], detail)
+            checker.require(rule, event["cause"] in causes, event["node"], detail)
 
     def _possible_causes(
         self, slot: Slot, sensor: int, xi: float | None, missed: set[int], spare_j: Floats
@@ -229,9 +233,9 @@ class OrderRules:
         has_data = (slot.before["down"] == 0) & (slot.before["queue_bits"] > 0)
         due = np.minimum(wanted, replay.costs.affordable_xi(spare_j)) * has_data
         slack = 1e-11 * slot.before["battery_j"][senders] / replay.costs.transmit_j
-        self._judge.equal("senders", "its ξ", slot.xi, due[senders], "sensor", senders, slack)
+        self._checker.equal("senders", "its ξ", slot.xi, due[senders], "sensor", senders, slack)
         if replay.access == "scheduled":
             muted = senders[(slot.xi == 0) & (wanted[senders] > 0)]
             unexplained = set(muted.tolist()) - slot.events.by_id("wasted_grant").keys()
             detail = "it sent no data, and no wasted_grant says why"
-            self._judge.forbid("wasted grants", unexplained, detail)
+            self._checker.forbid("wasted grants", unexplained, detail)

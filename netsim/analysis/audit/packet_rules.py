@@ -1,4 +1,4 @@
-"""The rules for packets: their numbers, their order, their fates, and the figures made of them."""
+"""The rules for packets: their numbers, their order, their fates, and the metrics made of them."""
 
 import math
 from collections import Counter, defaultdict, deque
@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from netsim._support.arrays import Floats
-from netsim.analysis.audit.findings import Judge
+from netsim.analysis.audit.findings import Checker
 from netsim.analysis.audit.metric_rules import DELAY_PERCENTILES, percentile
 from netsim.analysis.stored.replay import Replay
 from netsim.analysis.stored.slot_events import TIME_S, Event, SlotEvents, node_id
@@ -30,9 +30,9 @@ class _Waiting(NamedTuple):
 class PacketRules:
     """Keeps each sensor's queue from the events alone. It needs all of `PACKET_EVENTS`."""
 
-    def __init__(self, replay: Replay, judge: Judge) -> None:
+    def __init__(self, replay: Replay, checker: Checker) -> None:
         self._replay = replay
-        self._judge = judge
+        self._checker = checker
         self._settings = replay.queues
         self._slot_s = replay.radio.slot_s
         self._queues: dict[int, deque[_Waiting]] = defaultdict(deque)
@@ -46,7 +46,7 @@ class PacketRules:
         self._from_s = first_slot * self._slot_s + _GRACE_S if first_slot else -math.inf
         self._end_s = summary["slots"] * self._slot_s + _GRACE_S
         self._columns: dict[str, Floats] = defaultdict(lambda: np.zeros(replay.sensors))
-        self._delays: dict[str, Counter[float]] = defaultdict(Counter)  # by a figure's prefix
+        self._delays: dict[str, Counter[float]] = defaultdict(Counter)  # by a metric's prefix
         classes = stored(replay.result).classes
         self._prefixes = {sensor: f"{name}." for name, ids in classes.items() for sensor in ids}
 
@@ -82,7 +82,7 @@ class PacketRules:
         is_whole = self._saw_all and self._next_slot == summary["slots"] and summary["complete"]
         if not (is_whole and self._replay.has_messages):
             if self._next_slot:
-                self._judge.leave_out("the packets' figures against each packet's events")
+                self._checker.leave_out("the packets' metrics against each packet's events")
             return
         late = [event for event in last_edge.all if event["event"] in PACKET_EVENTS]
         self._take(late, last_edge.slot)
@@ -96,12 +96,12 @@ class PacketRules:
         ):
             stored_values = result.sensors[name].fillna(0)
             what = f"{name} in sensors.csv"
-            self._judge.equal(_FATES, what, stored_values, columns[name], "sensor", slack=TIME_S)
+            self._checker.equal(_FATES, what, stored_values, columns[name], "sensor", slack=TIME_S)
         for prefix, delays in self._delays.items():
             for name, percent in DELAY_PERCENTILES.items():
                 due_s = percentile(delays, percent)
                 key = prefix + name
-                self._judge.equal(_FATES, key, summary[key], due_s, "cpu", slack=0.006 * due_s)
+                self._checker.equal(_FATES, key, summary[key], due_s, "cpu", slack=0.006 * due_s)
 
     def _start_from(self, queue_bits: Floats) -> None:
         self._saw_all = False
@@ -120,7 +120,7 @@ class PacketRules:
         lengths = np.zeros(self._replay.sensors)
         lengths[list(self._queues)] = [len(queue) for queue in self._queues.values()]
         what = "its queue in the history, in packets,"
-        self._judge.equal(_QUEUES, what, self._lengths(queue_bits), lengths, "sensor")
+        self._checker.equal(_QUEUES, what, self._lengths(queue_bits), lengths, "sensor")
 
     def _check_bits(self, events: SlotEvents, packets: list[Event], queue_bits: Floats) -> None:
         """A queue gains what arrives, and loses what reaches the CPU or is dropped."""
@@ -144,7 +144,7 @@ class PacketRules:
         # Whole packets can arrive on the next edge. The next slot counts those.
         extra = (after["queue_bits"][ids] - due_bits[ids]) / size[ids]
         is_off = (np.abs(extra - np.round(extra)) > _WHOLE) | (extra < -_WHOLE)
-        self._judge.forbid(
+        self._checker.forbid(
             _QUEUES, ids[is_off], "its queue did not shrink by the bits that it sent"
         )
 
@@ -160,7 +160,9 @@ class PacketRules:
             and queue[0].arrived_s + settings.deadline_s[sensor] < latest_s
         ]
         if hopeless:
-            self._judge.forbid(_FATES, hopeless, "it keeps a packet that can no longer be on time")
+            self._checker.forbid(
+                _FATES, hopeless, "it keeps a packet that can no longer be on time"
+            )
 
     def _take(self, packets: list[Event], slot: int) -> None:
         for event in packets:
@@ -173,19 +175,21 @@ class PacketRules:
                 self._leave(event, sensor, cause)
             detail = f"its {event['event']} leaves {event.get('queued')} packets, not {len(queue)}"
             holds = event["event"] == "deliver" or event["queued"] == len(queue)
-            self._judge.require(_QUEUES, holds, event["node"], detail)
+            self._checker.require(_QUEUES, holds, event["node"], detail)
             if not queue:
                 del self._queues[sensor]
 
     def _arrive(self, event: Event, sensor: int, cause: str | None, slot: int) -> None:
-        judge = self._judge
+        checker = self._checker
         settings = self._settings
         node = event["node"]
         queue = self._queues[sensor]
         number = event.get("packet")
         if self._replay.has_messages:
             due = self._next_number.get(sensor, 0 if self._saw_all else number)
-            judge.require(_QUEUES, number == due, node, f"its packet is number {number}, not {due}")
+            checker.require(
+                _QUEUES, number == due, node, f"its packet is number {number}, not {due}"
+            )
             self._next_number[sensor] = event["packet"] + 1
 
         due_cause = "full" if len(queue) >= settings.room[sensor] else None
@@ -193,7 +197,7 @@ class PacketRules:
         if is_down or (is_down is None and cause == "down"):
             due_cause = "down"
         detail = f"its new packet is {_admission(cause)}, not {_admission(due_cause)}"
-        judge.require(_FATES, cause == due_cause and settings.has_packets[sensor], node, detail)
+        checker.require(_FATES, cause == due_cause and settings.has_packets[sensor], node, detail)
 
         if cause is None:
             queue.append(_Waiting(number, event["t"]))
@@ -212,23 +216,25 @@ class PacketRules:
         return None if state is None else bool(state["down"][sensor])
 
     def _leave(self, event: Event, sensor: int, cause: str | None) -> None:
-        judge = self._judge
+        checker = self._checker
         node = event["node"]
         queue = self._queues[sensor]
-        if not judge.require(_QUEUES, queue, node, f"its {event['event']} is from an empty queue"):
+        if not checker.require(
+            _QUEUES, queue, node, f"its {event['event']} is from an empty queue"
+        ):
             return
         packet = queue.popleft()
         if math.isnan(packet.arrived_s):
             return
         detail = f"packet {event.get('packet')} leaves before the oldest, {packet.number}"
-        judge.require(_QUEUES, event.get("packet") == packet.number, node, detail)
+        checker.require(_QUEUES, event.get("packet") == packet.number, node, detail)
         deadline_s = self._settings.deadline_s[sensor]
         waited_s = event["t"] - packet.arrived_s
         if cause is None:
-            judge.equal(_FATES, "delay_s", event["delay_s"], waited_s, node, slack=TIME_S)
+            checker.equal(_FATES, "delay_s", event["delay_s"], waited_s, node, slack=TIME_S)
             is_late = event["delay_s"] > deadline_s + _GRACE_S
             detail = f"a delay of {waited_s:.9g} s is {'late' if is_late else 'on time'}"
-            judge.require(
+            checker.require(
                 _FATES, event.get("late", False) == is_late, node, f"{detail}, not as marked"
             )
             self._count_delivery(sensor, packet, event["delay_s"], is_late)
@@ -236,7 +242,7 @@ class PacketRules:
         is_hopeless = waited_s + self._slot_s > deadline_s + _GRACE_S - TIME_S / 4
         holds = cause == "deadline" and self._settings.drops_late[sensor] and is_hopeless
         detail = f"it drops a packet for {cause!r} after {waited_s:.9g} s, and had no reason to"
-        judge.require(_FATES, holds, node, detail)
+        checker.require(_FATES, holds, node, detail)
         if packet.arrived_s > self._from_s:
             self._columns["packets_lost_deadline"][sensor] += 1
 

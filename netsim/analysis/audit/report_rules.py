@@ -3,7 +3,7 @@
 import numpy as np
 
 from netsim._support.arrays import Bools, Floats
-from netsim.analysis.audit.findings import Judge
+from netsim.analysis.audit.findings import Checker
 from netsim.analysis.stored.replay import Columns, Replay
 from netsim.analysis.stored.slot_events import Slot
 
@@ -14,9 +14,9 @@ _VIEW = "the CPU's view"
 class ReportRules:
     """A user's own access rule can hold a sensor up. Only `report` events then say who reported."""
 
-    def __init__(self, replay: Replay, judge: Judge) -> None:
+    def __init__(self, replay: Replay, checker: Checker) -> None:
         self._replay = replay
-        self._judge = judge
+        self._checker = checker
         self._rides_on_pilots = replay.control.reports == "when-active"
         self._last: Slot | None = None
         self._was_present = np.ones(replay.sensors, bool)
@@ -36,7 +36,7 @@ class ReportRules:
 
     def _check_departures(self, slot: Slot, has_report_events: bool) -> None:
         """Those that leave at this slot's start."""
-        judge = self._judge
+        checker = self._checker
         replay = self._replay
         described = self._last if self._rides_on_pilots and self._last else slot
         reporters = self._reporters(slot)
@@ -46,11 +46,11 @@ class ReportRules:
             if not is_certain:
                 reporters &= np.isin(np.arange(replay.sensors), logged)
                 is_certain = True
-            judge.once_each(_RULE, "report", logged, np.flatnonzero(reporters))
+            checker.once_each(_RULE, "report", logged, np.flatnonzero(reporters))
             self._check_contents(slot, described)
 
         lost = slot.events.ids("report_lost")
-        judge.forbid(_RULE, lost[~reporters[lost]], "it lost a report that it never sent")
+        checker.forbid(_RULE, lost[~reporters[lost]], "it lost a report that it never sent")
         reporters[lost] = False
         if not replay.sees_truth and (slot.number or not self._rides_on_pilots):
             self._under_way[described.number] = (reporters, is_certain)
@@ -69,7 +69,7 @@ class ReportRules:
         return reporters
 
     def _check_contents(self, slot: Slot, described: Slot) -> None:
-        judge = self._judge
+        checker = self._checker
         events = slot.events
         ids = events.ids("report")
         truth = self._as_reported(described.before)
@@ -79,10 +79,10 @@ class ReportRules:
             **{name: truth[name][ids] for name in ("battery_j", "x_j", "y")},
         }
         for name, value in due.items():
-            judge.equal(_RULE, f"its {name}", events.field("report", name), value, "sensor", ids)
+            checker.equal(_RULE, f"its {name}", events.field("report", name), value, "sensor", ids)
         if self._replay.access != "own":  # a slow rule reports a packet that came meanwhile
             logged = np.array([event["queue_bits"] or 0.0 for event in events["report"]])
-            judge.equal(_RULE, "its queue_bits", logged, truth["queue_bits"][ids], "sensor", ids)
+            checker.equal(_RULE, "its queue_bits", logged, truth["queue_bits"][ids], "sensor", ids)
 
     def _as_reported(self, state: Columns) -> dict[str, Floats]:
         """The charge is rounded down to a step of the capacity. An endless queue counts as 0."""
@@ -96,10 +96,10 @@ class ReportRules:
 
     def _check_view(self, slot: Slot, follows_on: bool) -> None:
         """The view has just the reports that have arrived, and shows a fresh one as it was sent."""
-        judge = self._judge
+        checker = self._checker
         replay = self._replay
         view = replay.view(slot.number)
-        if not judge.require("records", view is not None, "cpu", "view.bin lacks the slot"):
+        if not checker.require("records", view is not None, "cpu", "view.bin lacks the slot"):
             return
         previous = self._reported_slot
         reported_slot = np.round(slot.number - view["report_age_s"] / replay.radio.slot_s)
@@ -115,10 +115,12 @@ class ReportRules:
         if not is_certain:
             arrived = arrived & (reported_slot == of_slot)
         due = np.where(arrived, of_slot, previous)
-        judge.equal(_VIEW, "the slot of its last report", reported_slot, due, "sensor")
+        checker.equal(_VIEW, "the slot of its last report", reported_slot, due, "sensor")
         if replay.report_slots == replay.order_slots == 0:
             ids = np.flatnonzero(arrived)
             truth = self._as_reported(slot.before)
             seen = {**view, "queue_bits": np.nan_to_num(view["queue_bits"], posinf=0)}
             for name in ("battery_j", "x_j", "y", "queue_bits", "down"):
-                judge.equal(_VIEW, f"its {name}", seen[name][ids], truth[name][ids], "sensor", ids)
+                checker.equal(
+                    _VIEW, f"its {name}", seen[name][ids], truth[name][ids], "sensor", ids
+                )

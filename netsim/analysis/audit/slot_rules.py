@@ -13,7 +13,7 @@ import numpy as np
 from netsim._support.arrays import Floats
 from netsim.analysis.audit.data_rules import DataRules
 from netsim.analysis.audit.energy_rules import EnergyRules, Flows
-from netsim.analysis.audit.findings import TOLERANCE, Judge
+from netsim.analysis.audit.findings import TOLERANCE, Checker
 from netsim.analysis.audit.order_rules import OrderRules
 from netsim.analysis.audit.report_rules import ReportRules
 from netsim.analysis.stored.replay import Replay
@@ -22,13 +22,13 @@ from netsim.records import layout
 
 
 class SlotRules:
-    def __init__(self, replay: Replay, judge: Judge) -> None:
+    def __init__(self, replay: Replay, checker: Checker) -> None:
         self._replay = replay
-        self._judge = judge
-        self._orders = OrderRules(replay, judge)
-        self._reports = ReportRules(replay, judge)
-        self._data = DataRules(replay, judge)
-        self._energy = EnergyRules(replay, judge)
+        self._checker = checker
+        self._orders = OrderRules(replay, checker)
+        self._reports = ReportRules(replay, checker)
+        self._data = DataRules(replay, checker)
+        self._energy = EnergyRules(replay, checker)
         self._series = {name: column.to_numpy() for name, column in replay.result.slots.items()}
         self._rounding_j = 1e-14 * replay.costs.capacity_j
         self._has_own_link_rules = bool({"link.pilots", "link.serving"} & set(replay.own_code))
@@ -40,7 +40,7 @@ class SlotRules:
         self._slots_in_totals = 0
 
     def check(self, events: SlotEvents, level: int) -> None:
-        judge = self._judge
+        checker = self._checker
         replay = self._replay
         number = events.slot
         replay.go_to(number)
@@ -48,7 +48,7 @@ class SlotRules:
             return
         order = self._orders.order_that_holds(events)
         if order is None:
-            judge.leave_out("the slots whose order was sent before the trace began")
+            checker.leave_out("the slots whose order was sent before the trace began")
             return
         sent = on_air(order, events)
         if not self._orders.check_senders(order, sent):
@@ -56,14 +56,14 @@ class SlotRules:
         self._check_order_in_series(number, order, sent)
         if level < layout.SENSORS:
             if self._knows_link():
-                with judge.unless_code_is_needed("the rates"):
+                with checker.unless_code_is_needed("the rates"):
                     self._data.check_sum_rate(order, sent, self._series["sum_rate"][number])
             return
 
         before = replay.state(number)
         after = replay.state(number + 1)
         is_kept = before is not None and after is not None
-        if judge.require("records", is_kept, "cpu", "the history lacks the slot"):
+        if checker.require("records", is_kept, "cpu", "the history lacks the slot"):
             senders = np.array(sent["theta"], dtype=np.int64)
             xi = np.zeros(len(senders)) if order["delta"] else np.array(sent["xi"], dtype=float)
             self._check_sensors(
@@ -82,12 +82,12 @@ class SlotRules:
                 # A column is a difference of meters, which count the warm-up too.
                 slack = 1e-14 * result.summary["slots"] * capacity_j
                 what = f"{name} in sensors.csv"
-                self._judge.equal(
+                self._checker.equal(
                     "summary", what, result.sensors[name], total, "sensor", slack=slack
                 )
 
     def _check_sensors(self, slot: Slot, level: int) -> None:
-        judge = self._judge
+        checker = self._checker
         self._check_moves(slot)
         if self._replay.has_messages:
             self._orders.check_answers(slot)
@@ -97,10 +97,10 @@ class SlotRules:
             return
         if slot.order["delta"]:
             if level >= layout.FULL and self._knows_link():
-                with judge.unless_code_is_needed("the beams"):
+                with checker.unless_code_is_needed("the beams"):
                     self._energy.check_beams(slot, flows)
         elif len(slot.senders) and self._knows_link():
-            with judge.unless_code_is_needed("the rates"):
+            with checker.unless_code_is_needed("the rates"):
                 self._data.check(slot)
 
         rate = np.zeros(self._replay.sensors)
@@ -114,7 +114,7 @@ class SlotRules:
         """The trace has what a user's rules chose of the link when an order was sent, not later."""
         replay = self._replay
         if self._has_own_link_rules and replay.order_slots and replay.changed:
-            self._judge.leave_out(
+            self._checker.leave_out(
                 "the rates and beams, since the user's own link.pilots or link.serving chose anew "
                 "when late orders met a changed site"
             )
@@ -130,10 +130,10 @@ class SlotRules:
             due_m = move["position_m"]
             holds = logged_m is not None and math.dist(logged_m, due_m) < 1e-3
             detail = f"the trace has it at {logged_m} m, and moves.bin at {due_m}"
-            self._judge.require("moves", holds, move["node"], detail)
+            self._checker.require("moves", holds, move["node"], detail)
 
     def _check_backlogs(self, slot: Slot, rate: Floats) -> None:
-        judge = self._judge
+        checker = self._checker
         replay = self._replay
         before = slot.before
         after = slot.after
@@ -142,7 +142,7 @@ class SlotRules:
         # (34), X ← [X + b0 − b]⁺
         x_j = np.maximum(before["x_j"] + replay.costs.floor_j - after["battery_j"], 0) * in_service
         slack_j = self._rounding_j + 1e-14 * before["x_j"]
-        judge.equal("queue X", "X", after["x_j"], x_j, "sensor", slack=slack_j)
+        checker.equal("queue X", "X", after["x_j"], x_j, "sensor", slack=slack_j)
 
         # (35), Y ← [Y + r − R]⁺, where r is 0 for a sensor that missed the order
         has_data = in_service & (before["queue_bits"] > 0)
@@ -153,9 +153,9 @@ class SlotRules:
             may_be_held_up[slot.senders] = False
             r[may_be_held_up] = 0
         y = np.maximum(before["y"] + r - rate, 0) * has_data
-        judge.equal("queue Y", "Y", after["y"], y, "sensor", slack=1e-12 * (1 + before["y"]))
+        checker.equal("queue Y", "Y", after["y"], y, "sensor", slack=1e-12 * (1 + before["y"]))
         rate_sum = before["rate_sum"] + rate
-        judge.equal("rates", "the sum of its rates", after["rate_sum"], rate_sum, "sensor")
+        checker.equal("rates", "the sum of its rates", after["rate_sum"], rate_sum, "sensor")
 
     def _check_order_in_series(self, number: int, order: Event, sent: Event) -> None:
         asleep = order.get("asleep")
@@ -166,7 +166,7 @@ class SlotRules:
             "asleep_aps": self._replay.conditions.working[asleep].sum() if asleep else 0,
             "senders": len(sent["theta"]),
         }
-        self._judge.require("per-slot series", True, "cpu", "")
+        self._checker.require("per-slot series", True, "cpu", "")
         self._series_has(number, due)
 
     def _check_sensors_in_series(self, slot: Slot, flows: Flows, rate: Floats) -> None:
@@ -203,7 +203,7 @@ class SlotRules:
             stored = self._series[name].item(number)
             # Plain floats first, since the judge's arrays are slow for one number.
             if not abs(stored - float(value)) <= TOLERANCE * abs(value) + slack:
-                self._judge.equal("per-slot series", f"{name} in slots.csv", stored, value, "cpu")
+                self._checker.equal("per-slot series", f"{name} in slots.csv", stored, value, "cpu")
 
     def _add_to_totals(self, slot: Slot, flows: Flows) -> None:
         totals = self._totals

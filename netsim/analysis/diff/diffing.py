@@ -7,7 +7,7 @@ from typing import Any
 
 from netsim._support.wording import aligned, count, for_console, plain
 from netsim.analysis.caller import either
-from netsim.analysis.diff.divergence import Pair, Parting, earliest
+from netsim.analysis.diff.divergence import Divergence, Pair, earliest
 from netsim.parameters.description import code_parts, describe, flatten
 from netsim.records import layout
 from netsim.records.folder import RunFolder
@@ -115,15 +115,15 @@ def _in_slots(first: RunFolder, second: RunFolder) -> Difference:
     same_fingerprint = first.summary["fingerprint"] == second.summary["fingerprint"]
     # What the fingerprint leaves out may round differently from release to release.
     pair = Pair(first, second, tolerance=_ROUNDING if same_fingerprint else 0.0)
-    parting = _earliest(pair)
-    if parting is not None:
-        difference = Difference(False, parting.slot, parting.node, parting.detail)
-        if parting.node is None:
+    divergence = _earliest(pair)
+    if divergence is not None:
+        difference = Difference(False, divergence.slot, divergence.node, divergence.detail)
+        if divergence.node is None:
             _name_a_sensor(difference, pair)
-        if not pair.common_events(parting.slot) >= {"broadcast", "transmit", "harvest"}:
-            difference.notes.append(_advice(parting.slot))
+        if not pair.common_events(divergence.slot) >= {"broadcast", "transmit", "harvest"}:
+            difference.notes.append(_advice(divergence.slot))
         if not same_fingerprint:
-            difference.notes += _beyond_rounding(parting, Pair(first, second, _ROUNDING))
+            difference.notes += _beyond_rounding(divergence, Pair(first, second, _ROUNDING))
         return difference
     if slots[0] != slots[1]:
         shorter = "first" if slots[0] < slots[1] else "second"
@@ -136,7 +136,7 @@ def _in_slots(first: RunFolder, second: RunFolder) -> Difference:
     return Difference(False, detail=detail, notes=[_advice(None)])
 
 
-def _earliest(pair: Pair) -> Parting | None:
+def _earliest(pair: Pair) -> Divergence | None:
     return earliest([pair.in_traces(), pair.in_changes(), pair.in_histories(), pair.in_series()])
 
 
@@ -149,7 +149,7 @@ def _name_a_sensor(difference: Difference, pair: Pair) -> None:
         difference.notes.append("The sensors were not stored in between, so another may be first.")
 
 
-def _beyond_rounding(first: Parting, pair: Pair) -> list[str]:
+def _beyond_rounding(first: Divergence, pair: Pair) -> list[str]:
     larger = _earliest(pair)
     if larger is None:
         return ["They differ by no more than rounding."]

@@ -29,7 +29,7 @@ _DECIDED = ("delta", "active", "r", "asleep_aps", "reports_lost", "orders_lost")
 _NOT_COMPARED = ("slot", "t_s", "partial", "consumed_j")
 
 
-class Parting(NamedTuple):
+class Divergence(NamedTuple):
     """One difference, and when it arose."""
 
     time_s: float
@@ -58,19 +58,21 @@ class Pair:
         events = (first.plan.events_in(slot) & second.plan.events_in(slot)) - {"note", "move"}
         return events - _NEWER_EVENTS if self._one_is_older else events
 
-    def in_traces(self) -> Parting | None:
+    def in_traces(self) -> Divergence | None:
         if not all(run.plan.any for run in self._runs):
             return None
         streams = [self._traced_slots(run) for run in self._runs]
         for slot, (lines, other_lines) in enumerate(zip(*streams, strict=False)):
             if lines == other_lines:
                 continue
-            parting = self._in_slot(slot, self._keyed(slot, lines), self._keyed(slot, other_lines))
-            if parting is not None:
-                return parting
+            divergence = self._in_slot(
+                slot, self._keyed(slot, lines), self._keyed(slot, other_lines)
+            )
+            if divergence is not None:
+                return divergence
         return None
 
-    def in_changes(self) -> Parting | None:
+    def in_changes(self) -> Divergence | None:
         """What processes and mobility did, which is stored at every trace level."""
         streams = [
             itertools.takewhile(lambda change: change["from_slot"] < self._slots, run.each_change())
@@ -84,10 +86,10 @@ class Pair:
             if detail:
                 time_s = self._time_of(earlier)
                 slot = math.floor(time_s / self._slot_s + 1e-6)
-                return Parting(time_s, _EVENT, slot, earlier["node"], detail)
+                return Divergence(time_s, _EVENT, slot, earlier["node"], detail)
         return None
 
-    def in_histories(self) -> Parting | None:
+    def in_histories(self) -> Divergence | None:
         """The sensors' states, at the edges that both runs kept."""
         first, second = self._runs
         for record in first.records():
@@ -95,12 +97,12 @@ class Pair:
             if edge > self._slots:
                 break
             other = second.reports(edge)
-            parting = None if other is None else self._in_records(edge, record, other)
-            if parting is not None:
-                return parting
+            divergence = None if other is None else self._in_records(edge, record, other)
+            if divergence is not None:
+                return divergence
         return None
 
-    def in_series(self) -> Parting | None:
+    def in_series(self) -> Divergence | None:
         """The totals in slots.csv, which has every slot."""
         rows = zip(*map(_series_rows, self._runs), strict=False)
         for slot, (row, other) in enumerate(itertools.islice(rows, self._slots)):
@@ -113,8 +115,8 @@ class Pair:
                     continue
                 detail = f"{name} in slots.csv is {_against(*values)}"
                 if name in _DECIDED:
-                    return Parting(self._edge_s(slot), _DECISION, slot, "cpu", detail)
-                return Parting(self._edge_s(slot + 1), _TOTAL, slot, None, detail)
+                    return Divergence(self._edge_s(slot), _DECISION, slot, "cpu", detail)
+                return Divergence(self._edge_s(slot + 1), _TOTAL, slot, None, detail)
         return None
 
     def _edge_s(self, slot: int) -> float:
@@ -153,8 +155,8 @@ class Pair:
                 keyed[event["node"], name, numbers[event["node"], name]] = event
         return keyed
 
-    def _in_slot(self, slot: int, events: dict, others: dict) -> Parting | None:
-        partings = []
+    def _in_slot(self, slot: int, events: dict, others: dict) -> Divergence | None:
+        divergences = []
         for key in {**events, **others}:
             node, name, _ = key
             pair = (events.get(key), others.get(key))
@@ -162,8 +164,8 @@ class Pair:
             if detail:
                 time_s = min(event["t"] for event in pair if event)
                 rank = _MESSAGE if name in _MESSAGES else _EVENT
-                partings.append(Parting(time_s, rank, slot, node, detail))
-        return earliest(partings)
+                divergences.append(Divergence(time_s, rank, slot, node, detail))
+        return earliest(divergences)
 
     def _describe(self, name: str, event: Event | None, other: Event | None) -> str | None:
         """How two events differ, or None."""
@@ -196,7 +198,7 @@ class Pair:
             return math.isclose(value, other, rel_tol=self._tolerance)
         return bool(value == other)
 
-    def _in_records(self, edge: int, record: Any, other: Any) -> Parting | None:
+    def _in_records(self, edge: int, record: Any, other: Any) -> Divergence | None:
         names = [name for name in record.dtype.names[1:] if name in other.dtype.names]
         unlike = {
             name: ~np.isclose(record[name], other[name], rtol=self._tolerance, atol=0)
@@ -211,12 +213,12 @@ class Pair:
         when = f"after slot {edge - 1}" if edge else "at the start"
         values = _against(record[name][sensor].item(), other[name][sensor].item())
         detail = f"its {name} {when} is {values}"
-        return Parting(self._edge_s(edge), _STATE, max(edge - 1, 0), f"sensor/{sensor}", detail)
+        return Divergence(self._edge_s(edge), _STATE, max(edge - 1, 0), f"sensor/{sensor}", detail)
 
 
-def earliest(partings: Iterable[Parting | None]) -> Parting | None:
+def earliest(divergences: Iterable[Divergence | None]) -> Divergence | None:
     """Of those in one instant and of one rank, the first that is given."""
-    return min(filter(None, partings), key=lambda each: (each.time_s, each.rank), default=None)
+    return min(filter(None, divergences), key=lambda each: (each.time_s, each.rank), default=None)
 
 
 def _series_rows(run: RunFolder) -> Iterator[dict[str, str]]:

@@ -18,7 +18,7 @@ from netsim.records.result import stored
 from netsim.records.trace import parse
 
 
-class Kind(Enum):
+class CauseKind(Enum):
     UNABLE = auto()  # the sensor could not have sent, whatever it was told
     FAILED = auto()  # it had its turn, and the turn came to nothing
     UNKNOWN = auto()  # the CPU had a wrong picture of it
@@ -27,26 +27,32 @@ class Kind(Enum):
     NO_TURN = auto()
 
 
-class Holdup(NamedTuple):
-    kind: Kind
+class DelayCause(NamedTuple):
+    kind: CauseKind
     limit: str  # completes "Held back by"
     text: str  # completes "In this slot"
 
 
 _CONTROL = "the control channel"
-_AWAY = Holdup(Kind.UNABLE, "its absence", "it had left")
-_UNCOVERED = Holdup(Kind.UNABLE, "its channel", "no working AP reached it")
-_DOWN = Holdup(Kind.UNABLE, "energy", "it was down, its battery having run empty")
-_POOR = Holdup(Kind.UNABLE, "energy", "its charge was too low to send and keep its reserve")
-_MISSED = Holdup(Kind.FAILED, "lost orders", "it missed the order")
-_NO_ORDER = Holdup(Kind.UNKNOWN, _CONTROL, "no order had arrived yet")
-_UNREPORTED = Holdup(Kind.UNKNOWN, _CONTROL, "the CPU had decided without knowing of the packet")
-_THOUGHT_POOR = Holdup(Kind.UNKNOWN, _CONTROL, "the CPU wrongly took its charge to be too low")
-_SILENT = Holdup(Kind.HELD_BACK, "ALOHA's chance", "it kept silent by chance")
-_OLDER = Holdup(Kind.SENDING, "its own traffic", "it delivered older packets")
-_CHARGING = Holdup(Kind.NO_TURN, "the scheduler", "the network was charging")
-_NO_POWER = Holdup(Kind.NO_TURN, "the scheduler", "it was named, but given no power")
-_PASSED_OVER = Holdup(Kind.NO_TURN, "the scheduler", "the scheduler passed it over")
+_AWAY = DelayCause(CauseKind.UNABLE, "its absence", "it had left")
+_UNCOVERED = DelayCause(CauseKind.UNABLE, "its channel", "no working AP reached it")
+_DOWN = DelayCause(CauseKind.UNABLE, "energy", "it was down, its battery having run empty")
+_POOR = DelayCause(
+    CauseKind.UNABLE, "energy", "its charge was too low to send and keep its reserve"
+)
+_MISSED = DelayCause(CauseKind.FAILED, "lost orders", "it missed the order")
+_NO_ORDER = DelayCause(CauseKind.UNKNOWN, _CONTROL, "no order had arrived yet")
+_UNREPORTED = DelayCause(
+    CauseKind.UNKNOWN, _CONTROL, "the CPU had decided without knowing of the packet"
+)
+_THOUGHT_POOR = DelayCause(
+    CauseKind.UNKNOWN, _CONTROL, "the CPU wrongly took its charge to be too low"
+)
+_SILENT = DelayCause(CauseKind.HELD_BACK, "ALOHA's chance", "it kept silent by chance")
+_OLDER = DelayCause(CauseKind.SENDING, "its own traffic", "it delivered older packets")
+_CHARGING = DelayCause(CauseKind.NO_TURN, "the scheduler", "the network was charging")
+_NO_POWER = DelayCause(CauseKind.NO_TURN, "the scheduler", "it was named, but given no power")
+_PASSED_OVER = DelayCause(CauseKind.NO_TURN, "the scheduler", "the scheduler passed it over")
 # The limits that act through a sender's power.
 _TOO_FAINT = {
     "energy": "the little power that its charge allowed",
@@ -56,41 +62,41 @@ _WASTED = {
     traced_slot.WASTED["order lost"]: _MISSED,
     traced_slot.WASTED["energy"]: _POOR,
     **{
-        cause: Holdup(Kind.FAILED, "its access rule", cause.text)
+        cause: DelayCause(CauseKind.FAILED, "its access rule", cause.text)
         for cause in (traced_slot.WASTED["held up"], traced_slot.WASTED["declined"])
     },
 }
 
 
-def to_blame(holdups: list[Holdup]) -> Holdup:
+def to_blame(delay_causes: list[DelayCause]) -> DelayCause:
     """The main reason, of those in the slots that a packet had.
 
     A policy may wait on purpose until a deadline is near, so the commonest reason says little.
     What spoilt its last chance or most of them counts first, and then any turn that failed.
     """
 
-    def of_kind(kind: Kind) -> list[Holdup]:
-        return [each for each in holdups if each.kind is kind]
+    def of_kind(kind: CauseKind) -> list[DelayCause]:
+        return [each for each in delay_causes if each.kind is kind]
 
-    def prevails(kind: Kind) -> bool:
-        return holdups[-1].kind is kind or 2 * len(of_kind(kind)) >= len(holdups)
+    def prevails(kind: CauseKind) -> bool:
+        return delay_causes[-1].kind is kind or 2 * len(of_kind(kind)) >= len(delay_causes)
 
-    unable = of_kind(Kind.UNABLE)
-    failed = of_kind(Kind.FAILED)
-    if prevails(Kind.UNABLE) or 0 < len(failed) <= len(unable):
+    unable = of_kind(CauseKind.UNABLE)
+    failed = of_kind(CauseKind.FAILED)
+    if prevails(CauseKind.UNABLE) or 0 < len(failed) <= len(unable):
         candidates = unable
     elif failed:
         candidates = failed
-    elif prevails(Kind.UNKNOWN):
-        candidates = of_kind(Kind.UNKNOWN)
-    elif 2 * len(of_kind(Kind.SENDING)) >= len(holdups):
-        candidates = of_kind(Kind.SENDING)
+    elif prevails(CauseKind.UNKNOWN):
+        candidates = of_kind(CauseKind.UNKNOWN)
+    elif 2 * len(of_kind(CauseKind.SENDING)) >= len(delay_causes):
+        candidates = of_kind(CauseKind.SENDING)
     else:
-        candidates = of_kind(Kind.HELD_BACK) or of_kind(Kind.NO_TURN) or holdups
+        candidates = of_kind(CauseKind.HELD_BACK) or of_kind(CauseKind.NO_TURN) or delay_causes
     return Counter(candidates).most_common(1)[0][0]
 
 
-class Holdups:
+class DelayCauses:
     """One sensor's, in those of some stretches of slots that were traced in full.
 
     Attributes:
@@ -101,7 +107,7 @@ class Holdups:
     def __init__(self, replay: Replay, k: int, stretches: Iterable[range]) -> None:
         self._replay = replay
         self._k = k
-        self.by_slot: dict[int, Holdup] = {}
+        self.by_slot: dict[int, DelayCause] = {}
         self.details: dict[int, str] = {}
         if not stored(replay.result).plan.any:
             return
@@ -115,7 +121,7 @@ class Holdups:
                     self.by_slot[slot.number] = self._holdup(slot)
                 first = stretch.stop
 
-    def _holdup(self, slot: TracedSlot) -> Holdup:
+    def _holdup(self, slot: TracedSlot) -> DelayCause:
         k = self._k
         conditions = self._replay.conditions
         if not conditions.present[k]:
@@ -141,16 +147,18 @@ class Holdups:
             battery_j - self._costs.pilot_j - self._costs.circuit_j <= reserve_j * (1 + 1e-9)
         )
 
-    def _without_a_grant(self, slot: TracedSlot) -> Holdup:
+    def _without_a_grant(self, slot: TracedSlot) -> DelayCause:
         if slot.is_charging:
             return self._without_a_turn(slot)
         margin_j = 0.0 if "keep_j" in slot.order else None
         if self._is_poor(slot.truth["battery_j"][self._k], margin_j):
             return _POOR
         # It might have kept silent anyway, so a missed order is no turn that failed.
-        return _MISSED._replace(kind=Kind.HELD_BACK) if self._k in slot.missed_order else _SILENT
+        return (
+            _MISSED._replace(kind=CauseKind.HELD_BACK) if self._k in slot.missed_order else _SILENT
+        )
 
-    def _without_a_turn(self, slot: TracedSlot) -> Holdup:
+    def _without_a_turn(self, slot: TracedSlot) -> DelayCause:
         k = self._k
         seen = slot.seen or slot.truth
         if self._is_poor(slot.truth["battery_j"][k], self._margin_j):
@@ -163,20 +171,24 @@ class Holdups:
             return _CHARGING
         return _NO_POWER if k in slot.theta else _PASSED_OVER
 
-    def _while_sending(self, slot: TracedSlot) -> Holdup:
+    def _while_sending(self, slot: TracedSlot) -> DelayCause:
         k = self._k
         limit = self._link_limit(slot)
         why = _TOO_FAINT.get(limit, limit)
         if "lost_bits" not in slot.sent[k]:
             if slot.events["deliver"]:
                 return _OLDER
-            return Holdup(Kind.SENDING, limit, f"it sent only part of a packet, owing to {why}")
+            return DelayCause(
+                CauseKind.SENDING, limit, f"it sent only part of a packet, owing to {why}"
+            )
         if self._replay.access == "scheduled" and self._was_bad_luck(slot):
-            return Holdup(Kind.FAILED, "lost blocks", "its block was lost, as the coding allows")
-        return Holdup(Kind.FAILED, limit, f"its block was lost, owing to {why}")
+            return DelayCause(
+                CauseKind.FAILED, "lost blocks", "its block was lost, as the coding allows"
+            )
+        return DelayCause(CauseKind.FAILED, limit, f"its block was lost, owing to {why}")
 
     def _link_limit(self, slot: TracedSlot) -> str:
-        """What kept its SINR from being higher. The figures go into `details`."""
+        """What kept its SINR from being higher. The metrics go into `details`."""
         k = self._k
         try:
             signal, interference = slot.sinr(k)

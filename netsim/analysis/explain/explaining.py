@@ -21,7 +21,7 @@ def explain(
 ) -> str:
     """Say in words what held a sensor or a packet back, or why one slot went as it did.
 
-    Causes need the trace level "sensors". Without it, a sensor's figures are still shown.
+    Causes need the trace level "sensors". Without it, a sensor's metrics are still shown.
 
     Args:
         run: A result or a run folder; by default the latest in logs/.

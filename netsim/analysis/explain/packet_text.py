@@ -13,10 +13,10 @@ from netsim._support.wording import aligned, count, plain, si
 from netsim.analysis.audit.packet_rules import PACKET_EVENTS
 from netsim.analysis.caller import either
 from netsim.analysis.explain import sensor_table
-from netsim.analysis.explain.delay_causes import Holdups, to_blame
+from netsim.analysis.explain.delay_causes import DelayCauses, to_blame
 from netsim.analysis.explain.energy_text import energy_lines
 from netsim.analysis.explain.phrases import capital, evenly, rerun_with_trace, sensor_name
-from netsim.analysis.explain.sensor_table import Row, in_unit, whole
+from netsim.analysis.explain.sensor_table import MetricRow, in_unit, whole
 from netsim.analysis.explain.traced_slot import Cause
 from netsim.analysis.labels import slots_in_words
 from netsim.analysis.stored.replay import Replay
@@ -56,7 +56,7 @@ def worst_sensor(replay: Replay) -> int:
 
 
 def _hardship(replay: Replay) -> dict[int, tuple[float, ...]]:
-    """For each sensor with traffic, figures that are higher the worse it fared, the gravest first.
+    """For each sensor with traffic, metrics that are higher the worse it fared, the gravest first.
 
     A policy may delay a packet up to its deadline on purpose, so delay counts only without one.
     """
@@ -123,19 +123,19 @@ def _peers(replay: Replay, k: int) -> tuple[Bools, str]:
     return (table["sensor_class"] == name).to_numpy(), f"median of {plain(name)}"
 
 
-def _rows(result: Result) -> list[Row]:
+def _rows(result: Result) -> list[MetricRow]:
     table = result.sensors
     waiting = table["packets_arrived"] - table["packets_delivered"] - table["packets_lost"]
     losses = _LOSSES if "packets_lost_full" in table else {"packets_lost": "Lost to a full queue"}
-    rows = [Row("Packets arrived", table["packets_arrived"], whole)]
+    rows = [MetricRow("Packets arrived", table["packets_arrived"], whole)]
     if "packets_due" in table and table["packets_due"].any():
-        rows.append(Row("On time", table["on_time_share"], "{:.1%}".format))
+        rows.append(MetricRow("On time", table["on_time_share"], "{:.1%}".format))
     return [
         *rows,
-        Row("Delivered", table["packets_delivered"], whole),
+        MetricRow("Delivered", table["packets_delivered"], whole),
         *sensor_table.rows_if_any(result, losses, whole),
-        Row("Still waiting", waiting, whole),
-        Row("Mean delay", table["delay_mean_s"], in_unit("s")),
+        MetricRow("Still waiting", waiting, whole),
+        MetricRow("Mean delay", table["delay_mean_s"], in_unit("s")),
         *sensor_table.rows_if_any(result, {"delay_max_s": "Longest delay"}, in_unit("s")),
         *sensor_table.channel_rows(result),
         sensor_table.turns_row(result, "Sent"),
@@ -163,8 +163,8 @@ def _verdict(replay: Replay, k: int) -> tuple[str, list[str]]:
     chosen = evenly([packet for packet in packets if packet.has_failed], _LOOKED_INTO)
     if not failures and packets:
         chosen = [max(packets, key=lambda packet: packet.left_s - packet.arrived_s)]
-    holdups = Holdups(replay, k, [_chances(replay, packet) for packet in chosen])
-    causes = [_cause(replay, packet, holdups) for packet in chosen]
+    delay_causes = DelayCauses(replay, k, [_chances(replay, packet) for packet in chosen])
+    causes = [_cause(replay, packet, delay_causes) for packet in chosen]
     known = [cause for cause in causes if cause is not None]
     lines = _packet_table(chosen, causes, failures, k) if chosen else []
     if not known:
@@ -235,8 +235,8 @@ def one_packet(replay: Replay, k: int, number: int) -> list[str]:
     chances = _chances(replay, packet)
     end = min(_slots_ended(packet.left_s, slot_s), chances.start + _MOST_SLOTS)
     wait = range(chances.start, max(end, chances.stop))
-    holdups = Holdups(replay, k, [wait])
-    cause = _cause(replay, packet, holdups)
+    delay_causes = DelayCauses(replay, k, [wait])
+    cause = _cause(replay, packet, delay_causes)
     if cause is None and len(chances):
         first = max(wait.start - replay.order_slots - 1, 0)
         again = rerun_with_trace(result, (first, min(wait.stop, result.summary["slots"] - 1)))
@@ -244,7 +244,7 @@ def one_packet(replay: Replay, k: int, number: int) -> list[str]:
     verdict = f"{fate}."
     if cause is not None and (packet.has_failed or not math.isfinite(packet.due_s)):
         verdict += f" Held back by {cause.word}: {cause.text}."
-    lines = [head, verdict, *_timeline(replay, packet, wait, holdups)]
+    lines = [head, verdict, *_timeline(replay, packet, wait, delay_causes)]
     if cause is not None and cause.word == "energy":
         lines += energy_lines(replay, k)
     return lines
@@ -330,7 +330,7 @@ def _chances(replay: Replay, packet: _Packet) -> range:
     return range(first, min(end, first + _MOST_SLOTS))
 
 
-def _cause(replay: Replay, packet: _Packet, holdups: Holdups) -> Cause | None:
+def _cause(replay: Replay, packet: _Packet, delay_causes: DelayCauses) -> Cause | None:
     """What is to blame for its fate or its wait. None if the trace does not say."""
     if packet.fate == "down":
         return Cause("energy", "its battery had run empty")
@@ -341,7 +341,7 @@ def _cause(replay: Replay, packet: _Packet, holdups: Holdups) -> Cause | None:
         if packet.has_failed:
             return Cause("its deadline", "no whole slot lay between its arrival and its deadline")
         return Cause("the slots' length", "it had to wait only for the next slot")
-    traced = [holdups.by_slot[slot] for slot in chances if slot in holdups.by_slot]
+    traced = [delay_causes.by_slot[slot] for slot in chances if slot in delay_causes.by_slot]
     if len(traced) < len(chances):
         return None
     main = to_blame(traced)
@@ -354,17 +354,17 @@ def _cause(replay: Replay, packet: _Packet, holdups: Holdups) -> Cause | None:
     return Cause(main.limit, f"{slots} {which}, {main.text}")
 
 
-def _timeline(replay: Replay, packet: _Packet, wait: range, holdups: Holdups) -> list[str]:
+def _timeline(replay: Replay, packet: _Packet, wait: range, delay_causes: DelayCauses) -> list[str]:
     """A line for each stretch of slots in which the same thing happened."""
     slot_s = replay.radio.slot_s
     slots_to_its_end = _slots_ended(packet.left_s, slot_s)
 
     def step(slot: int) -> tuple[bool, str]:
-        text = holdups.by_slot[slot].text if slot in holdups.by_slot else "not traced"
+        text = delay_causes.by_slot[slot].text if slot in delay_causes.by_slot else "not traced"
         if packet.fate == "delivered" and slot == slots_to_its_end - 1:
             text = "it was delivered"
-        if slot in holdups.details:
-            text += f" ({holdups.details[slot]})"
+        if slot in delay_causes.details:
+            text += f" ({delay_causes.details[slot]})"
         return (slot + 1) * slot_s > packet.due_s + TIME_S, text
 
     rows = []

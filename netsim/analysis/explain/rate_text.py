@@ -20,7 +20,7 @@ from netsim.analysis.explain.phrases import (
     rerun_with_trace,
     sensor_name,
 )
-from netsim.analysis.explain.sensor_table import Row
+from netsim.analysis.explain.sensor_table import MetricRow
 from netsim.analysis.explain.traced_slot import Cause, TracedSlot, traced_slots
 from netsim.analysis.labels import slots_in_words
 from netsim.analysis.stored.replay import Replay
@@ -60,10 +60,10 @@ def whole_run(replay: Replay, k: int) -> list[str]:
         f"{plain(result.summary['policy'])}: {rates[k]:.4g} bit/s/Hz, {place}"
     )
     rows = [
-        Row("Rate (bit/s/Hz)", rates, "{:.4g}".format),
+        MetricRow("Rate (bit/s/Hz)", rates, "{:.4g}".format),
         *sensor_table.channel_rows(result),
         sensor_table.turns_row(result, "Scheduled to send"),
-        Row("Rate when scheduled", _rate_when_sending(result), "{:.4g}".format),
+        MetricRow("Rate when scheduled", _rate_when_sending(result), "{:.4g}".format),
         *sensor_table.energy_rows(result),
         *sensor_table.mishap_rows(result),
     ]

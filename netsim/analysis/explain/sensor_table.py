@@ -1,4 +1,4 @@
-"""One sensor's figures over a whole run, against those of its peers."""
+"""One sensor's metrics over a whole run, against those of its peers."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -14,7 +14,7 @@ from netsim.records.result import Result, stored
 _SAMPLE = 100  # slots over which gains that change are averaged
 
 
-class Row(NamedTuple):
+class MetricRow(NamedTuple):
     title: str
     values: Any  # by sensor
     show: Callable[[float], str]
@@ -33,7 +33,9 @@ def measured_slots(result: Result) -> Any:
     return result.slots.iloc[result.summary["slots"] - result.summary["measured_slots"] :]
 
 
-def against_peers(rows: list[Row], k: int, peers: Bools, median_title: str = "median") -> list[str]:
+def against_peers(
+    rows: list[MetricRow], k: int, peers: Bools, median_title: str = "median"
+) -> list[str]:
     """A sensor that has no value for a row is left out of that row."""
     table = [["", f"sensor {k}", median_title, "sensors with less"]]
     for title, column, show in rows:
@@ -48,7 +50,7 @@ def against_peers(rows: list[Row], k: int, peers: Bools, median_title: str = "me
     return aligned(table)
 
 
-def channel_rows(result: Result) -> list[Row]:
+def channel_rows(result: Result) -> list[MetricRow]:
     """The gains are means if the site changed."""
     changed = next(stored(result).each_change(), None) is not None
     when = ", at the start" if changed else ""
@@ -66,39 +68,43 @@ def channel_rows(result: Result) -> list[Row]:
             total += replay.conditions.rows.sum(axis=1) / len(slots)
             best += replay.conditions.rows.max(axis=1) / len(slots)
     return [
-        Row(f"Gain to all APs{when}", total, decibels),
-        Row(f"Gain to its best AP{when}", best, decibels),
+        MetricRow(f"Gain to all APs{when}", total, decibels),
+        MetricRow(f"Gain to its best AP{when}", best, decibels),
     ]
 
 
-def turns_row(result: Result, verb: str) -> Row:
+def turns_row(result: Result, verb: str) -> MetricRow:
     uplink_slots = int((measured_slots(result)["delta"] == 0).sum())
-    return Row(
+    return MetricRow(
         f"{verb}, of {count(uplink_slots, 'uplink slot')}", result.sensors["uplink_slots"], whole
     )
 
 
-def energy_rows(result: Result) -> list[Row]:
+def energy_rows(result: Result) -> list[MetricRow]:
     table = result.sensors
     charging_slots = int(measured_slots(result)["delta"].sum())
     return [
-        Row(f"Charged, of {count(charging_slots, 'charging slot')}", table["wpt_slots"], whole),
-        Row("Energy stored", table["harvested_j"], in_unit("J")),
-        Row("Energy spent sending", table["spent_j"], in_unit("J")),
+        MetricRow(
+            f"Charged, of {count(charging_slots, 'charging slot')}", table["wpt_slots"], whole
+        ),
+        MetricRow("Energy stored", table["harvested_j"], in_unit("J")),
+        MetricRow("Energy spent sending", table["spent_j"], in_unit("J")),
         *rows_if_any(result, {"drained_j": "Energy drained at rest"}, in_unit("J")),
         *rows_if_any(result, {"net_power_w": "Net power"}, in_unit("W")),
-        Row("Slots under the floor", table["below_floor_slots"], whole),
-        Row("Slots dropped out", table["down_slots"], whole),
+        MetricRow("Slots under the floor", table["below_floor_slots"], whole),
+        MetricRow("Slots dropped out", table["down_slots"], whole),
     ]
 
 
-def mishap_rows(result: Result) -> list[Row]:
+def mishap_rows(result: Result) -> list[MetricRow]:
     titles = {"wasted_grants": "Wasted grants", "absent_slots": "Slots away", "moves": "Moves"}
     return rows_if_any(result, titles, whole)
 
 
-def rows_if_any(result: Result, titles: dict[str, str], show: Callable[[float], str]) -> list[Row]:
+def rows_if_any(
+    result: Result, titles: dict[str, str], show: Callable[[float], str]
+) -> list[MetricRow]:
     """Those of these columns that the run has, and that are not 0 for every sensor."""
     table = result.sensors
     names = [name for name in titles if name in table and table[name].any()]
-    return [Row(titles[name], table[name], show) for name in names]
+    return [MetricRow(titles[name], table[name], show) for name in names]

@@ -1,4 +1,4 @@
-"""The map of a run: its sensors coloured by a figure, their paths, and what failed or left."""
+"""The map of a run: its sensors coloured by a metric, their paths, and what failed or left."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -20,7 +20,7 @@ NET_POWER = "net_power_w"
 _PATH_POINTS = 20_000  # of all paths together; more would be slow to draw, and no clearer
 _MOST_PATHS = 25  # that can be told apart
 _FEW_APS = 30  # which can be bold without hiding the sensors
-_PLACES = ("sensor", "x_m", "y_m", "z_m", "start_x_m", "start_y_m", "start_z_m")  # no figures
+_PLACES = ("sensor", "x_m", "y_m", "z_m", "start_x_m", "start_y_m", "start_z_m")  # no metrics
 _LEAST_SIDE = 0.25  # of a scale that breaks at a limit: the shorter side over the longer
 
 

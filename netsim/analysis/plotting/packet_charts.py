@@ -11,7 +11,7 @@ from netsim._support.wording import count, si
 from netsim.analysis import labels
 from netsim.analysis.plotting.charts import Chart, Series, shape
 from netsim.analysis.plotting.pools import Pool, Pools
-from netsim.analysis.plotting.shown_run import Kind, kinds_of
+from netsim.analysis.plotting.shown_run import SensorGroup, kinds_of
 from netsim.records.packets import ON_TIME_S
 from netsim.records.result import Result
 
@@ -43,7 +43,7 @@ class _Packets:
     """Those of one class in one pool."""
 
     pool: Pool
-    kind: Kind
+    kind: SensorGroup
 
     @property
     def name(self) -> str:

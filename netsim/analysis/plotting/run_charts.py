@@ -8,7 +8,7 @@ import numpy as np
 from netsim._support.arrays import Floats
 from netsim.analysis import labels
 from netsim.analysis.plotting.charts import Chart, Series, shape
-from netsim.analysis.plotting.shown_run import Kind, ShownRun, kinds_of
+from netsim.analysis.plotting.shown_run import SensorGroup, ShownRun, kinds_of
 from netsim.records.result import stored
 
 _POINTS = 3000  # of a line, shared among the runs
@@ -169,7 +169,7 @@ def batteries(runs: list[ShownRun]) -> Chart:
     return _over_time(title, "Charge (mJ)", series, runs)
 
 
-def _lowest_of_class(run: ShownRun, kind: Kind, index: int) -> Series:
+def _lowest_of_class(run: ShownRun, kind: SensorGroup, index: int) -> Series:
     """From the history, since the slots' table has only the lowest of all sensors."""
     records = stored(run.result).history()
     records = records[:: math.ceil(len(records) / _LEAST_POINTS)]

@@ -20,7 +20,7 @@ class Change(NamedTuple):
     walked: bool  # a step of the scenario's mobility, of which there are too many to mark
 
 
-class Kind(NamedTuple):
+class SensorGroup(NamedTuple):
     """The sensors of one class, or those in none."""
 
     name: str  # empty if the scenario has no classes
@@ -30,7 +30,7 @@ class Kind(NamedTuple):
     floor_j: float
 
 
-def kinds_of(result: Result) -> list[Kind]:
+def kinds_of(result: Result) -> list[SensorGroup]:
     manifest = stored(result).manifest
     scenario = manifest["parameters"]
     classes = list(scenario.get("classes", ()))
@@ -44,7 +44,7 @@ def kinds_of(result: Result) -> list[Kind]:
         battery = each.get("battery") or scenario["battery"]
         deadline_s = traffic.get("deadline_s") if traffic else None
         ids = np.array(each["sensors"])
-        kinds.append(Kind(each["name"], ids, bool(traffic), deadline_s, battery["floor_j"]))
+        kinds.append(SensorGroup(each["name"], ids, bool(traffic), deadline_s, battery["floor_j"]))
     return kinds
 
 

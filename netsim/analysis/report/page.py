@@ -21,12 +21,12 @@ class Failing(str):
 
 
 class Tile(NamedTuple):
-    """One figure in large type."""
+    """One metric in large type."""
 
     title: str
     value: str
     notes: list[str]  # a line each
-    verdict: str  # "healthy", "failing", or "" for a figure that has no healthy range
+    verdict: str  # "healthy", "failing", or "" for a metric that has no healthy range
 
 
 class Choice(NamedTuple):

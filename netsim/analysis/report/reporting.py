@@ -17,9 +17,9 @@ from netsim.analysis.report import sweep_summary
 from netsim.analysis.report.page import Choice, Page, Tile
 from netsim.analysis.study.comparison import Comparison
 from netsim.analysis.study.sweep_folder import is_sweep
-from netsim.records import figures, headlines
+from netsim.records import headlines, metrics
 from netsim.records.result import Result, as_result, stored
-from netsim.records.wording import headline_figures
+from netsim.records.wording import headline_metrics
 
 
 def report(
@@ -64,7 +64,7 @@ def _page(runs: list[ShownRun]) -> Page:
     else:
         page.table(_summaries(runs))
         _add_charts(page, runs, has_traffic)
-    page.table(_all_figures(runs), folded="All figures")
+    page.table(_all_metrics(runs), folded="All metrics")
     _add_parameters(page, runs)
     versions = stored(runs[0].result).manifest["versions"]
     page.text(", ".join(f"{name} {version}" for name, version in versions.items()))
@@ -86,7 +86,7 @@ def _introduce(page: Page, run: ShownRun, whose: str, with_tiles: bool) -> None:
 
 
 def _tile(result: Result, name: str) -> Tile:
-    """It fails if the figure does for any class, which the others' numbers could hide."""
+    """It fails if the metric does for any class, which the others' numbers could hide."""
     value = result.summary[name]
     quantity = labels.metric(name, [value])
     by_class = {
@@ -116,17 +116,17 @@ def _in_words(name: str, value: Any, digits: int) -> str:
 
 def _summaries(runs: list[ShownRun]) -> list[list[str]]:
     """What `netsim run` prints, with a column for each run."""
-    columns = [headline_figures(run.result.summary) for run in runs]
+    columns = [headline_metrics(run.result.summary) for run in runs]
     titles = dict.fromkeys(title for column in columns for title in column)
     rows = [[title, *(column.get(title, "") for column in columns)] for title in titles]
     return [["", *(run.name for run in runs)], *rows]
 
 
-def _all_figures(runs: list[ShownRun]) -> list[list[str]]:
+def _all_metrics(runs: list[ShownRun]) -> list[list[str]]:
     summaries = [run.result.summary for run in runs]
-    rows = [["figure", "key", *(run.name for run in runs)]]
+    rows = [["metric", "key", *(run.name for run in runs)]]
     for name in dict.fromkeys(name for summary in summaries for name in summary):
-        declared = figures.label_and_unit(name)
+        declared = metrics.label_and_unit(name)
         if declared is None:
             continue
         values = [_in_words(name, summary.get(name), 4) for summary in summaries]
@@ -136,7 +136,7 @@ def _all_figures(runs: list[ShownRun]) -> list[list[str]]:
 
 
 def _add_charts(page: Page, runs: list[ShownRun], has_traffic: bool) -> None:
-    """The floor plans stand after the packets' charts, and have a menu of the sensors' figures."""
+    """The floor plans stand after the packets' charts, and have a menu of the sensors' metrics."""
     pools = Pools.of_runs(runs)
     before = [*packet_charts.fates(pools), *packet_charts.delays(pools)]
     after = _over_time(runs, pools, has_traffic)

@@ -13,7 +13,7 @@ from netsim.analysis.report.page import Choice, Page
 from netsim.analysis.study import sweep_tables
 from netsim.analysis.study.comparison import Comparison
 from netsim.analysis.study.statistics import Row
-from netsim.analysis.study.sweep_tables import Table
+from netsim.analysis.study.sweep_tables import TextTable
 from netsim.records import headlines, layout
 
 _MOST_POOLED = 16  # points that a report's distributions can tell apart
@@ -29,7 +29,7 @@ def warnings(study: Comparison) -> list[str]:
             kinds.setdefault(kind, []).append(f"as at {where}: {plain(text)}")
     lines = []
     if study.missing:
-        lines.append(f"INCOMPLETE: {study.missing}, and no figure counts them")
+        lines.append(f"INCOMPLETE: {study.missing}, and no metric counts them")
     mixed = _mixed_versions(study)
     if mixed:
         lines.append(f"MIXED: the runs were made with {'; '.join(mixed)}")
@@ -89,7 +89,7 @@ def page(study: Comparison, first: str | None) -> Page:
     return made
 
 
-def _add_table(page: Page, table: Table, in_notebook: bool) -> None:
+def _add_table(page: Page, table: TextTable, in_notebook: bool) -> None:
     if in_notebook:  # where a heading would go into the user's own outline
         page.text(table.title)
     else:

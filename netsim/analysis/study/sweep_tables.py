@@ -11,13 +11,14 @@ from netsim.analysis.report.page import Failing
 from netsim.analysis.study import statistics
 from netsim.analysis.study.comparison import Comparison
 from netsim.analysis.study.statistics import Row
-from netsim.records import figures, headlines
+from netsim.records import headlines
+from netsim.records.metrics import RATE
 
-_FIGURES_OF_A_CLASS = 2  # the first of its headline
+_METRICS_OF_A_CLASS = 2  # the first of its headline
 _LEAST_INTERVAL = 1e-5  # of its mean; a smaller one lies beyond the digits that are shown
 
 
-class Table(NamedTuple):
+class TextTable(NamedTuple):
     title: str
     header: list[str]  # with the keys, as `--vary` and `--metric` take them
     header_in_words: list[str]
@@ -31,8 +32,8 @@ class _Column(NamedTuple):
     cells: list[str]
 
 
-def tables(study: Comparison) -> list[Table]:
-    """The headline's figures, those of the classes and of the control channel, and differences."""
+def tables(study: Comparison) -> list[TextTable]:
+    """The headline's metrics, those of the classes and of the control channel, and differences."""
     if not study.rows:
         return []
     made = [_main_table(study)]
@@ -44,20 +45,20 @@ def tables(study: Comparison) -> list[Table]:
     return made + _differences(study)
 
 
-def _table(title: str, columns: list[_Column], note: str = "") -> Table:
+def _table(title: str, columns: list[_Column], note: str = "") -> TextTable:
     keys, words, cells = zip(*columns, strict=True)
     rows = [list(row) for row in zip(*cells, strict=True)]
-    return Table(title, list(keys), list(words), rows, note)
+    return TextTable(title, list(keys), list(words), rows, note)
 
 
-def _main_table(study: Comparison) -> Table:
+def _main_table(study: Comparison) -> TextTable:
     title = f"Means ± 95% confidence over {study.taken_over()}"
     if study.repetitions == 1:
         title = f"{study.taken_over()} ({argument('repeat')} gives confidence intervals)"
     headline = headlines.headline(study.rows)
     metrics = study.with_values(headline.main + headline.more)
-    if any(study.quantity(metric).unit == figures.RATE for metric in metrics):
-        title += f"; rates in {figures.RATE}"
+    if any(study.quantity(metric).unit == RATE for metric in metrics):
+        title += f"; rates in {RATE}"
     columns = _means(study, metrics)
     if not headlines.has_deadlines(study.rows):  # then nothing says when a packet is too late
         return _table(title, columns)
@@ -95,7 +96,7 @@ def _of_classes(study: Comparison) -> list[str]:
     for name in classes:
         rows = [row for row in study.rows if f"{name}.min_rate" in row]
         theirs = study.with_values(headlines.headline(rows, f"{name}.").main)
-        metrics += theirs[:_FIGURES_OF_A_CLASS]
+        metrics += theirs[:_METRICS_OF_A_CLASS]
     return metrics
 
 
@@ -108,7 +109,7 @@ def _points(study: Comparison, rows: list[Row]) -> list[_Column]:
 
 def _in_unit(key: str, quantity: Quantity, cells: list[str]) -> _Column:
     """Beside the keys, the rates' unit stands once, in the title."""
-    if quantity.unit not in ("", figures.RATE):
+    if quantity.unit not in ("", RATE):
         key = f"{key} ({quantity.unit})"
     return _Column(key, quantity.label, cells)
 
@@ -141,8 +142,8 @@ def _plus_minus(mean: float, half_width: float, quantity: Quantity) -> str:
     return f" ± {plain(float(quantity.shown(half_width)), 2)}"
 
 
-def _differences(study: Comparison) -> list[Table]:
-    """Of the first main figure that every point has, if there is anything to compare."""
+def _differences(study: Comparison) -> list[TextTable]:
+    """Of the first main metric that every point has, if there is anything to compare."""
     if study.compared is None:
         return []
     points = study.points.values()

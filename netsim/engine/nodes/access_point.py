@@ -5,8 +5,8 @@ it either radiates energy, within its budget, or receives data. The mathematics 
 receiving is done for all APs in one batch, by the medium.
 """
 
-from netsim.engine.nodes.clock import Story
-from netsim.engine.nodes.surroundings import Surroundings
+from netsim.engine.nodes.clock import ProcessGenerator
+from netsim.engine.nodes.context import NodeContext
 
 
 class AccessPoint:
@@ -19,21 +19,21 @@ class AccessPoint:
         radiated_j: Its meter, which counts from the start of the run.
     """
 
-    def __init__(self, index: int, around: Surroundings) -> None:
-        radio = around.scenario.radio
+    def __init__(self, index: int, context: NodeContext) -> None:
+        radio = context.scenario.radio
         self.index = index
         self.budget = 1.0
         self.radiated_j = 0.0
-        self._around = around
+        self._context = context
         self._nominal_w = radio.antennas * radio.downlink_power_w
         self._payload_s = radio.payload_s
-        self._log = around.tracer.logger(f"ap/{index}")
+        self._log = context.tracer.logger(f"ap/{index}")
 
-    def run(self) -> Story:
+    def run(self) -> ProcessGenerator:
         """Its SimPy process. A signal's `next` is the event for its next occurrence."""
-        orders = self._around.control.orders
-        medium = self._around.medium
-        tracer = self._around.tracer
+        orders = self._context.control.orders
+        medium = self._context.medium
+        tracer = self._context.tracer
         index = self.index
         while True:
             broadcast = yield orders.next
@@ -74,7 +74,7 @@ class AccessPoint:
 
     def _log_estimates(self) -> None:
         """The variance γ of its estimates, summed over the senders, and their relative error."""
-        medium = self._around.medium
+        medium = self._context.medium
         if len(medium.heard.sensors) == 0:
             return
         estimate = medium.signals.estimate

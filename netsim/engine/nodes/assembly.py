@@ -13,18 +13,18 @@ from netsim.devices.classes import has_traffic, parts_by_sensor
 from netsim.devices.energy import Costs
 from netsim.engine.delivered import Delivered
 from netsim.engine.nodes.access_point import AccessPoint
-from netsim.engine.nodes.battery import Cell
+from netsim.engine.nodes.battery import BatteryState
 from netsim.engine.nodes.clock import Clock, Node, Phase
+from netsim.engine.nodes.context import NodeContext
 from netsim.engine.nodes.control import ControlChannel
 from netsim.engine.nodes.cpu import Cpu
+from netsim.engine.nodes.event_bus import EventBus
 from netsim.engine.nodes.forecast import Forecast
 from netsim.engine.nodes.medium import Medium
 from netsim.engine.nodes.metering import Metering
 from netsim.engine.nodes.network import Network
-from netsim.engine.nodes.news import News
-from netsim.engine.nodes.places import Places
-from netsim.engine.nodes.sensor import Sensor
-from netsim.engine.nodes.surroundings import Surroundings
+from netsim.engine.nodes.positions import Positions
+from netsim.engine.nodes.sensor import SensorNode
 from netsim.engine.nodes.view import View, installed_values
 from netsim.engine.nodes.world import World
 from netsim.engine.setup import Setup
@@ -71,24 +71,27 @@ class Assembly:
         self.medium = Medium(self.clock, tracer, truth, costs, seed)
         control = ControlChannel(scenario.control, self.clock, tracer, costs.capacity_j, seed)
         ledger = ledger_for(scenario)
-        news = News(self.clock, ledger)
-        around = Surroundings(scenario, self.clock, control, self.medium, tracer, news)
+        events = EventBus(self.clock, ledger)
+        context = NodeContext(scenario, self.clock, control, self.medium, tracer, events)
 
         traffics = parts_by_sensor(scenario, "traffic")
         self.sensors = [
-            Sensor(k, Cell(costs.of(k)), traffics[k], around) for k in range(sensor_count)
+            SensorNode(k, BatteryState(costs.of(k)), traffics[k], context)
+            for k in range(sensor_count)
         ]
-        self.aps = [AccessPoint(index, around) for index in range(ap_count)]
-        self.cpu = Cpu(policy, _view(scenario, planner, traffics), around)
+        self.aps = [AccessPoint(index, context) for index in range(ap_count)]
+        self.cpu = Cpu(policy, _view(scenario, planner, traffics), context)
         self.snapshot = self.read_sensors()
         self.recorder = Recorder(scenario, costs, self.snapshot, ledger)
-        self.metering = Metering(around)
-        places = Places(setup.site, RangeWatch(scenario.deployment, scenario.radio, setup.site))
-        self.world = World(around, self.sensors, self.aps, places, self.recorder)
+        self.metering = Metering(context)
+        positions = Positions(
+            setup.site, RangeWatch(scenario.deployment, scenario.radio, setup.site)
+        )
+        self.world = World(context, self.sensors, self.aps, positions, self.recorder)
 
         # The scenario's processes start first, so that a sensor can leave before its first packet.
         for index, process in enumerate(processes):
-            self._start_process(process, Network(index, around, self.world, self._true_values))
+            self._start_process(process, Network(index, context, self.world, self._true_values))
         for sensor, traffic in zip(self.sensors, traffics, strict=True):
             if traffic is not None:
                 times_s = traffic.arrivals(sensor.index, stream(seed, "traffic", sensor.index))
@@ -155,12 +158,12 @@ class Assembly:
         return self.snapshot[readings.BATTERY_J]
 
     def _start_process(self, process: Any, network: Network) -> None:
-        story = process(network)
-        if not inspect.isgenerator(story):
+        generator = process(network)
+        if not inspect.isgenerator(generator):
             raise InputError(
                 f"the process {name_of(process)} must be a generator: `yield network.wait(seconds)`"
             )
-        self.clock.process(cast(Any, story))
+        self.clock.process(cast(Any, generator))
 
 
 def costs_of(scenario: Scenario) -> Costs:
@@ -179,7 +182,7 @@ def _view(scenario: Scenario, planner: LinkModel, traffics: list[Any]) -> View:
     costs = costs_of(scenario)  # the policy's own, so that nothing it writes reaches the physics
     deadlines_s = [getattr(each, "deadline_s", None) or np.inf for each in traffics]
     rooms = [each.queue_packets * each.packet_bits if each else np.inf for each in traffics]
-    context = Context(
+    policy_context = Context(
         config=scenario.link,
         link=planner,
         conditions=planner.conditions,
@@ -193,4 +196,4 @@ def _view(scenario: Scenario, planner: LinkModel, traffics: list[Any]) -> View:
     )
     full_buffers = np.array([each is None for each in traffics])
     installed = installed_values(costs.initial_j, costs.pilot_j, full_buffers)
-    return View(context, Forecast(context, scenario.seed), installed)
+    return View(policy_context, Forecast(policy_context, scenario.seed), installed)

@@ -5,7 +5,7 @@ from netsim.devices.energy import Costs
 _ROUNDING = 1e-12  # the relative margin by which rounding cannot take a charge under a limit
 
 
-class Cell:
+class BatteryState:
     """All energies are in joules, and the costs are those of one slot.
 
     Attributes:
@@ -48,7 +48,7 @@ class Cell:
             return min(xi, spare_j / self._transmit_j), limit_j
         return xi, spent_j
 
-    def book(self, spent_j: float, harvest_j: float, ambient_j: float) -> float:
+    def update(self, spent_j: float, harvest_j: float, ambient_j: float) -> float:
         """The paper's (17), b ← min(b − spent + harvested − drained, capacity).
 
         Returns how much of the RF harvest and the ambient energy found room.

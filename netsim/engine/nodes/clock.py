@@ -13,7 +13,7 @@ import simpy
 from netsim._support.arrays import native
 from netsim._support.errors import RunError
 
-Story = Generator[simpy.Event, Any, None]  # the body of a process
+ProcessGenerator = Generator[simpy.Event, Any, None]  # the body of a process
 
 _LEAST_TOLERANCE_S = 1e-10
 _MOST_DRIFT_S = 1e-11  # of summed delays from an edge, before they count from that edge anew

@@ -6,7 +6,7 @@ import numpy as np
 
 from netsim._support.arrays import Floats, stream
 from netsim.devices.control import Control, whole_slots
-from netsim.engine.nodes.clock import Clock, Phase, Signal, Story
+from netsim.engine.nodes.clock import Clock, Phase, ProcessGenerator, Signal
 from netsim.engine.nodes.messages import Broadcast, Reports
 from netsim.records import readings
 from netsim.records.events import Tracer
@@ -44,7 +44,7 @@ class ControlChannel:
         self.order_slots = whole_slots(control.order_delay_s, clock.slot_s)
         self._orders_under_way: deque[Broadcast] = deque()
 
-    def run(self) -> Story:
+    def run(self) -> ProcessGenerator:
         """At each edge, once all else has happened there, put the reports on their way."""
         while True:
             yield self._clock.edge(self._next_slot, Phase.REPORTS)

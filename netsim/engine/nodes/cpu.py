@@ -10,10 +10,10 @@ from collections.abc import Callable
 from typing import Any
 
 from netsim.access import Order, Transmission
-from netsim.engine.nodes.clock import Phase, Signal, Story
+from netsim.engine.nodes.clock import Phase, ProcessGenerator, Signal
+from netsim.engine.nodes.context import NodeContext
 from netsim.engine.nodes.cpu_log import log_broadcast
 from netsim.engine.nodes.messages import Broadcast
-from netsim.engine.nodes.surroundings import Surroundings
 from netsim.engine.nodes.view import View
 from netsim.link.active import Choices
 from netsim.policies import Decision, State
@@ -34,17 +34,17 @@ class Cpu:
 
     state: State
 
-    def __init__(self, policy: Callable[[State], Any], view: View, around: Surroundings) -> None:
+    def __init__(self, policy: Callable[[State], Any], view: View, context: NodeContext) -> None:
         self.view = view
-        self.go = Signal(around.clock, Phase.DECISION)
+        self.go = Signal(context.clock, Phase.DECISION)
         self._policy = policy
-        self._active_count = active_of(around.scenario.policy)  # the size of θ, if fixed
-        self._around = around
+        self._active_count = active_of(context.scenario.policy)  # the size of θ, if fixed
+        self._context = context
 
-    def run(self) -> Story:
+    def run(self) -> ProcessGenerator:
         """Its SimPy process. A signal's `next` is the event for its next occurrence."""
-        clock = self._around.clock
-        control = self._around.control
+        clock = self._context.clock
+        control = self._context.control
         slot = 0
         while True:
             # Collect.
@@ -59,12 +59,12 @@ class Cpu:
 
             # Broadcast.
             broadcast = self._broadcast(decision, slot)
-            log_broadcast(self._around, broadcast, self.state)
+            log_broadcast(self._context, broadcast, self.state)
             control.broadcast(broadcast, slot)
             self.view.take_order(broadcast)
 
             # Hear, through the APs, who sent and what arrived.
-            outcome = yield self._around.medium.slot_end.next
+            outcome = yield self._context.medium.slot_end.next
             self.view.take_reception(outcome.heard, outcome.rate)
             slot += 1
 
@@ -77,7 +77,7 @@ class Cpu:
         ids = decision.theta.tolist()
         choices = Choices(decision.pilots, decision.serving, decision.asleep)
         grants = dict(zip(ids, self._grants(decision, choices), strict=True))
-        holds_for = slot + self._around.control.order_slots  # later, if it takes time to arrive
+        holds_for = slot + self._context.control.order_slots  # later, if it takes time to arrive
         if isinstance(decision.keep_j, float):
             keep_j = dict.fromkeys(ids, decision.keep_j)
             keeps_any = decision.keep_j > 0

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from netsim.engine.nodes.context import NodeContext
 from netsim.engine.nodes.messages import Broadcast
-from netsim.engine.nodes.surroundings import Surroundings
 from netsim.link.active import Choices
 from netsim.link.config import is_own
 from netsim.policies import Decision, State
@@ -15,8 +15,8 @@ from netsim.solvers.ranking import highest
 _RUNNERS_UP = 3
 
 
-def log_broadcast(around: Surroundings, broadcast: Broadcast, state: State) -> None:
-    tracer = around.tracer
+def log_broadcast(context: NodeContext, broadcast: Broadcast, state: State) -> None:
+    tracer = context.tracer
     if "broadcast" not in tracer.on:
         return
     decision = broadcast.decision

@@ -14,7 +14,7 @@ from netsim.records.on_air import link_for
 _LEAST_BITS = 1e-6  # less in a queue is what rounding has left of an empty one
 
 
-class Site(NamedTuple):
+class Participants(NamedTuple):
     """Who took part in a slot."""
 
     present: Bools
@@ -24,7 +24,7 @@ class Site(NamedTuple):
 class Effect(NamedTuple):
     """One slot's effect on each of the K sensors."""
 
-    site: Site
+    participants: Participants
     r: float
     spent_j: Floats
     rate: Floats  # in bit/s/Hz, as far as there is data
@@ -44,9 +44,9 @@ class Forecast:
         self._bits_per_rate = radio.bandwidth_hz * radio.slot_s
         self._sensors = len(context.costs.capacity_j)
 
-    def site(self) -> Site:
+    def participants(self) -> Participants:
         conditions = self._context.conditions
-        return Site(conditions.present, conditions.in_service)
+        return Participants(conditions.present, conditions.in_service)
 
     def of_order(self, broadcast: Broadcast) -> Effect:
         """The effect of an order that is still under way, if everybody follows it."""
@@ -55,25 +55,25 @@ class Forecast:
         rate = np.zeros(self._sensors)
         if decision.xi is not None and len(decision.theta):
             rate[decision.theta] = self._signals(broadcast, planned).rate(decision.xi)
-        return self._effect(broadcast, planned, rate, self.site(), None)
+        return self._effect(broadcast, planned, rate, self.participants(), None)
 
     def of_reception(
         self,
         broadcast: Broadcast,
         heard: Heard,
         arrived: dict[int, float],
-        site: Site,
+        participants: Participants,
         most_j: Floats | None,
     ) -> Effect:
         """The effect of a slot in which these sensors were heard, and these rates arrived."""
         rate = np.zeros(self._sensors)
         rate[list(arrived)] = list(arrived.values())
-        return self._effect(broadcast, heard, rate, site, most_j)
+        return self._effect(broadcast, heard, rate, participants, most_j)
 
     def after(self, values: Floats, effect: Effect) -> Floats:
         """The reported values one slot later: the sensor's own rules, for all at once."""
         costs = self._costs
-        present, in_service = effect.site
+        present, in_service = effect.participants
         battery_j, x_j, y, rate_sum, queue_bits, was_down, oldest_s = values
         if effect.most_j is not None:
             battery_j = np.minimum(battery_j, effect.most_j)
@@ -108,7 +108,12 @@ class Forecast:
         return battery_j < self._costs.pilot_j
 
     def _effect(
-        self, broadcast: Broadcast, heard: Heard, rate: Floats, site: Site, most_j: Floats | None
+        self,
+        broadcast: Broadcast,
+        heard: Heard,
+        rate: Floats,
+        participants: Participants,
+        most_j: Floats | None,
     ) -> Effect:
         senders = heard.sensors
         spent_j = np.zeros(self._sensors)
@@ -121,7 +126,7 @@ class Forecast:
         beamed_j[senders] = stray_j[senders]
         stray_j[senders] = 0
         r = broadcast.order.r
-        return Effect(site, r, spent_j, rate, beamed_j, stray_j, is_unbeamed, most_j)
+        return Effect(participants, r, spent_j, rate, beamed_j, stray_j, is_unbeamed, most_j)
 
     def _rf_j(self, broadcast: Broadcast, heard: Heard, is_unbeamed: bool) -> Floats:
         """The mean RF energy at every sensor."""

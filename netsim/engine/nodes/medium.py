@@ -8,9 +8,9 @@ import numpy as np
 from netsim._support.arrays import Floats, stream
 from netsim.access import Transmission
 from netsim.devices.energy import Costs
-from netsim.engine.nodes.clock import Clock, Phase, Signal, Story
-from netsim.engine.nodes.hearing import Hearing, Sent
+from netsim.engine.nodes.clock import Clock, Phase, ProcessGenerator, Signal
 from netsim.engine.nodes.messages import Broadcast, Heard, Outcome
+from netsim.engine.nodes.pilot_reception import PilotReception, Sent
 from netsim.link import LinkModel
 from netsim.link.delivery import MeanSlot, listeners
 from netsim.records.events import Tracer
@@ -43,7 +43,7 @@ class Medium:
         self._tracer = tracer
         self._costs = costs
         self._radio = truth.conditions.radio
-        self._hearing = Hearing(truth, seed)
+        self._reception = PilotReception(truth, seed)
         self._block_rng = stream(seed, "block loss")
         self._sent: dict[int, Sent] = {}
         self._has_limits = False  # whether any sender of this slot has a queue or a fixed block
@@ -59,7 +59,7 @@ class Medium:
         """Take an AP's beams: the ordered ones, times this scale."""
         self._scales[ap] = scale
 
-    def run(self, orders: Signal, true_battery_j: Callable[[], Floats]) -> Story:
+    def run(self, orders: Signal, true_battery_j: Callable[[], Floats]) -> ProcessGenerator:
         """The story of a slot."""
         slot_s = self._radio.slot_s
         pilots_s = slot_s - self._radio.payload_s
@@ -68,7 +68,7 @@ class Medium:
             order = self.broadcast.order
 
             yield self._clock.tick(order.slot * slot_s + pilots_s, Phase.PILOTS_END)
-            self.heard, self.signals = self._hearing.hear(self.broadcast, self._sent)
+            self.heard, self.signals = self._reception.hear(self.broadcast, self._sent)
             self._log_heard()
             wanted = []
             if order.delta:

@@ -6,7 +6,7 @@ import numpy as np
 
 from netsim._support.arrays import Floats, Ints, divide, frozen
 from netsim.devices.consumption import Activity, consumed_w
-from netsim.engine.nodes.surroundings import Surroundings
+from netsim.engine.nodes.context import NodeContext
 from netsim.parameters.fields import is_shipped
 from netsim.records.tally import SlotFacts
 from netsim.scenario import active_of
@@ -27,11 +27,11 @@ class Metering:
         largest_uplink: The largest set of sensors that has sent together on the link's own pilots.
     """
 
-    def __init__(self, around: Surroundings) -> None:
-        aps = around.scenario.deployment.shape[0]
+    def __init__(self, context: NodeContext) -> None:
+        aps = context.scenario.deployment.shape[0]
         self.largest_uplink: Ints = np.zeros(0, np.int64)
-        self._around = around
-        self._active = active_of(around.scenario.policy)
+        self._context = context
+        self._active = active_of(context.scenario.policy)
         self._nobody = frozen(np.zeros(aps, bool))
         self._silence_w = frozen(np.zeros(aps))
         self._last_situation: tuple[int, int] | None = None
@@ -39,9 +39,9 @@ class Metering:
 
     def facts(self) -> SlotFacts:
         """Those of the slot that has just ended."""
-        medium = self._around.medium
-        control = self._around.control
-        radio = self._around.scenario.radio
+        medium = self._context.medium
+        control = self._context.control
+        radio = self._context.scenario.radio
         decision = medium.broadcast.decision
         senders = medium.heard.sensors
         links, fronthaul_load = medium.signals.usage()
@@ -88,8 +88,8 @@ class Metering:
 
     def _uplink_draw(self, fronthaul_load: int) -> _Draw:
         """Under the shipped model, an uplink slot like the last one draws the same."""
-        scenario = self._around.scenario
-        situation = (self._around.medium.truth.conditions.version, fronthaul_load)
+        scenario = self._context.scenario
+        situation = (self._context.medium.truth.conditions.version, fronthaul_load)
         if situation != self._last_situation or not is_shipped(scenario.consumption):
             self._last_situation = situation
             self._last_draw = self._draw(None, self._silence_w, fronthaul_load)
@@ -97,8 +97,8 @@ class Metering:
 
     def _draw(self, told_to_sleep: Ints | None, radiated_w: Floats, fronthaul_load: int) -> _Draw:
         """An AP that has failed is neither awake nor asleep."""
-        scenario = self._around.scenario
-        awake = self._around.medium.truth.conditions.working
+        scenario = self._context.scenario
+        awake = self._context.medium.truth.conditions.working
         asleep = self._nobody
         if told_to_sleep is not None:
             asleep = awake & np.isin(np.arange(len(awake)), told_to_sleep)

@@ -8,7 +8,7 @@ import simpy
 
 from netsim._support.arrays import Bools, Floats, stream
 from netsim._support.errors import InputError
-from netsim.engine.nodes.surroundings import Surroundings
+from netsim.engine.nodes.context import NodeContext
 from netsim.engine.nodes.world import World
 from netsim.parameters.fields import check_real, check_whole
 from netsim.records import layout, readings
@@ -36,15 +36,15 @@ class Network:
     """
 
     def __init__(
-        self, index: int, around: Surroundings, world: World, snapshot: Callable[[], Floats]
+        self, index: int, context: NodeContext, world: World, snapshot: Callable[[], Floats]
     ) -> None:
-        self._around = around
+        self._context = context
         self._world = world
         self._snapshot = snapshot
         self._name = f"process/{index}"
-        self.env: simpy.Environment = around.clock
-        self.rng: np.random.Generator = stream(around.scenario.seed, "process", index)
-        self.access_points, self.sensors = around.scenario.deployment.shape
+        self.env: simpy.Environment = context.clock
+        self.rng: np.random.Generator = stream(context.scenario.seed, "process", index)
+        self.access_points, self.sensors = context.scenario.deployment.shape
 
     @property
     def now_s(self) -> float:
@@ -54,7 +54,7 @@ class Network:
     @property
     def slot_s(self) -> float:
         """The length of a slot, in s."""
-        return self._around.clock.slot_s
+        return self._context.clock.slot_s
 
     @property
     def battery_j(self) -> Floats:
@@ -74,7 +74,7 @@ class Network:
                 exactly there.
         """
         seconds = check_real("the time to wait", seconds, least=-np.inf)
-        if -self._around.clock.tolerance_s(self.env.now) <= seconds < 0:
+        if -self._context.clock.tolerance_s(self.env.now) <= seconds < 0:
             seconds = 0.0  # as in wait(due_s - now_s), where rounding has made it negative
         return self.env.timeout(check_real("the time to wait", seconds))
 
@@ -88,7 +88,7 @@ class Network:
         def pass_on(broadcast: Any) -> None:
             heard.succeed(broadcast.value.order)
 
-        self._around.control.orders.next.callbacks.append(pass_on)
+        self._context.control.orders.next.callbacks.append(pass_on)
         return heard
 
     def wait_for_outage(self, sensor: int | None = None) -> simpy.Event:
@@ -99,7 +99,7 @@ class Network:
         Args:
             sensor: The one to wait for; by default any.
         """
-        return self._around.news.outages.next(self._any_or_one(sensor))
+        return self._context.events.outages.next(self._any_or_one(sensor))
 
     def wait_for_delivery(self, sensor: int | None = None) -> simpy.Event:
         """An event for the end of the next slot that delivers a packet.
@@ -110,7 +110,7 @@ class Network:
         Args:
             sensor: The one whose packets count; by default all do.
         """
-        return self._around.news.deliveries.next(self._any_or_one(sensor))
+        return self._context.events.deliveries.next(self._any_or_one(sensor))
 
     def stop(self, reason: str = "a process stopped the run") -> None:
         """End the run before the next slot starts.
@@ -144,7 +144,7 @@ class Network:
             ap: Its id, from 0.
             budget_w: The power, in W. It starts at `radio.antennas * radio.downlink_power_w`.
         """
-        if self._around.scenario.radio.downlink_power_w == 0:
+        if self._context.scenario.radio.downlink_power_w == 0:
             raise InputError("set_budget needs radio.downlink_power_w above 0")
         self._change("budget", self._ap(ap), budget_w=check_real("budget_w", budget_w))
 
@@ -174,18 +174,18 @@ class Network:
                 needs them.
         """
         node = self._sensor(sensor)
-        places = self._world.places
+        positions = self._world.positions
         if position_m is not None:
             position_m = [check_real("a coordinate", each, least=-np.inf) for each in position_m]
             if len(position_m) not in (2, 3):
                 raise InputError(f"a position is (x, y) or (x, y, z), not {position_m}")
         column = None if gains is None else self._gains(gains)[:, None]  # L × 1
         geometry = None
-        if position_m is not None and places.positions_m is not None:
-            height_m = float(places.positions_m[int(sensor), 2])
+        if position_m is not None and positions.positions_m is not None:
+            height_m = float(positions.positions_m[int(sensor), 2])
             position_m = [*position_m, height_m][:3]
             ids = np.array([int(sensor)])
-            column, geometry = places.move(ids, np.array([position_m]), gains=column)
+            column, geometry = positions.move(ids, np.array([position_m]), gains=column)
         if column is None:
             raise InputError(
                 "move needs a position in a hall, or gains=[...] with one gain for each AP"
@@ -229,6 +229,6 @@ class Network:
         return change
 
     def _trace(self, event: str, node: str, **fields: Any) -> None:
-        tracer = self._around.tracer
+        tracer = self._context.tracer
         if event in tracer.on:
             tracer.logger(node).event(event, **fields)

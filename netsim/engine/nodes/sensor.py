@@ -17,17 +17,17 @@ from netsim._support.errors import RunError
 from netsim.access import Transmission
 from netsim.access.answers import checked_answer, rule_for_one_sensor, waits_for_grant
 from netsim.devices import Traffic
-from netsim.engine.nodes.battery import Cell
-from netsim.engine.nodes.clock import Story
+from netsim.engine.nodes.battery import BatteryState
+from netsim.engine.nodes.clock import ProcessGenerator
+from netsim.engine.nodes.context import NodeContext
 from netsim.engine.nodes.messages import Broadcast, Outcome
 from netsim.engine.nodes.packets import FULL_BUFFER, PacketQueue
 from netsim.engine.nodes.sensor_log import SensorLog
-from netsim.engine.nodes.surroundings import Surroundings
 from netsim.records import readings
 from netsim.records.packets import Packet
 
 
-class Sensor:
+class SensorNode:
     """Sensor number `index`. Without `traffic` it always has data.
 
     Attributes:
@@ -37,7 +37,7 @@ class Sensor:
     """
 
     def __init__(
-        self, index: int, battery: Cell, traffic: Traffic | None, around: Surroundings
+        self, index: int, battery: BatteryState, traffic: Traffic | None, context: NodeContext
     ) -> None:
         self.index = index
         self.battery = battery
@@ -46,18 +46,18 @@ class Sensor:
         self.y = 0.0
         self.last_rate = 0.0  # what it delivered in the last slot
 
-        # A scenario can switch it off at any time, which takes hold at the next edge (see `meet`).
+        # A scenario can switch it off at any time; `set_status` applies that at the next edge.
         self.switched_on = True
         self.present = True  # switched on in this slot
         self.in_service = True  # present, and in reach of a working AP
         self._ambient_j = 0.0
         # For speed: if not, and no RF energy reaches it, booking a slot would change nothing.
-        self._needs_booking = True
+        self._needs_update = True
 
-        scenario = around.scenario
-        self.clock = around.clock
-        self._around = around
-        self._log = SensorLog(index, around.tracer)
+        scenario = context.scenario
+        self.clock = context.clock
+        self._context = context
+        self._log = SensorLog(index, context.tracer)
         self._access = rule_for_one_sensor(scenario.access)  # says how it answers an order
         self._may_send_unasked = not waits_for_grant(scenario.access)
         self._seen_by_rule = access.Sensor(
@@ -76,11 +76,11 @@ class Sensor:
         if battery.down:
             self._announce_outage_or_restart()
 
-    def run(self) -> Story:
+    def run(self) -> ProcessGenerator:
         """Its SimPy process. A signal's `next` is the event for its next occurrence."""
-        control = self._around.control
+        control = self._context.control
         orders = control.orders
-        slot_end = self._around.medium.slot_end
+        slot_end = self._context.medium.slot_end
         index = self.index
         while True:
             # Report, at the edge between two slots.
@@ -100,8 +100,8 @@ class Sensor:
 
             # Book what the slot brought.
             outcome = yield slot_end.next
-            if self._needs_booking or index in outcome.harvest_j:
-                self._book(outcome)
+            if self._needs_update or index in outcome.harvest_j:
+                self._update(outcome)
                 self._update_backlogs(r, waiting_bits)
             elif r or self.x_j:
                 self._update_backlogs(r, waiting_bits)
@@ -110,19 +110,19 @@ class Sensor:
         self.switched_on = on
         self._decide_on_reports()
 
-    def meet(self, present: bool, in_service: bool) -> None:
+    def set_status(self, present: bool, in_service: bool) -> None:
         """Take, from the world around it, the conditions that hold from this slot on."""
         self.present = present
         self.in_service = in_service
-        self._needs_booking = True
+        self._needs_update = True
         self._decide_on_reports()
 
-    def shine(self, ambient_j: float) -> None:
+    def set_ambient(self, ambient_j: float) -> None:
         """Take what light or heat bring in this slot."""
         self._ambient_j = ambient_j
-        self._needs_booking = True
+        self._needs_update = True
 
-    def produce(self, times_s: Iterator[float]) -> Story:
+    def produce(self, times_s: Iterator[float]) -> ProcessGenerator:
         """Its second process, which takes in a packet at each of these times."""
         assert isinstance(self.queue, PacketQueue)
         last_s = 0.0
@@ -138,7 +138,7 @@ class Sensor:
             self.queue.admit(self.clock.now, self.battery.down)
             if self.queue.drops_late and self.queue.deadline_s < self.clock.slot_s:
                 self.queue.drop_hopeless(soonest_s=self.clock.now + self.clock.slot_s)
-            self._needs_booking = True
+            self._needs_update = True
             self._take_reading()
             self._decide_on_reports()
 
@@ -154,12 +154,12 @@ class Sensor:
             self._decide_on_reports()
             self.clock.process(self._answer_later(answer, broadcast))
         else:
-            self._send(checked_answer(answer, grant, self._around.medium.truth), broadcast)
+            self._send(checked_answer(answer, grant, self._context.medium.truth), broadcast)
 
-    def _answer_later(self, thinking: GeneratorType, broadcast: Broadcast) -> Story:
+    def _answer_later(self, thinking: GeneratorType, broadcast: Broadcast) -> ProcessGenerator:
         """Wait for a slow rule. If the pilots end first, the sensor has missed its slot."""
         thought = self.clock.process(thinking)
-        pilots_end = self._around.medium.pilots_end.next
+        pilots_end = self._context.medium.pilots_end.next
         yield thought | pilots_end
         if pilots_end.triggered:
             self._waste(broadcast, "held up")
@@ -192,10 +192,10 @@ class Sensor:
                 if xi == 0.0:
                     self._waste(broadcast, "energy")
         self._on_air = True
-        self._needs_booking = True
-        self._around.medium.send(self.index, xi, wanted, self.queue.bits)
-        if not self._around.control.every_slot:
-            self._around.control.outbox[self.index] = self.reading  # it rides on the pilot
+        self._needs_update = True
+        self._context.medium.send(self.index, xi, wanted, self.queue.bits)
+        if not self._context.control.every_slot:
+            self._context.control.outbox[self.index] = self.reading  # it rides on the pilot
 
     def _miss(self, broadcast: Broadcast) -> None:
         if not self.present:
@@ -212,7 +212,7 @@ class Sensor:
             self._log.wasted_grant(cause)
             self._take_reading()
 
-    def _book(self, outcome: Outcome) -> None:
+    def _update(self, outcome: Outcome) -> None:
         """Book the slot's energy and data."""
         battery = self.battery
         queue = self.queue
@@ -220,16 +220,16 @@ class Sensor:
         if self.present:
             was_down = battery.down
             harvest_j = outcome.harvest_j.get(self.index, 0.0)
-            stored_j = battery.book(self._spent_j, harvest_j, self._ambient_j)
+            stored_j = battery.update(self._spent_j, harvest_j, self._ambient_j)
             if outcome.is_traced:
                 self._log.energy(outcome, self._spent_j, stored_j, self._ambient_j, battery.level_j)
             if self._on_air:
-                self._book_transmission(outcome)
+                self._count_transmission(outcome)
             if battery.down is not was_down:
                 self._announce_outage_or_restart()
         # The next slot needs booking too if it drains, if its rate must return to 0, or if packets
         # wait, whose deadlines may pass.
-        self._needs_booking = battery.drains or self.last_rate > 0.0 or queue.head_bits > 0.0
+        self._needs_update = battery.drains or self.last_rate > 0.0 or queue.head_bits > 0.0
         if queue.drops_late:
             queue.drop_hopeless(soonest_s=self.clock.now + self.clock.slot_s)
 
@@ -241,7 +241,7 @@ class Sensor:
         self.y = y if y > 0.0 and self.in_service and waiting_bits else 0.0
         self._take_reading()
 
-    def _book_transmission(self, outcome: Outcome) -> None:
+    def _count_transmission(self, outcome: Outcome) -> None:
         if outcome.delta:
             self._wpt_slots += 1
         else:
@@ -257,11 +257,11 @@ class Sensor:
         self._log.outage_or_restart(self.battery.down, self.battery.level_j)
         self._decide_on_reports()
         if self.battery.down:
-            self._around.news.outages.announce(sensor=self.index, item=self.index)
+            self._context.events.outages.announce(sensor=self.index, item=self.index)
 
     def _decide_on_reports(self) -> None:
         """Whether it reports at edges. A change on an edge is in time for that edge's report."""
-        control = self._around.control
+        control = self._context.control
         is_awake = (self.present or self.switched_on) and not self._held_up
         can_pay = control.reports_are_free or not self.battery.down
         self._reports_at_edges = control.every_slot and is_awake and can_pay
@@ -271,7 +271,7 @@ class Sensor:
     def _tell(self, event: str, packet: Packet, queued: int) -> None:
         """Pass on what the queue says of a packet."""
         self._log.packet(event, packet, queued)
-        self._around.news.packet(event, packet)
+        self._context.events.packet(event, packet)
 
     def _take_reading(self) -> None:
         battery = self.battery

@@ -53,9 +53,9 @@ class View:
         else:
             broadcast = Broadcast.silence(self._slot)
         most_j = self._silences.most_j(broadcast, heard)
-        site = self._forecast.site()
+        participants = self._forecast.participants()
         self._past.append(
-            partial(self._forecast.of_reception, broadcast, heard, rate, site, most_j)
+            partial(self._forecast.of_reception, broadcast, heard, rate, participants, most_j)
         )
 
     def take_reports(self, slot: int, arrived: list[Reports]) -> None:

@@ -224,7 +224,7 @@ class Planner:
         """The charge that the order tells each sender to keep, in case the CPU's view is wrong."""
         # One that holds less than its reserve only fills up the set, with a free pilot.
         guard_j = np.minimum(self._limits.keep_j, np.maximum(state.battery_j, state.floor_j))
-        if len(senders) == 0:  # any figure above 0 has those who need no grant keep their floors
+        if len(senders) == 0:  # any value above 0 has those who need no grant keep their floors
             return float(guard_j.max())
         return guard_j[senders]
 

@@ -7,9 +7,9 @@ import numpy as np
 from netsim._support.arrays import Floats
 from netsim.files import titles
 from netsim.files.gain_units import LEAST_LOSS_DB, MOST_LOSS_DB
-from netsim.files.leftovers import some
 from netsim.files.sheet import DATUM, SHEET_ERROR
 from netsim.files.table import Table, could_be_ids, counts, whole
+from netsim.files.unused_columns import some
 from netsim.parameters.fields import check_choice
 
 # A number with a bracket, a stray separator or a unit.

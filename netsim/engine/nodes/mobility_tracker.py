@@ -9,20 +9,20 @@ import numpy as np
 from netsim._support.arrays import Bools, Floats, stream
 from netsim._support.errors import InputError
 from netsim.deployment.mobility import Mobility, Size
-from netsim.engine.nodes.places import Places
+from netsim.engine.nodes.positions import Positions
 from netsim.records.moves import Moves
 
 _MOST_WAYPOINTS = 100_000  # of one sensor in one slot: more is a loop in which no time passes
 
 
-class Walkers:
+class MobilityTracker:
     """Each sensor is on a leg between two waypoints, which are rows of time, x, y and z."""
 
-    def __init__(self, mobility: Mobility, places: Places, size_m: Size, seed: int) -> None:
-        assert places.positions_m is not None
-        self._places = places
+    def __init__(self, mobility: Mobility, positions: Positions, size_m: Size, seed: int) -> None:
+        assert positions.positions_m is not None
+        self._positions = positions
         self._step_m = mobility.step_m * (1 - 1e-9)  # so that five steps of 0.2 m make a metre
-        self._placed_m = places.positions_m.copy()  # where each one's links were last computed
+        self._placed_m = positions.positions_m.copy()  # where each one's links were last computed
         self._routes: list[Iterator[Any]] = [
             iter(mobility.waypoints(k, start_m.copy(), size_m, stream(seed, "mobility", k)))
             for k, start_m in enumerate(self._placed_m)
@@ -39,7 +39,7 @@ class Walkers:
             return None
         positions_m = positions_m[sensors]
         self._placed_m[sensors] = positions_m
-        return Moves(sensors, positions_m, *self._places.move(sensors, positions_m, walked=True))
+        return Moves(sensors, positions_m, *self._positions.move(sensors, positions_m, walked=True))
 
     def _positions_m(self, time_s: float) -> tuple[Floats, Bools]:
         # a waypoint at a slot's edge is reached there, however the two were rounded

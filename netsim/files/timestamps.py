@@ -31,7 +31,7 @@ _ORDERS = ("day-first", "month-first")
 _EXAMPLE = "2024-05-31 14:05:09.5"
 
 
-class Moments(NamedTuple):
+class Timestamps(NamedTuple):
     """A column of them. The `kind` is "date", "duration", or "clock" for what may be either."""
 
     offsets_s: Floats  # from the earliest
@@ -54,7 +54,7 @@ def are_clock_times(table: Table, j: int) -> bool:
     return bool(_CLOCK.fullmatch(table.cell(0, j))) and table.is_text(j)
 
 
-def read_moments(table: Table, j: int, date: int | None, unit: str | None) -> Moments:
+def read_timestamps(table: Table, j: int, date: int | None, unit: str | None) -> Timestamps:
     """Column `j`, after the column of its `date`. `unit` is what its title says, if anything."""
     cells = table.cells(j)
     if date is not None:
@@ -70,7 +70,7 @@ def read_moments(table: Table, j: int, date: int | None, unit: str | None) -> Mo
         kind = "date"
     first = int(ticks.argmin())
     offsets_s = (ticks - ticks[first]) / ticks_per_s
-    return Moments(offsets_s, float(ticks[first] / ticks_per_s), kind, cells[first])
+    return Timestamps(offsets_s, float(ticks[first] / ticks_per_s), kind, cells[first])
 
 
 def start_s(table: Table, start: str, dated: bool) -> float:

@@ -1,7 +1,7 @@
-"""Every figure of a run, declared once.
+"""Every metric of a run, declared once.
 
-The summary, the classes' figures, sweeps' tables, exports, the labels of plots and the table in
-docs/reference/records.md all follow from `FIGURES`. To add one, add its entry. If it needs a new
+The summary, the classes' metrics, sweeps' tables, exports, the labels of plots and the table in
+docs/reference/records.md all follow from `METRICS`. To add one, add its entry. If it needs a new
 count by sensor, that is a column of tally.py or packets.py, with its label in `COLUMNS`.
 """
 
@@ -22,7 +22,7 @@ SHARE = "share"  # from 0 to 1, and shown in percent
 
 @dataclass(frozen=True)
 class Measured:
-    """What the figures are reduced from. It all covers the measured slots."""
+    """What the metrics are reduced from. It all covers the measured slots."""
 
     radio: Radio
     slots: int
@@ -44,7 +44,7 @@ Reduce = Callable[[Measured], Any]
 
 
 @dataclass(frozen=True)
-class Figure:
+class Metric:
     """One key of the summary. Its value is None where there is nothing to take it over."""
 
     name: str
@@ -129,20 +129,20 @@ def _per_uplink_slot(fact: str) -> Reduce:
     return lambda run: run.totals[fact] / max(run.slots - run.totals["delta"], 1)
 
 
-def _packets(name: str, label: str, unit: str, meaning: str, reduce: Reduce) -> Figure:
-    return Figure(name, label, unit, meaning, reduce, needs_traffic=True)
+def _packets(name: str, label: str, unit: str, meaning: str, reduce: Reduce) -> Metric:
+    return Metric(name, label, unit, meaning, reduce, needs_traffic=True)
 
 
-def _network(name: str, label: str, unit: str, meaning: str, reduce: Reduce) -> Figure:
-    """A figure that no class has a share of."""
-    return Figure(name, label, unit, meaning, reduce, by_class=False)
+def _network(name: str, label: str, unit: str, meaning: str, reduce: Reduce) -> Metric:
+    """A metric that no class has a share of."""
+    return Metric(name, label, unit, meaning, reduce, by_class=False)
 
 
 # fmt: off
-FIGURES = (
-    Figure("min_rate", "Worst sensor's rate", RATE,
+METRICS = (
+    Metric("min_rate", "Worst sensor's rate", RATE,
            "The least of the sensors' time averages", _least("rate")),
-    Figure("mean_rate", "Mean rate", RATE,
+    Metric("mean_rate", "Mean rate", RATE,
            "Their mean", _mean("rate")),
     _network("p5_rate", "95%-likely rate", RATE,
              "Their 5th percentile, as by `numpy.percentile`", _rate_percentile(5)),
@@ -166,13 +166,13 @@ FIGURES = (
     _network("fronthaul_bps", "Fronthaul bit rate", "bit/s",
              "The same in bits, if they are quantised",
              lambda run: _per_uplink_slot("fronthaul_bps")(run) or None),
-    Figure("battery_min_j", "Lowest charge", "J",
+    Metric("battery_min_j", "Lowest charge", "J",
            "The lowest charge at a slot's end", _least("battery_min_j")),
-    Figure("below_floor_share", "Time under the floor", SHARE,
+    Metric("below_floor_share", "Time under the floor", SHARE,
            "Sensor-slots that ended under the floor", _per_slot(_mean("below_floor_slots"))),
-    Figure("down_share", "Time dropped out", SHARE,
+    Metric("down_share", "Time dropped out", SHARE,
            "Sensor-slots that ended with the sensor down", _per_slot(_mean("down_slots"))),
-    Figure("battery_drift_j", "Mean change of charge", "J",
+    Metric("battery_drift_j", "Mean change of charge", "J",
            "The mean of final minus initial charge", _drift_j),
     _network("radiated_j", "Energy radiated", "J",
              "By all APs", lambda run: run.aps["radiated_j"].sum()),
@@ -183,9 +183,9 @@ FIGURES = (
     _network("asleep_share", "APs' time asleep", SHARE,
              "AP-slots in which a working AP slept",
              _per_slot(lambda run: run.totals["asleep_aps"] / len(run.aps["ap"]))),
-    Figure("harvested_j", "Energy harvested", "J",
+    Metric("harvested_j", "Energy harvested", "J",
            "Stored in the batteries, ambient energy included", _total("harvested_j")),
-    Figure("spent_j", "Energy spent sending", "J",
+    Metric("spent_j", "Energy spent sending", "J",
            "On pilots, data and circuits", _total("spent_j")),
     _network("drained_j", "Energy drained at rest", "J",
              "By leakage, sleep and control messages", _total("drained_j")),
@@ -193,18 +193,18 @@ FIGURES = (
              "Harvest that found no room", _total("overflow_j")),
     _network("ambient_j", "Ambient energy", "J",
              "What `device.ambient_w` offered", _total("ambient_j")),
-    Figure("outages", "Outages", "",
+    Metric("outages", "Outages", "",
            "How often a sensor ran empty", _total("outages")),
     _network("first_outage_s", "Time of the first outage", "s",
              "When one first did", lambda run: run.first_outage_s),
-    Figure("net_power_min_w", "Worst sensor's net power", "W",
+    Metric("net_power_min_w", "Worst sensor's net power", "W",
            "The least of harvest less all use, over time", _least("net_power_w")),
-    Figure("draining_sensors", "Draining sensors", "",
+    Metric("draining_sensors", "Draining sensors", "",
            "Those whose charge [trends down](#warnings)", _total("draining")),
-    Figure("projected_outage_s", "Projected first outage", "s",
+    Metric("projected_outage_s", "Projected first outage", "s",
            "When the first of them would be empty, from the run's start",
            _least("projected_outage_s")),
-    Figure("wasted_grants", "Wasted grants", "",
+    Metric("wasted_grants", "Wasted grants", "",
            "Grants that a sensor [did not use](network.md#messages)", _total("wasted_grants")),
     _network("reports_lost", "Reports lost", "",
              "By the control channel", _of_slots("reports_lost")),
@@ -235,9 +235,9 @@ FIGURES = (
              "Over time and sensors", _mean("age_mean_s")),
 )
 # fmt: on
-BY_NAME = {figure.name: figure for figure in FIGURES}
+BY_NAME = {metric.name: metric for metric in METRICS}
 
-# The label and the unit of each column of sensors.csv that is not named as a figure is.
+# The label and the unit of each column of sensors.csv that is not named as a metric is.
 COLUMNS = {
     "rate": ("Rate", RATE),
     "battery_start_j": ("Initial charge", "J"),
@@ -261,21 +261,21 @@ COLUMNS = {
 
 
 def label_and_unit(name: str) -> tuple[str, str] | None:
-    """Those of a figure, of a class's such as "alarm.on_time_share", or of a sensors' column."""
+    """Those of a metric, of a class's such as "alarm.on_time_share", or of a sensors' column."""
     owner, _, key = name.rpartition(".")
     if key in BY_NAME:
-        figure = BY_NAME[key]
-        return (f"{figure.label}, {owner}" if owner else figure.label), figure.unit
+        metric = BY_NAME[key]
+        return (f"{metric.label}, {owner}" if owner else metric.label), metric.unit
     return COLUMNS.get(name)
 
 
 def reduced(run: Measured, classes: Mapping[str, Ints]) -> dict[str, Any]:
-    """The summary's figures, and then those of each class, given by its name and its ids."""
-    figures = [each for each in FIGURES if run.delays is not None or not each.needs_traffic]
-    values = {each.name: each.reduce(run) for each in figures}
+    """The summary's metrics, and then those of each class, given by its name and its ids."""
+    metrics = [each for each in METRICS if run.delays is not None or not each.needs_traffic]
+    values = {each.name: each.reduce(run) for each in metrics}
     for group, (name, ids) in enumerate(classes.items()):
         theirs = run.of_class(group, ids)
-        for each in figures:
+        for each in metrics:
             if each.by_class:
                 values[f"{name}.{each.name}"] = each.reduce(theirs)
     return {name: native(value) for name, value in values.items()}
@@ -284,7 +284,7 @@ def reduced(run: Measured, classes: Mapping[str, Ints]) -> dict[str, Any]:
 def as_markdown() -> str:
     """The reference's table. A test holds docs/reference/records.md to it."""
     lines = ["| Key | Unit | Meaning |", "|---|---|---|"]
-    for each in FIGURES:
+    for each in METRICS:
         marks = ("ᶜ" if each.by_class else "") + ("ᵗ" if each.needs_traffic else "")
         lines.append(f"| `{each.name}`{marks} | {each.unit} | {each.meaning} |")
     return "\n".join(lines)

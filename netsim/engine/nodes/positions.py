@@ -9,7 +9,7 @@ from netsim.deployment.ranges import RangeWatch
 from netsim.deployment.site import Mover, Site, links_at
 
 
-class Places:
+class Positions:
     """One run's, shared by its mobility and all its processes."""
 
     def __init__(self, site: Site, ranges: RangeWatch) -> None:

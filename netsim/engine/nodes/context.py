@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 from netsim.engine.nodes.clock import Clock
 from netsim.engine.nodes.control import ControlChannel
+from netsim.engine.nodes.event_bus import EventBus
 from netsim.engine.nodes.medium import Medium
-from netsim.engine.nodes.news import News
 from netsim.records.events import Tracer
 from netsim.scenario import Scenario
 
 
 @dataclass(frozen=True)
-class Surroundings:
+class NodeContext:
     """A node reaches the others only through `control` and `medium`."""
 
     scenario: Scenario
@@ -19,4 +19,4 @@ class Surroundings:
     control: ControlChannel
     medium: Medium
     tracer: Tracer
-    news: News
+    events: EventBus

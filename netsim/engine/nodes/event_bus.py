@@ -33,7 +33,7 @@ class Topic:
             items.append(item)
 
 
-class News:
+class EventBus:
     def __init__(self, clock: Clock, ledger: PacketLedger | None) -> None:
         self.outages = Topic(clock)
         self.deliveries = Topic(clock)

@@ -13,7 +13,7 @@ from netsim.records.on_air import link_for
 Sent = tuple[float, float | None, int | None, float]
 
 
-class Hearing:
+class PilotReception:
     def __init__(self, truth: LinkModel, seed: int) -> None:
         self._truth = truth
         self._seed = seed

@@ -21,7 +21,7 @@ _HOMES = {
     "Scenario": "scenario",
     "SensorClass": "devices.classes",
     "Simulation": "engine.simulation",
-    "check": "analysis.checking.own_part",
+    "check": "analysis.check.own_part",
     "evaluate_link": "engine.one_slot",
     "load": "records.result",
     "load_scenario": "catalog",

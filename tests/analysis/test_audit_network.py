@@ -277,7 +277,7 @@ def never_dropping(original):
 @pytest.mark.parametrize(
     ("owner", "method", "fault", "rule"),
     [
-        (battery.Cell, "affordable", ignoring_the_charge_to_keep, "the charge to keep"),
+        (battery.BatteryState, "affordable", ignoring_the_charge_to_keep, "the charge to keep"),
         (control.ControlChannel, "_rounded_down", rounding_up, "reports"),
         (control.ControlChannel, "arrived_reports", taking_reports_early, "the CPU's view"),
         (view.View, "take_reports", peeking, "the CPU's view"),

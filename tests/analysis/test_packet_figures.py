@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from matplotlib.figure import Metric
+from matplotlib.figure import Figure
 from support import DATA, SMALL
 
 import netsim
@@ -164,7 +164,7 @@ def test_a_sweep_pools_its_delays_in_a_panel_for_each_class_or_in_the_one_given(
     tight = [run.sensors[:3] for run in swept.results({swept.keys[0]: 0.25})]
     on_time, due = sum(each[["packets_on_time", "packets_due"]].sum() for each in tight)
     assert legend(alarm)[0] == f"Deadline of alarm = 0.25 s: {100 * on_time / due:.3g}% on time"
-    own = Metric().subplots()
+    own = Figure().subplots()
     plots.delay_distribution(swept, ax=own)
     assert sum("on time" in " ".join(each.split()) for each in legend(own)) == 4
 

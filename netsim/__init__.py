@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "1.2.0"
+__version__ = "1.3.0"
 
 # Loaded on first use, so that `netsim --help` does not wait for NumPy.
 _HOMES = {

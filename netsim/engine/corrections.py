@@ -1,32 +1,47 @@
 """Why a rerun differs from its stored run: what later versions corrected, and what else changed."""
 
 import math
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
 from netsim.parameters.description import code_parts
 from netsim.records.manifest import versions
 from netsim.records.result import Result, stored
 
 
+class Correction(NamedTuple):
+    """One way in which a version's results differ from those of the versions before it.
+
+    Attributes:
+        version: The first version that has it, as its major and minor number.
+        concerns: Whether it can have changed a run. It is given the stored run and its rerun.
+        text: What is different now, in words that follow "since 1.2".
+    """
+
+    version: tuple[int, int]
+    concerns: Callable[[Result, Result], Any]
+    text: str
+
+
 def differences(original: Result, repeated: Result) -> Iterator[str]:
-    """A warning for each way in which the two differ."""
-    version = stored(original).manifest["versions"]["netsim"]
-    before_1_2 = version.startswith(("1.0.", "1.1."))
+    """Yield a warning for each way in which a rerun differs from the stored run."""
     if repeated.summary["fingerprint"] != original.summary["fingerprint"]:
-        causes = [*_other_versions(original)]
-        if version.startswith("1.0."):
-            causes += _since_1_0(original)
-        if before_1_2:
-            causes += _since_1_1(original)
+        causes = [*_other_versions(original), *_that_apply(OF_THE_TRAJECTORY, original, repeated)]
         cause = "; ".join(causes) or (
             "the versions are the same, so either another processor rounds differently, or the "
             "scenario's code draws random numbers that are not from state.rng or network.rng"
         )
         yield f"the fingerprint differs from that of {original.folder}: {cause}"
-    if before_1_2:  # these metrics are no part of the fingerprint
-        for cause in _metrics_since_1_1(original, repeated):
-            yield f"the summary differs from that of {original.folder}: {cause}"
+    for cause in _that_apply(OF_THE_METRICS, original, repeated):
+        yield f"the summary differs from that of {original.folder}: {cause}"
+
+
+def _that_apply(corrections: list[Correction], original: Result, repeated: Result) -> Iterator[str]:
+    for correction in corrections:
+        is_newer = correction.version > stored(original).version
+        if is_newer and correction.concerns(original, repeated):
+            major, minor = correction.version
+            yield f"since {major}.{minor} {correction.text}"
 
 
 def _other_versions(original: Result) -> Iterator[str]:
@@ -36,62 +51,113 @@ def _other_versions(original: Result) -> Iterator[str]:
             yield f"{name} was {then[name]} and is {now}"
 
 
-def _models(original: Result) -> set[Any]:
-    return {original.parameters.get("link.model"), original.parameters.get("link.planner")}
+def _setting(key: str, *values: Any) -> Callable[[Result, Result], bool]:
+    """Whether the stored run has one of these values for a setting."""
+    return lambda original, _: original.parameters.get(key) in values
 
 
-def _since_1_0(original: Result) -> Iterator[str]:
-    if _models(original) & {"exact", "fading"}:
-        yield (
-            "since 1.0 the exact and fading models round differently, "
-            "which changes no long-run metric"
-        )
+def _changed(*keys: str) -> Callable[[Result, Result], bool]:
+    """Whether any of these metrics has another value in the rerun."""
+
+    def differs(original: Result, repeated: Result) -> bool:
+        pairs = [(original.summary.get(key), repeated.summary.get(key)) for key in keys]
+        return any(not _are_close(then, now) for then, now in pairs)
+
+    return differs
 
 
-def _since_1_1(original: Result) -> Iterator[str]:
+def _are_close(then: Any, now: Any) -> bool:
+    if then is None or now is None:
+        return then is now
+    return math.isclose(then, now)
+
+
+def _draws_for_a_combiner(original: Result, _: Result) -> bool:
     parameters = original.parameters
-    if parameters.get("policy") in ("Priced", "ProportionalFair"):
-        yield "since 1.2 the policy priced has a new planner"
-    if parameters.get("processes"):
-        yield "since 1.2 processes that act on a slot's edge do so in plain SimPy's order"
-    if parameters.get("link.model") == "fading" and parameters.get("link.combiner", "mr") != "mr":
-        yield (
-            "since 1.2 the MMSE combiners are planned for without draws, max-min takes more draws, "
-            "and a combiner at the APs is measured on new draws in each slot, "
-            "with weights that are fitted to other draws"
-        )
-    elif _models(original) & {"exact", "fading"}:
-        yield (
-            "since 1.2 the exact and fading models round differently, "
-            "which changes no long-run metric"
-        )
-    own_parts = ", ".join(code_parts(stored(original).manifest["parameters"]["link"], "link"))
-    if own_parts:
-        yield (
-            f"since 1.2 a subclass's own code runs where its parent's shortcut did, and complex "
-            f"weights are no longer conjugated under random pilots, which may concern {own_parts}"
-        )
-    if _had_packets_while_down(original):
-        yield "since 1.2 a sensor that is down produces no packets"
+    return (
+        parameters.get("link.model") == "fading" and parameters.get("link.combiner", "mr") != "mr"
+    )
 
 
-def _metrics_since_1_1(original: Result, repeated: Result) -> Iterator[str]:
-    then = original.summary
-    now = repeated.summary
-    counts_fronthaul = original.parameters.get("consumption.scalar_j")
-    if counts_fronthaul and not math.isclose(then["consumed_j"], now["consumed_j"]):
-        yield (
-            "since 1.2 consumption.scalar_j counts the fronthaul's numbers in every coherence "
-            f"block of a slot, and not in one, so consumed_j is {now['consumed_j']:.4g} "
-            f"and was {then['consumed_j']:.4g}"
-        )
-    if then.get("packets_arrived") and then["measured_slots"] < then["slots"]:
-        yield "since 1.2 packets that arrived in the warm-up are left out of the counts and delays"
-    if now["fingerprint"] == then["fingerprint"] and _had_packets_while_down(original):
-        yield "since 1.2 a sensor that is down produces no packets, so their counts can differ"
+def _has_an_exact_model(original: Result, repeated: Result) -> bool:
+    models = {original.parameters.get("link.model"), original.parameters.get("link.planner")}
+    return bool(models & {"exact", "fading"}) and not _draws_for_a_combiner(original, repeated)
 
 
-def _had_packets_while_down(original: Result) -> bool:
+def _has_own_link_parts(original: Result, _: Result) -> bool:
+    return any(code_parts(stored(original).manifest["parameters"]["link"], "link"))
+
+
+def _had_packets_while_down(original: Result, _: Result) -> bool:
     summary = original.summary
     was_down = summary.get("outages") or summary.get("down_share")
     return original.parameters.get("traffic") is not None and bool(was_down)
+
+
+def _counts_fronthaul_anew(original: Result, repeated: Result) -> bool:
+    has_cost = original.parameters.get("consumption.scalar_j")
+    return bool(has_cost) and _changed("consumed_j")(original, repeated)
+
+
+def _had_packets_in_a_warmup(original: Result, _: Result) -> bool:
+    summary = original.summary
+    return bool(summary.get("packets_arrived")) and summary["measured_slots"] < summary["slots"]
+
+
+def _only_counts_differ_while_down(original: Result, repeated: Result) -> bool:
+    ran_alike = original.summary["fingerprint"] == repeated.summary["fingerprint"]
+    return ran_alike and _had_packets_while_down(original, repeated)
+
+
+# These can change what happens in a run, and so its fingerprint.
+OF_THE_TRAJECTORY = [
+    Correction(
+        (1, 2),
+        _setting("policy", "Priced", "ProportionalFair"),
+        "the policy priced has a new planner",
+    ),
+    Correction(
+        (1, 2),
+        lambda original, _: original.parameters.get("processes"),
+        "processes that act on a slot's edge do so in plain SimPy's order",
+    ),
+    Correction(
+        (1, 2),
+        _draws_for_a_combiner,
+        "the MMSE combiners are planned for without draws, max-min takes more draws, and a "
+        "combiner at the APs is measured on new draws in each slot, with weights that are fitted "
+        "to other draws",
+    ),
+    Correction(
+        (1, 2),
+        _has_an_exact_model,
+        "the exact and fading models round differently, which changes no long-run metric",
+    ),
+    Correction(
+        (1, 2),
+        _has_own_link_parts,
+        "a subclass's own code runs where its parent's shortcut did, and complex weights are no "
+        "longer conjugated under random pilots, which may concern your own parts of the link",
+    ),
+    Correction((1, 2), _had_packets_while_down, "a sensor that is down produces no packets"),
+]
+
+# These change how a run is counted, so the summary can differ though the fingerprint does not.
+OF_THE_METRICS = [
+    Correction(
+        (1, 2),
+        _counts_fronthaul_anew,
+        "consumption.scalar_j counts the fronthaul's numbers in every coherence block of a slot, "
+        "and not in one, which changes consumed_j",
+    ),
+    Correction(
+        (1, 2),
+        _had_packets_in_a_warmup,
+        "packets that arrived in the warm-up are left out of the counts and delays",
+    ),
+    Correction(
+        (1, 2),
+        _only_counts_differ_while_down,
+        "a sensor that is down produces no packets, so their counts can differ",
+    ),
+]

@@ -67,6 +67,12 @@ class RunFolder:
             raise InputError(f"cannot read {self.folder / layout.GAINS}: {error}") from error
 
     @property
+    def version(self) -> tuple[int, int]:
+        """The major and minor number of the netsim that stored the run."""
+        major, minor = self.manifest["versions"]["netsim"].split(".")[:2]
+        return int(major), int(minor)
+
+    @property
     def has_traffic(self) -> bool:
         return stores_traffic(self.manifest["parameters"])
 

@@ -91,6 +91,8 @@ def blame(error: BaseException) -> str:
         hint = "a process must yield an event, as in `yield network.wait(seconds)`"
         place = re.search(r'File "(.+)", line (\d+)', str(error))  # which SimPy puts in its text
         return f"{hint} ({place[1]}, line {place[2]})" if place else hint
+    if isinstance(error, RuntimeError) and isinstance(error.__cause__, StopIteration):
+        error = error.__cause__  # Python replaces it when it leaves a generator
     text = str(error)
     if not isinstance(error, InputError | RunError):
         text = f"{type(error).__name__}: {text}"

@@ -1,5 +1,6 @@
 """A scenario's processes behave as they do in a plain SimPy environment."""
 
+import json
 import random
 
 import pytest
@@ -9,6 +10,7 @@ from support import SMALL
 import netsim
 from netsim import RunError
 from netsim.deployment import SquareHall
+from netsim.engine.nodes.clock import Clock, Phase
 from netsim.policies import Decision
 
 TINY = SMALL.with_values(
@@ -129,3 +131,138 @@ def test_a_policys_own_exception_comes_through_whole():
     with pytest.raises(RunError, match="slot 0: Odd: 1 and 2") as caught:
         finish(TINY.with_values(policy=policy))
     assert isinstance(caught.value.__cause__, Odd)
+
+
+def bad_json(env):
+    yield env.timeout(0.001)
+    json.loads("{bad")
+
+
+def no_file(env):
+    yield env.timeout(0.001)
+    open("no-such-shifts.csv")  # noqa: SIM115
+
+
+def exhausted(env):
+    yield env.timeout(0.001)
+    next(iter([]))
+
+
+def nested(env, body):
+    yield env.process(body(env))
+
+
+def in_a_condition(env, body):
+    yield env.process(nested(env, body)) & env.timeout(5) | env.timeout(6)
+
+
+def joined_late(env, body):
+    child = env.process(body(env))
+    child.defused = True
+    yield env.timeout(0.002)
+    yield child
+
+
+@pytest.mark.parametrize("way", [lambda env, body: body(env), nested, in_a_condition, joined_late])
+@pytest.mark.parametrize(
+    ("body", "words"),
+    [(bad_json, "Expecting property"), (no_file, "no-such-shifts"), (exhausted, "StopIteration")],
+)
+def test_a_processs_error_is_reported_as_itself_with_its_line(way, body, words):
+    line = body.__code__.co_firstlineno + 2
+    with pytest.raises(RunError, match=f"{words}.*test_plain_simpy.py, line {line}"):
+        finish(TINY.with_values(processes=[lambda network: way(network.env, body)]))
+
+
+def test_a_slow_access_rules_error_is_reported_as_itself():
+    def rule(sensor, order):
+        yield sensor.wait(0.001)
+        json.loads("{bad")
+
+    line = rule.__code__.co_firstlineno + 2
+    with pytest.raises(RunError, match=f"JSONDecodeError: Expecting.*line {line}"):
+        finish(TINY.with_values(access=rule))
+
+
+def test_a_process_made_by_simpys_own_class_passes_the_error_on():
+    def process(network):
+        yield simpy.Process(network.env, nested(network.env, no_file))
+
+    with pytest.raises(RunError, match="no-such-shifts"):
+        finish(TINY.with_values(processes=[process]))
+
+
+def test_events_may_have_any_attributes():
+    def process(network):
+        env = network.env
+        events = [env.event(), env.timeout(0.1), env.process(nested(env, lambda _: idle()))]
+        for event in events:
+            event.phase = event.is_firing = event._line = event._unused = "mine"
+        events[0].succeed()
+        yield env.all_of(events)
+        network.stop(events[1].is_firing)
+
+    def idle():
+        yield from ()
+
+    assert finish(TINY.with_values(processes=[process]))["stop_reason"] == "mine"
+
+
+@pytest.mark.parametrize("period_s", [0.2, 0.1, 0.6])
+def test_ties_keep_plain_simpys_order_after_summed_delays_have_drifted(period_s):
+    def start(env, log):
+        def watchdog():
+            while True:
+                try:
+                    yield env.timeout(period_s)
+                    log.append("barked")
+                except simpy.Interrupt:
+                    log.append("kicked")
+
+        def kicker():
+            dog = env.process(watchdog())
+            while True:
+                yield env.timeout(period_s)
+                dog.interrupt()
+
+        env.process(kicker())
+
+    plain, ours = [], []
+    env = simpy.Environment()
+    start(env, plain)
+    env.run(until=1200.05)
+    clock = Clock(0.2)
+    start(clock, ours)
+    clock.advance(6000, Phase.USERS)
+    assert ours == plain and clock.now == 1200
+
+
+def test_only_waits_that_are_lost_in_one_instant_count_as_an_endless_loop(monkeypatch):
+    monkeypatch.setattr("netsim.engine.nodes.simpy_parts._WAITS_BETWEEN_CHECKS", 20)
+
+    def process(network):
+        env = network.env
+        for _ in range(50):
+            env.timeout(1).callbacks.append(id)
+        yield env.all_of([env.timeout(0.01 * n) for n in range(50)])
+        for _ in range(50):
+            env.timeout(1)
+            yield env.timeout(0.1)
+
+    (warning,) = finish(TINY.with_values(processes=[process]))["warnings"]
+    assert "never yielded" in warning
+
+
+def test_the_clock_refuses_the_past_but_not_rounding():
+    clock = Clock(0.2)
+    clock.edge(3, Phase.USERS)
+    clock.advance(3, Phase.USERS)
+    for wait in (clock.at, lambda time_s: clock.tick(time_s, Phase.USERS)):
+        event = wait(0.6 - 1e-12)
+        clock.advance(3, Phase.USERS)
+        assert event.processed and clock.now == 3 * 0.2
+        for time_s in (0.599, float("nan")):
+            with pytest.raises(ValueError, match="the time is already 0.6"):
+                wait(time_s)
+    with pytest.raises(ValueError, match="cannot wait until 0.4 s"):
+        clock.edge(2, Phase.REPORTS)

@@ -1,23 +1,22 @@
 """Simulated time: a SimPy environment in which a slot's edge is one exact instant."""
 
-import inspect
 import math
 from collections import Counter
 from collections.abc import Generator
 from enum import IntEnum
-from heapq import heappush
+from heapq import heappop, heappush
 from typing import Any, NoReturn
 
 import simpy
 
 from netsim._support.arrays import native
 from netsim._support.errors import RunError
+from netsim.engine.nodes.simpy_parts import LoopGuard, Process, Wait, original
 
 ProcessGenerator = Generator[simpy.Event, Any, None]  # the body of a process
 
 _LEAST_TOLERANCE_S = 1e-10
 _MOST_DRIFT_S = 1e-11  # of summed delays from an edge, before they count from that edge anew
-_MOST_UNUSED = 100_000  # waits from one line that nothing has yielded: it is a loop without a yield
 
 
 class Phase(IntEnum):
@@ -33,16 +32,16 @@ class Phase(IntEnum):
     PILOTS_END = 7
 
 
-class Node(simpy.Process):
+class Node(Process):
     """The process of a sensor, an AP, the CPU or the medium. An error in it ends the run."""
 
-    phase = Phase.FAILURE
+    _netsim_phase = Phase.FAILURE  # a name that no attribute of a user's own event has
 
 
 class _PhasedEvent(simpy.Event):
     def __init__(self, clock: "Clock", phase: Phase) -> None:
         super().__init__(clock)
-        self.phase = phase
+        self._netsim_phase = phase
 
 
 class Signal:
@@ -70,45 +69,22 @@ class _Instant(simpy.Event):
         self._value = None
 
 
-class _Wait(simpy.Timeout):
-    """A user's timeout, which notices whether anybody waits for it."""
-
-    def __init__(self, clock: "Clock", delay: float, value: Any, line: str) -> None:
-        self._unused: Counter[str] | None = None
-        self.is_firing = False
-        super().__init__(clock, delay, value)
-        self._line = line
-        self._unused = clock.unused_waits
-        self._unused[line] += 1
-
-    @property
-    def callbacks(self) -> Any:
-        """Every way to use an event reads this, and so does SimPy itself when the event fires."""
-        if self.is_firing:
-            self.is_firing = False
-        elif self._unused is not None:
-            self._unused[self._line] -= 1
-            self._unused = None
-        return self._callbacks
-
-    @callbacks.setter
-    def callbacks(self, callbacks: Any) -> None:
-        self._callbacks = callbacks
-
-
 class Clock(simpy.Environment):
     """Whatever is due at a slot's edge, give or take rounding, happens exactly there.
 
-    The queue's entries are (time, rank, serial number, event), as in SimPy. The rank is the phase,
-    then the time that plain SimPy would have computed, then SimPy's priority. So users' events keep
-    the order that they have in a plain environment, also where rounding decides it.
+    An entry of the queue is (time, phase, plain time, priority, serial number, summed time, event).
+    The plain time is the one that plain SimPy would have computed. So users' events keep the order
+    that they have in a plain environment, also where rounding decides it. The summed time is the
+    same sum of delays, except that it starts anew from an edge before it can drift off the edges.
     """
 
     def __init__(self, slot_s: float) -> None:
         super().__init__(0.0)
         self.slot_s = slot_s
         self.unused_waits: Counter[str] = Counter()  # by the line of code that made them
+        self._loop_guard = LoopGuard()
         self._plain_now = 0.0
+        self._summed_now = 0.0
 
     def tolerance_s(self, time_s: float) -> float:
         """What a sum with one term for each slot so far can have lost to rounding."""
@@ -116,54 +92,61 @@ class Clock(simpy.Environment):
         return min(max(lost_s, _LEAST_TOLERANCE_S), 1e-4 * self.slot_s)
 
     def tick(self, time_s: float, phase: Phase) -> simpy.Event:
-        """One of a slot's own instants."""
-        event = _Instant(self)
-        self._push(event, time_s, (phase, time_s, simpy.core.NORMAL))
-        return event
+        """One of a slot's own instants. A time in the past, beyond rounding, is a ValueError."""
+        return self._instant(time_s, max(time_s, self._now), phase)
 
     def edge(self, slot: int, phase: Phase) -> simpy.Event:
-        """One phase of the instant at which this slot starts."""
+        """One phase of the instant at which this slot starts, which must not have passed."""
         return self.tick(slot * self.slot_s, phase)
 
     def at(self, time_s: float) -> simpy.Event:
-        """An event at this time, or now if that has passed."""
-        event = _Instant(self)
-        self._push(event, self._snapped(time_s), (Phase.USERS, time_s, simpy.core.NORMAL))
-        return event
+        """An event at this time. A time in the past, beyond rounding, is a ValueError."""
+        return self._instant(time_s, self._snapped(time_s), Phase.USERS)
+
+    def process(self, generator: Any) -> simpy.Process:  # type: ignore[override]
+        return Process(self, generator)
 
     def timeout(self, delay: Any = 0, value: Any = None) -> simpy.Timeout:  # type: ignore[override]
-        delay = float(native(delay))
-        if math.isnan(delay):  # SimPy accepts it, and it silently breaks the order of its queue
-            raise ValueError("a process waits for NaN seconds")
-        line = _users_line()
-        if self.unused_waits[line] >= _MOST_UNUSED:
-            raise ValueError(
-                "a loop makes waits and never yields them; write `yield network.wait(seconds)`"
-            )
-        return _Wait(self, delay, value, line)
+        guard = self._loop_guard
+        guard.begin(self._now)
+        guard.waits.append(Wait(self, float(native(delay)), value, self.unused_waits))
+        guard.check()
+        return guard.waits[-1]
 
     def schedule(
         self, event: simpy.Event, priority: Any = simpy.core.NORMAL, delay: float = 0
     ) -> None:
-        plain_s = self._plain_now + float(delay)
-        time_s = self._snapped(plain_s) if delay else self._now
-        phase = getattr(event, "phase", Phase.USERS)
-        self._push(event, time_s, (phase, plain_s, priority))
+        time_s = self._now
+        plain_s = self._plain_now
+        summed_s = self._summed_now
+        if delay:
+            if math.isnan(delay):  # SimPy accepts it, and it silently breaks the order of its queue
+                raise ValueError("a process waits for NaN seconds")
+            plain_s += float(delay)
+            summed_s += float(delay)
+            time_s = self._snapped(summed_s)
+        phase = getattr(event, "_netsim_phase", Phase.USERS)
+        entry: Any = (time_s, phase, plain_s, priority, next(self._eid), summed_s, event)
+        heappush(self._queue, entry)
 
     def advance(self, slot: int, phase: Phase) -> None:
         """Let all happen that is due up to this phase of this slot's starting edge."""
         end_s = slot * self.slot_s
         queue: list[Any] = self._queue
         while queue:
-            time_s, (its_phase, plain_s, _), _, event = queue[0]
+            time_s, its_phase, plain_s, _, _, summed_s, event = queue[0]
             if time_s > end_s or (time_s == end_s and its_phase > phase):
                 return
-            if its_phase is Phase.FAILURE:
-                raise event.value  # the error itself, where SimPy would raise a copy
-            if type(event) is _Wait:
-                event.is_firing = True
-            self._plain_now = plain_s if abs(plain_s - time_s) < _MOST_DRIFT_S else time_s
-            simpy.Environment.step(self)
+            heappop(queue)
+            self._now = time_s
+            self._plain_now = plain_s
+            self._summed_now = summed_s if abs(summed_s - time_s) < _MOST_DRIFT_S else time_s
+            callbacks = event._callbacks_to_fire() if type(event) is Wait else event.callbacks
+            event.callbacks = None
+            for callback in callbacks:
+                callback(event)
+            if not event._ok and not event.defused:
+                raise original(event.value)  # where SimPy's own `step` would raise a copy
 
     def run(self, until: Any = None) -> NoReturn:
         raise RunError(
@@ -173,8 +156,15 @@ class Clock(simpy.Environment):
     def step(self) -> NoReturn:
         self.run()
 
-    def _push(self, event: simpy.Event, time_s: float, rank: Any) -> None:
-        heappush(self._queue, (time_s, rank, next(self._eid), event))
+    def _instant(self, wanted_s: float, time_s: float, phase: Phase) -> simpy.Event:
+        """An event that is wanted at one time, and happens at another within rounding of it."""
+        now_s = self._now
+        if not wanted_s >= now_s and not now_s - wanted_s <= self.tolerance_s(now_s):
+            raise ValueError(f"cannot wait until {wanted_s} s, since the time is already {now_s} s")
+        event = _Instant(self)
+        entry: Any = (time_s, phase, wanted_s, simpy.core.NORMAL, next(self._eid), wanted_s, event)
+        heappush(self._queue, entry)
+        return event
 
     def _snapped(self, time_s: float) -> float:
         """The edge that this time is within rounding of, or else the time; never in the past."""
@@ -186,11 +176,3 @@ class Clock(simpy.Environment):
             if abs(time_s - edge_s) <= tolerance_s:
                 time_s = edge_s
         return max(time_s, self._now)
-
-
-def _users_line() -> str:
-    """The nearest line of the call stack that is outside this package."""
-    frame: Any = inspect.currentframe()
-    while frame.f_back and frame.f_globals.get("__package__") == __package__:
-        frame = frame.f_back
-    return f"{frame.f_code.co_filename}, line {frame.f_lineno}"

@@ -1,7 +1,6 @@
 """What a user writes: one immutable description of a run."""
 
 import dataclasses
-import inspect
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -10,6 +9,7 @@ import numpy as np
 from netsim import policies
 from netsim._support.errors import InputError, warn
 from netsim._support.limits import check_size
+from netsim._support.signatures import signature
 from netsim._support.wording import is_text
 from netsim.access import Access, rules
 from netsim.deployment import Deployment, Mobility, SquareHall, mobility
@@ -259,7 +259,7 @@ def _engine_needs(scenario: Scenario, active: int) -> dict[str, float]:
 
 def _check_takes(what: str, function: Callable[..., Any], *arguments: str) -> None:
     try:
-        inspect.signature(function).bind(*arguments)
+        signature(function).bind(*arguments)
     except TypeError:
         number = "one argument" if len(arguments) == 1 else "two arguments"
         raise InputError(

@@ -1,7 +1,9 @@
 """Multipliers to SI, as in `20 * mW`, and the same units as typed on a command line."""
 
+import decimal
 import math
 import re
+from decimal import Decimal
 from typing import NamedTuple
 
 from netsim._support.errors import InputError
@@ -14,17 +16,23 @@ kHz = 1e3
 MHz = 1e6
 GHz = 1e9
 
+# Two spellings of one quantity, such as 100 * uJ and 0.1 * mJ, differ by less than this share.
+ROUND_OFF = 1e-12
+
+# Typed quantities are worked out in decimals and rounded once, so that 100uJ is exactly 0.1mJ.
+_DECIMALS = decimal.Context(prec=60, traps=[])
 _PREFIXES = {
-    "": 1.0,
-    "n": 1e-9,
-    "u": 1e-6,
-    "µ": 1e-6,
-    "μ": 1e-6,
-    "m": 1e-3,
-    "k": 1e3,
-    "M": 1e6,
-    "G": 1e9,
+    "": Decimal(1),
+    "n": Decimal("1e-9"),
+    "u": Decimal("1e-6"),
+    "µ": Decimal("1e-6"),
+    "μ": Decimal("1e-6"),
+    "m": Decimal("1e-3"),
+    "k": Decimal("1e3"),
+    "M": Decimal("1e6"),
+    "G": Decimal("1e9"),
 }
+_LONG_TIMES_S = {"min": Decimal(60), "h": Decimal(3600), "d": Decimal(86400)}
 _SUFFIXES = {
     "w": "W",
     "j": "J",
@@ -42,7 +50,7 @@ QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\W\d]+(
 
 class _Level(NamedTuple):
     name: str
-    zero_dbm: float
+    zero_dbm: int
 
 
 _LEVELS = {"dbm": _Level("dBm", 0), "dbw": _Level("dBW", 30)}
@@ -96,13 +104,15 @@ def written_unit(key: str, text: str) -> str | None:
     level = _level(unit, written)
     if level is not None:
         return level.name
+    if unit == "s" and written in _LONG_TIMES_S:
+        return written
     prefix = "M" if written == "mhz" else written[: -len(unit)]
     # Only the prefix is case-sensitive: mW is not MW.
     fits = written.lower().endswith(unit.lower()) and prefix in _PREFIXES
     if not fits or (prefix and unit in _UNPREFIXED.values()):
-        allowed = "W or dBm" if unit == "W" else unit
+        allowed = {"W": "W or dBm", "s": "s, min, h or d"}.get(unit, unit)
         raise InputError(f"{key} is in {allowed}, but {text!r} is in {written!r}")
-    return ("µ" if _PREFIXES[prefix] == 1e-6 else prefix) + unit
+    return ("µ" if prefix in ("u", "μ") else prefix) + unit
 
 
 def _level(unit: str, written: str) -> _Level | None:
@@ -116,11 +126,19 @@ def parse_quantity(key: str, text: str) -> float | None:
     unit = unit_of(key)
     if match is None or written is None or unit is None:
         return None
-    number = float(match[1])
+    number = _DECIMALS.create_decimal(match[1])
     level = _level(unit, written)
-    if level is not None:
-        return dbm(min(number, 3000.0) + level.zero_dbm)  # more would overflow
-    return number * _PREFIXES[written.removesuffix(unit)]
+    if level is None:
+        return float(_DECIMALS.multiply(number, _size(unit, written)))
+    level_dbm = min(float(_DECIMALS.add(number, level.zero_dbm)), 3000.0)  # more would overflow
+    if level_dbm % 10 == 0:  # a power of ten, which can also be typed in watts
+        return float(f"1e{int(level_dbm) // 10 - 3}")
+    return dbm(level_dbm)
+
+
+def _size(unit: str, written: str) -> Decimal:
+    """How many of the SI `unit` make one of the `written` unit."""
+    return _LONG_TIMES_S.get(written) or _PREFIXES[written.removesuffix(unit)]
 
 
 def from_si(value: float, unit: str, written: str) -> float:
@@ -131,4 +149,4 @@ def from_si(value: float, unit: str, written: str) -> float:
     level = _level(unit, written)
     if level is not None:
         return round(10 * math.log10(value / mW) - level.zero_dbm, 9) + 0.0  # never −0.0
-    return float(f"{value / _PREFIXES[written.removesuffix(unit)]:.14g}")
+    return float(f"{value / float(_size(unit, written)):.14g}")

@@ -11,6 +11,17 @@ from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
+# For a new process. threadpoolctl cannot limit Apple's Accelerate, which only heeds its variable.
+ONE_THREAD_ENV = {
+    "OMP_NUM_THREADS": "1",
+    "OPENBLAS_NUM_THREADS": "1",
+    "MKL_NUM_THREADS": "1",
+    "BLIS_NUM_THREADS": "1",
+    "VECLIB_MAXIMUM_THREADS": "1",
+    "NUMBA_NUM_THREADS": "1",
+    "NUMEXPR_NUM_THREADS": "1",
+}
+
 _lock = threading.RLock()  # re-entrant: the garbage collector may end an abandoned hold at any time
 _holders = 0
 _users_threads: list[int] = []  # of each library, before the first hold

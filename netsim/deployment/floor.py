@@ -6,6 +6,7 @@ import numpy as np
 
 from netsim._support.arrays import Floats, Ints
 from netsim._support.errors import InputError
+from netsim.units import ROUND_OFF
 
 BLOCK_LINKS = 50_000  # computed at a time: larger arrays are faulted in anew, which is slower
 
@@ -33,7 +34,8 @@ class Floor(NamedTuple):
         return np.sqrt(squares)
 
     def check_inside(self, what: str, points: Floats, ids: Ints | None = None) -> None:
-        outside = ((points[:, :2] < 0) | (points[:, :2] > self.size_m)).any(axis=1)
+        most_m = np.multiply(self.size_m, 1 + ROUND_OFF)
+        outside = ((points[:, :2] < 0) | (points[:, :2] > most_m)).any(axis=1)
         if outside.any():
             row = outside.argmax()
             x_m, y_m = points[row, :2]

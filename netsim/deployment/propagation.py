@@ -318,12 +318,12 @@ class IndoorFactory(_Indoor):
     def valid_ranges(self) -> Ranges:
         ranges = {"carrier_hz": _CARRIERS_HZ, "distance_m": (NEAREST_M, 600.0)}
         clutter = self._clutter
-        if self.sight == "los":  # which is the same for every kind
-            return ranges
-        if self._high_aps:
-            return ranges | {"ap_height_m": (clutter.height_m, clutter.highest_ceiling_m)}
-        in_clutter = (0.0, clutter.height_m)
-        return ranges | {"ap_height_m": in_clutter, "sensor_height_m": in_clutter}
+        ap_m = sensor_m = (0.0, clutter.height_m)
+        if self.sight == "los":  # which is the same for every kind, up to the highest ceiling
+            ap_m = sensor_m = (0.0, _SPARSE.highest_ceiling_m)
+        elif self._high_aps:
+            ap_m = (clutter.height_m, clutter.highest_ceiling_m)
+        return ranges | {"ap_height_m": ap_m, "sensor_height_m": sensor_m}
 
 
 class IndoorHotspot(_Indoor):

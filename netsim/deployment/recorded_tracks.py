@@ -13,6 +13,7 @@ from netsim._support.errors import InputError
 from netsim.deployment.layouts import tiny_corner
 from netsim.deployment.mobility import NAMED, Mobility, Size
 from netsim.files.notes import Recording, starts_late
+from netsim.units import ROUND_OFF
 
 _LOWEST_M = -1.0  # a tracker's noise may put a tag a little under the floor
 
@@ -50,7 +51,8 @@ class RecordedTracks(Mobility, Recording):
                 f"mobility.tracks has sensor {highest:.0f}, but the sensors are 0 to {sensors - 1}"
             )
         places_m = self.tracks[:, 2:4]
-        outside = ((places_m < 0) | (places_m > size_m)).any(axis=1)
+        most_m = np.multiply(size_m, 1 + ROUND_OFF)
+        outside = ((places_m < 0) | (places_m > most_m)).any(axis=1)
         if outside.any():
             sensor, time_s, x_m, y_m, _ = self.tracks[outside.argmax()]
             raise InputError(

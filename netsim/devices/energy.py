@@ -13,7 +13,7 @@ from netsim.devices.ambient import RecordedPower
 from netsim.devices.control import Control
 from netsim.devices.radio import Radio
 from netsim.parameters.fields import Params, check_real, checked, flag, part, per_sensor, real
-from netsim.units import mJ
+from netsim.units import ROUND_OFF, mJ
 
 
 class Battery(Params):
@@ -47,7 +47,7 @@ class Battery(Params):
         for name in ("floor_j", "initial_j", "restart_j"):
             given = np.atleast_1d(getattr(self, name) or 0.0)
             level, capacity = np.broadcast_arrays(given, self.capacity_j)
-            too_high = level > capacity
+            too_high = level > capacity * (1 + ROUND_OFF)
             if too_high.any():
                 k = too_high.argmax()
                 whose = f" for sensor {k}" if len(level) > 1 else ""
@@ -55,6 +55,10 @@ class Battery(Params):
                     f"battery.{name} ({level[k]:g} J) is above battery.capacity_j "
                     f"({capacity[k]:g} J){whose}"
                 )
+            if (level > capacity).any():  # by rounding alone, so it means a full battery
+                full = np.minimum(level, capacity)
+                is_list = isinstance(getattr(self, name), tuple)
+                self._put(name, tuple(full.tolist()) if is_list else float(full.min()))
 
 
 def _check_ambient(name: str, given: Any) -> Any:

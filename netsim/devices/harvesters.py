@@ -17,7 +17,7 @@ from netsim._support.wording import count
 from netsim.files.notes import FromFiles
 from netsim.parameters.fields import Params, positive, real
 from netsim.parameters.shortcuts import holds
-from netsim.units import dbm, mW
+from netsim.units import ROUND_OFF, dbm, mW
 
 Harvester = Callable[[Floats], Floats]
 
@@ -116,7 +116,7 @@ class PiecewiseHarvester(Params):
     efficiency: float = real(0.35, most=1)
 
     def _check(self) -> None:
-        if self.sensitivity_w >= self.saturation_w:
+        if self.sensitivity_w >= self.saturation_w * (1 - ROUND_OFF):
             raise InputError("PiecewiseHarvester.sensitivity_w must be less than its saturation_w")
 
     def __call__(self, rf_w: Floats) -> Floats:

@@ -23,7 +23,7 @@ from netsim.files.vocabulary import (
     WATTS,
     Vocabulary,
 )
-from netsim.units import mW
+from netsim.units import ROUND_OFF, mW
 
 _CONDITION = re.compile(r"\d[\d.]* ?[kmg]?(hz|ohms?|ω|v|°c)(?![a-z])", re.IGNORECASE)
 _VOLTS_OR_AMPS = {"v", "mv", "voltage", "current", "ma", "ua", "µa"}
@@ -48,7 +48,7 @@ def read_curve(source: str, given: Any) -> Note:
         raise InputError(
             f"{source} must have two columns, RF in and DC out in watts, not {table.width}"
         )
-    too_much = (dc_w > rf_w)[:, None]
+    too_much = (dc_w > rf_w * (1 + ROUND_OFF))[:, None]
     table.take([out_column]).refuse(too_much, "is more DC power than the RF that goes in")
     _check_one_curve(
         table, rf_column, unused_columns.left_out(table, (rf_column, out_column)), rf_w

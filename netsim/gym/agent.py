@@ -2,7 +2,6 @@
 
 import contextlib
 import copy
-import inspect
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -11,6 +10,7 @@ import numpy as np
 
 from netsim._support.arrays import digest
 from netsim._support.errors import InputError, blame, warn
+from netsim._support.signatures import signature
 from netsim.gym.defaults import default_action
 from netsim.gym.wrappers import Stage, cannot_replay, copied, stages_of
 from netsim.policies import Decision, State
@@ -129,7 +129,7 @@ def _arguments(agent: Any) -> set[str]:
     """The names that its method `predict` takes."""
     if not hasattr(agent, "predict"):
         return set()
-    return set(inspect.signature(agent.predict).parameters)
+    return set(signature(agent.predict).parameters)
 
 
 def _check_agent(agent: Any) -> None:

@@ -20,6 +20,10 @@ from netsim.scenario import Scenario
 DRAWS = 500  # of pilots for Figs. 2 and 3, and of active sets for Fig. 4
 _QUICK_DRAWS = 10
 _QUICK_SLOTS = 100
+_ROUGH = (
+    f"These --quick figures and verdicts come from {_QUICK_SLOTS} slots and {_QUICK_DRAWS} draws, "
+    "and are too rough to quote."
+)
 
 
 def reproduce(out: Path, seed: int, repeat: int, jobs: int | None, quick: bool) -> str:
@@ -53,6 +57,8 @@ def reproduce(out: Path, seed: int, repeat: int, jobs: int | None, quick: bool) 
         verdicts = claims.judge(halls)
         regime_verdicts = claims.judge_regimes(regimes)
         text = _markdown(verdicts) + "\n" + _markdown(regime_verdicts)
+        if quick:
+            text = f"{_ROUGH}\n\n{text}"
         (out / "claims.md").write_text(text, encoding="utf-8")
 
     paragraphs = [
@@ -60,7 +66,7 @@ def reproduce(out: Path, seed: int, repeat: int, jobs: int | None, quick: bool) 
         _plain(regime_verdicts),
     ]
     if quick:
-        paragraphs.append("These are --quick figures, too rough to quote.")
+        paragraphs.append(_ROUGH)
     paragraphs.append(f"Figs. 2 to 8, as PNG, PDF and CSV, and claims.md are in {out}")
     return "\n\n".join(paragraphs)
 

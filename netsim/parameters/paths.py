@@ -13,6 +13,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from netsim._support.errors import InputError, unknown
+from netsim._support.signatures import signature
 from netsim.parameters.fields import Params
 from netsim.units import parse_quantity
 
@@ -33,7 +34,7 @@ def settings(part: Any) -> dict[str, Any]:
         fields = dataclasses.fields(part)
         values = {field.name: getattr(part, field.name) for field in fields if field.init}
     elif _is_function(part):
-        arguments = inspect.signature(part).parameters.values()
+        arguments = signature(part).parameters.values()
         values = {each.name: each.default for each in arguments if each.default is not each.empty}
     elif callable(part) and not inspect.isroutine(part):
         members = {**vars(type(part)), **getattr(part, "__dict__", {})}

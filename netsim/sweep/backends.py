@@ -11,10 +11,10 @@ from pathlib import Path
 from typing import Any
 
 from netsim._support.errors import InputError, warn
+from netsim._support.threads import ONE_THREAD_ENV
 from netsim.analysis.caller import argument
 from netsim.sweep.worker import Job, serve, work, work_on_dask
 
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _CONNECT_S = 10
 # For a cluster to replace its workers. Stopping loses nothing, since a sweep resumes.
 PATIENCE_S = 60
@@ -44,7 +44,7 @@ class Local:
                 idle.shutdown(kill_workers=True)
         self._started += 1
         arguments = (os.getpid(), self._started == 1, self._scratch)
-        pool = ProcessPoolExecutor(1, initializer=serve, initargs=arguments, env=_ONE_THREAD)
+        pool = ProcessPoolExecutor(1, initializer=serve, initargs=arguments, env=ONE_THREAD_ENV)
         return self._give(pool, job)
 
     def _give(self, pool: Any, job: Job) -> Future[Any]:

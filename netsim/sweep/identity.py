@@ -1,6 +1,7 @@
 """What must stay the same for two runs to belong to one study."""
 
 import contextlib
+import dis
 import functools
 import hashlib
 import inspect
@@ -19,6 +20,8 @@ from netsim.scenario import Scenario
 from netsim.sweep.libraries import package_of, version_of
 
 _WRAPPED = ("fget", "func", "args", "keywords", "__func__", "__self__", "__wrapped__")
+# From Python 3.14 on, these compute annotations, and reach the line on which their class starts.
+_ANNOTATORS = ("__annotate__", "__annotate_func__")
 # How far into other packages' objects to look, such as an interpolator and its table.
 _LIBRARY_DEPTH = 3
 
@@ -97,7 +100,7 @@ def _behaviour(value: Any, seen: dict[int, Any], depth: int) -> Iterator[Any]:
 def _contents(value: Any) -> tuple[list[Any], bool]:
     """What an object is made of, and whether it is another package's."""
     if isinstance(value, CodeType):
-        return [value.co_code, *value.co_names, *value.co_consts], False
+        return _instructions(value), False
     if isinstance(value, list | tuple):
         return list(value), False
     if isinstance(value, set | frozenset):
@@ -122,6 +125,16 @@ def _contents(value: Any) -> tuple[list[Any], bool]:
     return [type(value), *state, *text], not _is_users(type(value))
 
 
+def _instructions(code: CodeType) -> list[Any]:
+    """What a block of code does. From Python 3.13 on, a class's body also stores its own line."""
+    steps = [(step.opname, step.argval) for step in dis.get_instructions(code)]
+    stores_line = ("STORE_NAME", "__firstlineno__")
+    if stores_line not in steps:
+        return [code.co_code, *code.co_names, *code.co_consts]
+    del steps[steps.index(stores_line) - 1]  # which loads the line's number
+    return steps
+
+
 def _code(value: Any) -> list[Any]:
     """What a user's module, class or function is made of."""
     if not inspect.isfunction(value):
@@ -131,6 +144,7 @@ def _code(value: Any) -> list[Any]:
             for owner in owners
             for name, member in vars(owner).items()
             if not name.startswith("__") or inspect.isfunction(member)
+            if name not in _ANNOTATORS
         ]
     parts = [
         value.__code__,
@@ -146,7 +160,8 @@ def _code(value: Any) -> list[Any]:
 
 def _names(code: CodeType) -> list[str]:
     """The names that code uses, also in the functions inside it."""
-    names = list(code.co_names)
+    # A class's body reads its module's name, which is new each time that a scenario is loaded.
+    names = [name for name in code.co_names if name != "__name__"]
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
             names += _names(constant)

@@ -201,10 +201,14 @@ def test_trace_formats(run, cli):
 def timeline_spans(cli, folder, *options):
     """Each asynchronous span's name, sensor, start and end in seconds."""
     entries = json.loads(cli("trace", folder, "--format", "perfetto", *options)[1])["traceEvents"]
-    ends = {entry["id"]: entry["ts"] for entry in entries if entry["ph"] == "e"}
+    ends = {(e["pid"], e["id2"]["local"]): e["ts"] / 1e6 for e in entries if e["ph"] == "e"}
     starts = [entry for entry in entries if entry["ph"] == "b"]
     assert len(starts) == len(ends)
-    return [(e["name"], e["pid"] % 1000, e["ts"] / 1e6, ends[e["id"]] / 1e6) for e in starts]
+    assert not any("id" in entry for entry in entries)  # which would pool the spans of all nodes
+    return [
+        (e["name"], e["pid"] % 1000, e["ts"] / 1e6, ends[e["pid"], e["id2"]["local"]])
+        for e in starts
+    ]
 
 
 def test_perfetto_shows_packets_and_outages_as_spans(run, cli):

@@ -126,6 +126,7 @@ def test_the_help_names_every_policy():
 def test_figures_writes_each_as_png_pdf_and_csv(cli):
     status, out, _ = cli("figures", "--quick", "--repeat", 1, "--jobs", 1)
     assert status == 0 and "Ka = 30 beats Ka = 100" in out
+    assert "too rough to quote" in Path("figures/claims.md").read_text("utf-8").splitlines()[0]
     assert [
         len(list(Path("figures").glob(f"fig[2-8]*.{kind}"))) for kind in ("png", "pdf", "csv")
     ] == [7, 7, 7]

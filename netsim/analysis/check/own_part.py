@@ -13,6 +13,7 @@ import numpy as np
 
 from netsim import access, link
 from netsim._support.errors import InputError, RunError, blame
+from netsim._support.signatures import signature
 from netsim._support.wording import count
 from netsim.analysis.check import coding_contract, contracts, site_contracts
 from netsim.deployment import Channel, Deployment, Hall, Mobility, Propagation
@@ -189,7 +190,7 @@ def _kind_of(part: Any) -> str:
 
 def _required_arguments(function: Any) -> list[inspect.Parameter]:
     try:
-        arguments = inspect.signature(function).parameters.values()
+        arguments = signature(function).parameters.values()
     except ValueError:  # it is not written in Python
         return []
     return [each for each in arguments if each.default is each.empty]

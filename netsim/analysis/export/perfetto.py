@@ -155,7 +155,9 @@ class _Spans:
         self, node: str, name: str, start_s: float, end_s: float, args: Event
     ) -> Iterator[Entry]:
         """An asynchronous one, since those of a node overlap without nesting."""
-        span = {"name": name, "cat": name.rpartition(" ")[2], "id": hex(next(self._numbers))}
+        # Perfetto takes a plain "id" as global, and then pools the spans of all nodes.
+        own_id = {"local": hex(next(self._numbers))}
+        span = {"name": name, "cat": name.rpartition(" ")[2], "id2": own_id}
         yield node, {"ph": "b", **span, "ts": _us(start_s), "args": args}
         yield node, {"ph": "e", **span, "ts": _us(max(end_s, start_s))}
 

@@ -9,6 +9,7 @@ __version__ = "1.3.0"
 _HOMES = {
     "Battery": "devices",
     "Control": "devices.control",
+    "Data": "files.data",
     "Delivered": "engine.delivered",
     "Device": "devices",
     "InputError": "_support.errors",
@@ -48,6 +49,7 @@ if TYPE_CHECKING:
     from netsim.engine.rerunning import rerun as rerun
     from netsim.engine.running import run as run
     from netsim.engine.simulation import Simulation as Simulation
+    from netsim.files.data import Data as Data
     from netsim.link import Link as Link
     from netsim.records.result import Result as Result
     from netsim.records.result import load as load

@@ -48,11 +48,12 @@ def load_scenario(scenario: str | os.PathLike[str]) -> Scenario:
     >>> netsim.load_scenario("hall50m").deployment.shape
     (100, 200)
     """
-    path = _find(os.fspath(scenario))
+    path = find_scenario(os.fspath(scenario))
     return execute(path, Reading(path.parent))
 
 
-def _find(name: str) -> Path:
+def find_scenario(name: str) -> Path:
+    """The file of a scenario that is given by its name or its path."""
     known = scenario_files()
     if name.endswith(".py") or os.sep in name:
         path = Path(name)

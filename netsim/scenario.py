@@ -20,7 +20,7 @@ from netsim.devices.ambient import RecordedPower
 from netsim.devices.classes import SensorClass, check_classes, has_traffic
 from netsim.devices.consumption import check_model
 from netsim.devices.control import Control, whole_slots
-from netsim.files.sources import Origin
+from netsim.files.sources import Origin, also_beside
 from netsim.link import Link
 from netsim.link.compatibility import fitted, memory_needs, require_compatible
 from netsim.parameters.fields import Params, check_choice, check_whole, checked, part, whole
@@ -111,7 +111,8 @@ class Scenario(Params):
         if isinstance(values.get("policy"), str):
             values["policy"] = self._named_policy(values["policy"])
         _warn_of_resets(self, values)
-        return change(self, values)
+        with also_beside(self._origin):
+            return change(self, values)
 
     def _named_policy(self, name: str) -> Any:
         """A policy that needs `active` inherits it; one that can choose for itself does."""

@@ -6,8 +6,10 @@ from argparse import Namespace
 from typing import Any
 
 from netsim._support.errors import InputError
+from netsim.catalog import find_scenario
 from netsim.deployment import MeasuredGains, MeasuredSite
 from netsim.files import readings
+from netsim.files.sources import Origin, also_beside
 from netsim.link.config import is_word
 from netsim.scenario import Scenario
 
@@ -34,15 +36,20 @@ def changes(options: Namespace) -> dict[str, Any]:
     if options.gains is not None and options.site is not None:
         raise InputError("--gains and --site each replace the deployment; give one of them")
     if options.site is not None:
-        values["deployment"] = MeasuredSite(options.site, unit=unit)
+        values["deployment"] = _measured(MeasuredSite, options.site, unit, options.scenario)
     elif options.gains is not None:
-        values["deployment"] = MeasuredGains(options.gains, unit=unit)
+        values["deployment"] = _measured(MeasuredGains, options.gains, unit, options.scenario)
     elif options.gains_unit is not None:
         raise InputError("--gains-unit says how to read --gains or --site, which was not given")
     for option, key in _SHORTHANDS.items():
         if getattr(options, option, None) is not None:
             values[key] = getattr(options, option)
     return values | dict(assignment("--set", text) for text in options.set)
+
+
+def _measured(kind: type[MeasuredGains], name: str, unit: str, scenario: str) -> MeasuredGains:
+    with also_beside(Origin(str(find_scenario(scenario)))):
+        return kind(name, unit=unit)
 
 
 def say_what_was_read(*scenarios: Scenario) -> None:

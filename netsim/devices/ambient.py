@@ -2,6 +2,7 @@
 
 import bisect
 import dataclasses
+import math
 from functools import cached_property
 from typing import Any
 
@@ -9,8 +10,14 @@ import numpy as np
 
 from netsim._support.arrays import Floats, Ints
 from netsim._support.errors import InputError
-from netsim.files.notes import Recording
-from netsim.parameters.fields import positive
+from netsim._support.wording import count
+from netsim.devices.gaps import find_gaps, with_held_values, with_zeros
+from netsim.files.notes import Note, Recording
+from netsim.parameters.fields import choice, positive, real
+from netsim.parameters.paths import settings
+from netsim.units import ROUND_OFF
+
+_LARGEST_SCALE = 1e12
 
 
 class RecordedPower(Recording):
@@ -20,11 +27,19 @@ class RecordedPower(Recording):
     ever; a run that reaches into either stretch warns. A sensor that has no row gets nothing.
 
     Args:
-        powers: A file or a DataFrame with a header such as `time_s, power_uw` (the same for every
-            sensor), `sensor, time_s, power_uw`, or `time_s, S0 (uW), S1 (uW)`. Or an n × 2 or n × 3
-            array of the first two forms, in seconds and watts, which is what this field then holds.
+        powers: A file, a pandas Series or DataFrame, or a `netsim.Data`, with a header such as
+            `time_s, power_uw` (the same for every sensor), `sensor, time_s, power_uw`, or `time_s,
+            S0 (uW), S1 (uW)`. Or an n × 2 or n × 3 array of the first two forms, in seconds and
+            watts. This field then holds that array, before the settings below are applied.
         repeat_s: The period with which the recording repeats, in seconds, such as 86400 for a day.
             The last value then holds until the first comes round again.
+        start_s: The time in `powers` at which the run starts, in seconds. By default 0.
+        scale: A factor on every power, such as the ratio of two cells' areas. By default 1.
+        negative: Whether a power under 0 counts as "zero" or as a "gap". By default it is refused.
+        gaps: Whether the power is "zero" in a gap, or the value before it is to "hold". By default
+            a missing reading is refused, and a value holds across missing rows with a warning.
+        max_hold_s: The longest that a value holds before a gap begins, in seconds. By default a gap
+            is a step of over 2.5 times the log's usual one, and begins after one usual step.
 
     Example:
         >>> lamp = RecordedPower([[0, 0.5], [10, 0.0]], repeat_s=60)
@@ -34,18 +49,35 @@ class RecordedPower(Recording):
 
     powers: Any = dataclasses.field(default=None, kw_only=False)
     repeat_s: float | None = positive(None)
+    start_s: float | None = real(None)
+    scale: float | None = real(None, least=-_LARGEST_SCALE, most=_LARGEST_SCALE)
+    negative: str | None = choice(None, "zero", "gap")
+    gaps: str | None = choice(None, "zero", "hold")
+    max_hold_s: float | None = positive(None)
 
     def _check(self) -> None:
         if self.powers is None:  # --set may name the part first, and then its powers
             return
+        given = self.powers
+        if self._read("powers", self._read_powers).array is given:
+            self._read_powers(given)  # it was read earlier, perhaps under other settings
+        times_s = self.powers[:, -2]
+        period_s = self.repeat_s or math.inf
+        if times_s.max() > period_s * (1 + ROUND_OFF) and np.ptp(times_s) >= period_s:
+            raise InputError(
+                f"RecordedPower.repeat_s is {period_s:g}, but its rows go on to {times_s.max():g} s"
+            )
+
+    def _read_powers(self, given: Any) -> Note:
+        """Read the log, and take over the settings that its options state."""
         from netsim.files.powers import read_powers
 
-        self._read("powers", lambda given: read_powers("RecordedPower.powers", given))
-        last_s = self.powers[:, -2].max()
-        if self.repeat_s is not None and last_s > self.repeat_s:
-            raise InputError(
-                f"RecordedPower.repeat_s is {self.repeat_s:g}, but its rows go on to {last_s:g} s"
-            )
+        own = {name: getattr(self, name) for name in settings(RecordedPower()) if name != "powers"}
+        note, completed = read_powers("RecordedPower.powers", given, own)
+        checked = RecordedPower(**completed)
+        for name in own:
+            self._put(name, getattr(checked, name))
+        return note
 
     def check_fit(self, sensors: int) -> None:
         """Raise `InputError` if this cannot be the harvest of a site with so many `sensors`."""
@@ -67,9 +99,29 @@ class RecordedPower(Recording):
 
     def doubts(self, duration_s: float) -> list[str]:
         """The warnings about a run of `duration_s` seconds, where the log does not cover it."""
-        if self.repeat_s is not None:
+        messages = self._about_gaps(duration_s) if self.gaps is None else []
+        return messages if self.repeat_s else messages + self._about_ends(duration_s)
+
+    def _about_gaps(self, duration_s: float) -> list[str]:
+        gaps = find_gaps(self._rows, self.repeat_s, self.max_hold_s)
+        lengths_s = gaps[:, 2] - gaps[:, 1]
+        starts_s = gaps[:, 1] - (self.start_s or 0.0)  # in the run's time
+        if self.repeat_s is not None:  # the first round of each gap that is not over at time 0
+            starts_s = starts_s % self.repeat_s
+            starts_s[np.round(starts_s + lengths_s - self.repeat_s, 9) > 0] -= self.repeat_s
+        reached = (starts_s < duration_s) & (starts_s + lengths_s > 0)
+        if not reached.any():
             return []
-        sensors, times_s, _ = self._rows.T
+        i = np.where(reached, lengths_s, 0).argmax()
+        return [
+            f"{self._whose(gaps[i, 0])} has a gap of {lengths_s[i]:g} s from {starts_s[i]:g} s of "
+            f"the run, across which the last value was held ({count(int(reached.sum()), 'gap')} in "
+            "all). Set gaps=zero for no power in a gap, or gaps=hold if that is right"
+        ]
+
+    def _about_ends(self, duration_s: float) -> list[str]:
+        sensors = self._rows[:, 0]
+        times_s = self._rows[:, 1] - (self.start_s or 0.0)
         firsts = np.flatnonzero(np.diff(sensors, prepend=-1))
         lasts = np.append(firsts[1:], len(sensors)) - 1
         # A last row stands for as long as the one before it did, and a lone one is a constant.
@@ -78,14 +130,15 @@ class RecordedPower(Recording):
         if times_s[firsts].max() > 0:
             i = firsts[times_s[firsts].argmax()]
             messages.append(
-                f"{self._whose(i)} starts at {times_s[i]:g} s, and counts as 0 W until then. "
-                "Add a row for time 0, or set repeat_s"
+                f"{self._whose(sensors[i])} starts at {times_s[i]:g} s, and counts as 0 W "
+                "until then. Add a row for time 0, or set repeat_s"
             )
         if covered_s.min() < duration_s:
             i = lasts[covered_s.argmin()]
             messages.append(
-                f"{self._whose(i)} ends at {times_s[i]:g} s, and its last value was held to the "
-                f"end of the run at {duration_s:g} s. Add a row for that time, or set repeat_s"
+                f"{self._whose(sensors[i])} ends at {times_s[i]:g} s, and its last value was "
+                f"held to the end of the run at {duration_s:g} s. Add a row for that time, or set "
+                "repeat_s"
             )
         return messages
 
@@ -111,8 +164,8 @@ class RecordedPower(Recording):
         whole_j = (last_round - first_round - 1) * self._steps.energy_j(0, period_s)
         return self._steps.energy_j(from_s, period_s) + whole_j + self._steps.energy_j(0, to_s)
 
-    def _whose(self, row: int) -> str:
-        whose = "" if self._shared else f" of sensor {self._rows[row, 0]:.0f}"
+    def _whose(self, sensor: float) -> str:
+        whose = "" if self._shared else f" of sensor {sensor:.0f}"
         return f"the recorded power{whose}"
 
     @property
@@ -129,7 +182,30 @@ class RecordedPower(Recording):
 
     @cached_property
     def _steps(self) -> "_Steps":
-        return _Steps(self._rows, wraps=self.repeat_s is not None)
+        return _Steps(self._in_run_time(self._filled()), wraps=self.repeat_s is not None)
+
+    def _filled(self) -> Floats:
+        """The rows, scaled, and with a power of 0 or more in place of each faulty reading."""
+        rows = self._rows * [1, 1, 1.0 if self.scale is None else self.scale]
+        rows[rows[:, 2] < 0, 2] = np.nan if self.negative == "gap" else 0.0
+        if self.gaps == "zero":
+            return with_zeros(rows, find_gaps(rows, self.repeat_s, self.max_hold_s))
+        return with_held_values(rows)
+
+    def _in_run_time(self, rows: Floats) -> Floats:
+        """The rows with their times from `start_s`, and within one period if they repeat."""
+        start_s = self.start_s or 0.0
+        period_s = self.repeat_s
+        recorded_s = rows[:, 1].copy()
+        if period_s is None:
+            rows[:, 1] = np.maximum(recorded_s - start_s, 0)
+            return rows
+        if start_s == 0 and recorded_s.max() <= period_s:
+            return rows
+        recorded_s[np.abs(recorded_s - period_s) <= period_s * ROUND_OFF] = period_s
+        rows[:, 1] = (recorded_s - start_s % period_s) % period_s
+        # A row at the very end of the period gives way to one at its start.
+        return rows[np.lexsort((-recorded_s, rows[:, 1], rows[:, 0]))]
 
 
 class _Steps:
@@ -137,11 +213,11 @@ class _Steps:
 
     def __init__(self, rows: Floats, wraps: bool) -> None:
         # Each sensor gets a first step at time 0, which its own row for that time then follows.
-        count = int(rows[-1, 0]) + 1
-        leading = np.zeros((count, 3))
-        leading[:, 0] = np.arange(count)
+        size = int(rows[-1, 0]) + 1
+        leading = np.zeros((size, 3))
+        leading[:, 0] = np.arange(size)
         if wraps:
-            lasts = rows[np.diff(rows[:, 0], append=count) > 0]
+            lasts = rows[np.diff(rows[:, 0], append=size) > 0]
             leading[lasts[:, 0].astype(int), 2] = lasts[:, 2]
         rows = np.concatenate([leading, rows])
         sensors, self._times_s, self._powers_w = rows[
@@ -155,7 +231,7 @@ class _Steps:
         # One search finds every sensor's step, by the key sensor × moments + the moment's rank.
         moments_s, ranks = np.unique(self._times_s, return_inverse=True)
         self._moments_s: list[float] = moments_s.tolist()
-        self._first_keys = np.arange(count) * len(moments_s)
+        self._first_keys = np.arange(size) * len(moments_s)
         self._keys = sensors.astype(np.int64) * len(moments_s) + ranks
         self._latest = (0, self._search(0))
 

@@ -12,6 +12,7 @@ from netsim.devices import harvesters
 from netsim.devices.ambient import RecordedPower
 from netsim.devices.control import Control
 from netsim.devices.radio import Radio
+from netsim.files.data import Data
 from netsim.parameters.fields import Params, check_real, checked, flag, part, per_sensor, real
 from netsim.units import ROUND_OFF, mJ
 
@@ -61,10 +62,21 @@ class Battery(Params):
                 self._put(name, tuple(full.tolist()) if is_list else float(full.min()))
 
 
+def _is_log(given: Any) -> bool:
+    if isinstance(given, str):
+        return given != "recorded"
+    return isinstance(given, os.PathLike | Data) or hasattr(given, "iloc")  # as pandas' objects do
+
+
+def _split_ambient(given: Any) -> tuple[Any, dict[str, Any]]:
+    """A log as an empty part and a setting of it, so that it is read under the other settings."""
+    return (RecordedPower(), {"powers": given}) if _is_log(given) else (given, {})
+
+
 def _check_ambient(name: str, given: Any) -> Any:
     if isinstance(given, str) and given == "recorded":
         return RecordedPower()
-    if isinstance(given, str | os.PathLike) or hasattr(given, "columns"):  # or a DataFrame
+    if _is_log(given):
         return RecordedPower(given)
     if isinstance(given, RecordedPower):
         return given
@@ -90,7 +102,7 @@ class Device(Params):
         circuit_power_w: Drawn while it sends a pilot or data, in W.
         sleep_power_w: Drawn all the time unless it has dropped out, in W.
         ambient_w: Harvest that is not RF, such as light, in W as it reaches the battery: a number,
-            a function of the time in s and the sensor's id, or a `RecordedPower` or its file. A
+            a function of the time in s and the sensor's id, or a `RecordedPower` or its log. A
             function is asked for the middle of each slot.
 
     >>> lit = netsim.Device(ambient_w=lambda time_s, sensor: 1e-3 if sensor == 0 else 0.0)
@@ -102,7 +114,9 @@ class Device(Params):
     pay_for_pilots: bool = flag(False)
     circuit_power_w: float = real(0.0)
     sleep_power_w: float = real(0.0)
-    ambient_w: Any = checked(0.0, _check_ambient, named={"recorded": RecordedPower})
+    ambient_w: Any = checked(
+        0.0, _check_ambient, named={"recorded": RecordedPower}, split=_split_ambient
+    )
 
     def _check(self) -> None:
         rf_w = np.array([0, 1e-9, 1e-6, 1e-4, 1e-3, 1e-2, 1.0])

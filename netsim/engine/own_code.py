@@ -10,7 +10,7 @@ from typing import Any
 
 from netsim._support.errors import InputError, blame, unknown
 from netsim.catalog import execute_module, origin_with_files
-from netsim.files.sources import Origin, Reading, locate
+from netsim.files.sources import Origin, Reading, also_beside, locate
 from netsim.parameters.description import code_parts, describe, described_settings, rebuild
 from netsim.parameters.paths import replace, settings
 from netsim.records.folder import RunFolder
@@ -67,7 +67,8 @@ def value_of(loaded: Any) -> Any:
 
 def with_own_code(scenario: Scenario, values: Mapping[str, Any]) -> Scenario:
     """As `scenario.with_values(values)`, but a value `FILE.py:NAME` executes that file."""
-    loaded = {key: load_named(key, value) for key, value in values.items()}
+    with also_beside(origin_of(scenario)):
+        loaded = {key: load_named(key, value) for key, value in values.items()}
     changed = scenario.with_values({key: value_of(value) for key, value in loaded.items()})
     named = {key: value for key, value in loaded.items() if _parts(value)}
     if not named:

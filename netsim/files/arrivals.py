@@ -28,6 +28,13 @@ def read_arrivals(source: str, given: Any) -> Note:
         others = logs.other_columns(table, at)
         _doubt_columns(table, at, others)
         rows = rows[~_copies(table, others, order, rows)]
+    early = rows[:, 1] < 0
+    if early.all():
+        raise InputError(f"{table.source}: start={table.options['start']} is after the last packet")
+    if early.any():
+        table.remarks.append(f"{count(int(early.sum()), 'packet')} before the start left out")
+        rows = rows[~early]
+    sensors = rows[:, 0]
     packets = f"{count(len(rows), 'packet')} at {count(len(np.unique(sensors)), 'sensor')}"
     return noted(table, rows, f"{packets}, {rows[:, 1].min():g} to {rows[:, 1].max():g} s", log=log)
 

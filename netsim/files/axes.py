@@ -9,6 +9,8 @@ from netsim._support.errors import InputError
 from netsim.files import columns, titles
 from netsim.files.table import Table
 from netsim.files.vocabulary import AXES, DEGREES, HEIGHTS, METRES, OTHER_LENGTHS, PLACE
+from netsim.parameters.fields import check_real
+from netsim.parameters.paths import parse_value
 
 _HIGHEST_M = 50.0  # of a node, beyond which the unit is in doubt
 _JOINED = re.compile(
@@ -116,9 +118,19 @@ def in_metres(table: Table, axes: list[int]) -> Floats:
     for j, unit in zip(axes, units, strict=True):
         columns.doubt_unit(table, j, unit or "m", METRES)
     points_m = np.column_stack([columns.amounts(table, j) for j in axes]) * sizes_m
+    points_m = points_m * scale(table)
     if len(axes) == 3 and not table.bare:
         _doubt_heights(table, axes[2], points_m, has_unit=units[2] is not None)
     return points_m
+
+
+def scale(table: Table) -> float:
+    """The option `scale`, by which every coordinate is multiplied."""
+    if "scale" not in table.options:
+        return 1.0
+    factor = parse_value("scale", table.options["scale"])
+    table.remarks.append(f"coordinates multiplied by {factor}")
+    return check_real(f"{table.source}: scale", factor, positive=True)
 
 
 def _doubt_preamble(table: Table) -> None:

@@ -82,8 +82,8 @@ def doubt_unit(table: Table, j: int, unit: str, units: Mapping[str, object]) -> 
                 return
 
 
-def watts(table: Table, j: int, unit: str | None) -> Floats:
-    """A column of powers in the `unit` of its title."""
+def watts(table: Table, j: int, unit: str | None, signed: bool = False) -> Floats:
+    """A column of powers in the `unit` of its title, which may be negative if they are `signed`."""
     if unit is None:
         raise InputError(
             f"{table.source}: the title of {table.called(j)} needs a unit: "
@@ -93,7 +93,7 @@ def watts(table: Table, j: int, unit: str | None) -> Floats:
     column = table.take([j])
     with np.errstate(over="ignore"):
         power_w = size_w * (10 ** (column.numbers()[:, 0] / 10) if in_db else amounts(table, j))
-    wrong = ~np.isfinite(power_w) | (power_w < 0)
+    wrong = ~np.isfinite(power_w) | ((power_w < 0) & (not signed))
     column.refuse(wrong[:, None], "is no power in the unit of its title")
     doubt_unit(table, j, unit, vocabulary.WATTS)
     return power_w

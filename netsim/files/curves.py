@@ -31,7 +31,7 @@ _VOLTS_OR_AMPS = {"v", "mv", "voltage", "current", "ma", "ua", "µa"}
 
 def read_curve(source: str, given: Any) -> Note:
     """Rows of RF power in and DC power out, in watts, by rising input. A bare array is that."""
-    table = as_table(source, given)
+    table = as_table(source, given, paired=True)
     if not table.bare:
         rf_column, out_column = _columns(table)
         rf_w = _watts(table, rf_column, RF_INPUT, "rf")

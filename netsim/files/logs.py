@@ -44,7 +44,7 @@ class LogColumns(NamedTuple):
 
 def open_log(source: str, given: Any, options: Collection[str] = ()) -> Table:
     """A log as a table. It may have these `options` besides those of every log."""
-    table = as_table(source, given, ("start", "dates", *senders.OPTIONS, *options))
+    table = as_table(source, given, ("start", "dates", *senders.OPTIONS, *options), paired=True)
     shifted = table.loose_header and not table.title(0)
     if shifted and not (counts(table.values[:, 0]) or table.is_text(0)):
         table.warn(
@@ -78,7 +78,10 @@ def find_columns(table: Table, axes: bool = False, needs_sensor: bool = True) ->
 
 
 def read_log(table: Table, at: LogColumns) -> tuple[Floats, Floats, Log]:
-    """Each row's sensor (0 if there is no such column) and time in seconds, and what is noted."""
+    """Each row's sensor (0 if there is no such column) and time in seconds, and what is noted.
+
+    A row from before the log's `start=` has a negative time.
+    """
     times_s, clock = times.read_times(table, at.time, at.date)
     sensors = np.zeros(len(table.rows))
     sensor_of: dict[str, int] = {}
@@ -86,7 +89,7 @@ def read_log(table: Table, at: LogColumns) -> tuple[Floats, Floats, Log]:
         sensors, sensor_of = senders.read_sensors(table, at.sensor)
     if not table.bare:
         _doubt_restart(table, sensors, times_s)
-    return sensors, times_s, Log(table.brief, table.file, clock, sensor_of)
+    return sensors, times_s, Log(table.brief, table.file, table.options, clock, sensor_of)
 
 
 def other_columns(table: Table, at: LogColumns, used: Sequence[int] = ()) -> list[int]:
@@ -136,7 +139,12 @@ def sorted_once(table: Table, at: LogColumns, rows: Floats, clash: str) -> Float
 def _titled_as_times(table: Table) -> list[int]:
     """Titles that name another quantity, such as `time_on_air`, count only if there is no other."""
     named = unused_columns.titled(table, range(table.width), vocabulary.TIME.names)
-    return [j for j in named if _may_be_time(table, j)] or named
+    likely = [j for j in named if _may_be_time(table, j)]
+    typed = [j for j, column in enumerate(table.columns) if column in table.timed]
+    if typed and typed[0] < table.indexed:
+        # A frame's index of times needs no title, and gives way only to a column of numbers.
+        return [j for j in likely if not table.is_text(j)] or typed[:1]
+    return likely or typed or named
 
 
 def _may_be_time(table: Table, j: int) -> bool:
@@ -203,7 +211,7 @@ def _refusal(
     """The refusal that offers the likeliest columns first."""
     rivals = dict.fromkeys([*when, *_titled_as_sensors(table)], "skip")
     readings = {}
-    for time in when or _likely_times(table):
+    for time in when or _likely_times(table, with_sensor):
         if not _may_be_time(table, time):
             continue
         own = {time: times.plain_title(table, time)}
@@ -224,6 +232,10 @@ def _refusal(
     doubt = f"it needs {needs} for the time from the start, but {header}"
     if not readings:
         doubt += ". Title them as in sensor,time_s"
+    if table.preamble and table.header:
+        doubt += ". If the titles are in another line, leave out the rest with the option skip="
+    if table.header and not (table.file or table.indexed):
+        doubt += ". A frame's index of whole numbers counts as a column once it has a name"
     return table.ambiguous(doubt, dict(itertools.islice(readings.items(), _MOST_OFFERS)))
 
 
@@ -233,7 +245,7 @@ def _likely_axes(table: Table, taken: Collection[int]) -> dict[int, str]:
     return dict(zip(free, "xyz" if len(free) == 3 else "xy", strict=False))
 
 
-def _likely_times(table: Table) -> list[int]:
+def _likely_times(table: Table, with_sensor: bool) -> list[int]:
     """Columns that can be times: first those that look or are titled like times."""
     columns = range(table.width)
     spelled = [j for j in columns if timestamps.are_spelled(table, j) and not _is_address(table, j)]
@@ -247,8 +259,11 @@ def _likely_times(table: Table) -> list[int]:
         return spelled + titled
     free = [j for j in numeric if _rank_as_sensor(table.title(j)) is _Rank.NONE]
     free = [j for j in free if not _names_other(table.title(j))]
+    in_order = [j for j in free if (np.diff(table.values[:, j]) >= 0).all()]
+    unix = [j for j in in_order if times.unix_unit(table.values[:, j])]
     # Without a hint, the usual order is the sensor and then the time.
-    return sorted(free, key=lambda j: (j == 0 and whole(table.values[:, j]).all(), j))
+    ids_first = with_sensor and whole(table.values[:, 0]).all()
+    return unix or sorted(free, key=lambda j: (j == 0 and ids_first, j))
 
 
 def _names_other(title: str) -> bool:

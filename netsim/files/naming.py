@@ -53,7 +53,8 @@ def split_name(name: str | os.PathLike[str]) -> FileName:
         # The part may also stand after an option, as in book.xlsx:ids=a,b:Sheet1.
         lacks_part = not part and written.lower().endswith(_WITH_PARTS)
         after_ids = key == "ids" and lacks_part and value.count(":") == 1
-        if after_ids or (":" in value and key not in _WITH_COLONS):
+        is_format = key == "dates" and "%" in value
+        if after_ids or (":" in value and key not in _WITH_COLONS and not is_format):
             value, _, part = value.partition(":")
         options[key] = value
     return FileName(written, locate(written), part, options)

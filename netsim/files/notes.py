@@ -27,6 +27,7 @@ class WallClock(NamedTuple):
     zero_s: float  # since 1970 if it is `dated`, and else since midnight
     dated: bool
     chosen: bool  # by the user, with start=
+    zoned: bool = False  # whether the log's times name a zone other than UTC
 
     def spelled(self, earlier_s: float = 0.0) -> str:
         moment = datetime.datetime(1970, 1, 1) + datetime.timedelta(seconds=self.zero_s - earlier_s)
@@ -38,6 +39,7 @@ class Log(NamedTuple):
 
     source: str
     file: FileName | None
+    options: Mapping[str, str]
     clock: WallClock | None  # None if its times are from the start of the run
     sensors: Mapping[str, int]  # by name
 
@@ -149,7 +151,8 @@ def _different_clocks(one: Log, other: Log) -> Iterator[str]:
     if lag_s <= -_SAME_MOMENT_S:
         yield from _different_clocks(other, one)
     elif lag_s >= _SAME_MOMENT_S:
-        option = offer(other.file, f"start={other.clock.spelled(earlier_s=lag_s)}")
+        start = other.clock.spelled(earlier_s=lag_s) + ("Z" if other.clock.zoned else "")
+        option = offer(other.file, f"start={start}", other.options)
         yield (
             f"time 0 is {one.clock.spelled()} in {one.source}, but {lag_s:g} s later in "
             f"{other.source}. To put them on one clock, give {option}"

@@ -1,56 +1,80 @@
 """The one way from a file, a DataFrame or an array to a labelled table."""
 
 import os
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from netsim._support.errors import InputError, unknown
+from netsim.files.data import unwrapped
 from netsim.files.formats import contents, is_workbook, unpacking
+from netsim.files.frames import frame_table
 from netsim.files.naming import FileName, split_name
-from netsim.files.numerals import as_label, number
+from netsim.files.numerals import as_label
+from netsim.files.skipping import is_skipped
 from netsim.files.table import Table
 from netsim.files.text import text_table
 from netsim.files.variables import check_table, load_variable
 from netsim.files.workbook import sheet_table
 from netsim.parameters.fields import check_choice
 
-_OPTIONS = ("columns", "only", "decimal")  # of every table
+_OPTIONS = ("columns", "only", "skip", "decimal")  # of every table
 
 
-def as_table(source: str, given: Any, options: Collection[str] = (), stack: bool = False) -> Table:
-    """A table from a file's name, a DataFrame, or anything like a matrix.
+def as_table(
+    source: str,
+    given: Any,
+    options: Collection[str] = (),
+    stack: bool = False,
+    paired: bool = False,
+) -> Table:
+    """A table from a file's name, a Series or DataFrame, anything like a matrix, or a `Data`.
 
     Args:
         source: What messages call data that is no file.
         given: The data.
         options: What may follow a file's name, besides what may follow any table's.
         stack: Whether an array may have a third axis.
+        paired: Whether a Series is nothing without its index, even one of whole numbers.
     """
-    if hasattr(given, "iloc"):
-        return _from_frame(source, given.to_frame() if given.ndim == 1 else given)
-    if not isinstance(given, str | os.PathLike):
-        return _from_array(source, given, stack)
-    file = split_name(given)
+    data, stated = unwrapped(given)
     known = [*_OPTIONS, *options]
-    for key in file.options:
-        if key not in known:
-            raise unknown(f"option for {file.path}", key, known)
-    if "decimal" in file.options:
-        mark = check_choice("decimal", file.options["decimal"], ("point", "comma"))
-        file = file._replace(options={**file.options, "decimal": mark})
-    with unpacking(file.path):
-        table = _from_file(file, stack)
+    file = None
+    if isinstance(data, str | os.PathLike):
+        file = split_name(data)
+        stated = _checked(str(file.path), {**file.options, **stated}, known)
+        file = file._replace(options=stated)
+        with unpacking(file.path):
+            table = _from_file(file, stack)
+    else:
+        stated = _checked(source, stated, known)
+        table = _without_skipped(_from_memory(source, data, stack, paired), stated)
     file_titles = {column: table.title(j) for j, column in enumerate(table.columns)}
-    table = replace(table, file=file, file_titles=file_titles)
-    if "only" in file.options:
-        for condition in file.options["only"].split(","):
+    table = replace(table, file=file, options=stated, file_titles=file_titles)
+    if "only" in stated:
+        for condition in stated["only"].split(","):
             table = _only(table, condition)
-    if "columns" in file.options:
-        table = _with_titles(table, file.options["columns"].split(","))
+    if "columns" in stated:
+        table = _with_titles(table, stated["columns"].split(","))
     return table
+
+
+def _checked(source: str, options: dict[str, str], known: Collection[str]) -> dict[str, str]:
+    for key in options:
+        if key not in known:
+            raise unknown(f"option for {source}", key, known)
+    if "decimal" not in options:
+        return options
+    return options | {"decimal": check_choice("decimal", options["decimal"], ("point", "comma"))}
+
+
+def _from_memory(source: str, data: Any, stack: bool, paired: bool) -> Table:
+    if not hasattr(data, "iloc"):
+        return _from_array(source, data, stack)
+    _check_shape(source, data.shape if data.ndim == 2 else (len(data), 1))
+    return frame_table(source, data, paired)
 
 
 def _from_file(file: FileName, stack: bool) -> Table:
@@ -71,7 +95,7 @@ def _from_file(file: FileName, stack: bool) -> Table:
             f"the file also holds {', '.join(passed_over)}; "
             f"to be sure, name the variable, as in {file.offer(part=name)}"
         )
-    return replace(table, name=name, vector=array.ndim == 1)
+    return replace(_without_skipped(table, file.options), name=name, vector=array.ndim == 1)
 
 
 def _from_array(source: str, given: Any, stack: bool) -> Table:
@@ -99,46 +123,15 @@ def _check_shape(source: str, shape: tuple[int, ...], stack: bool = False) -> No
     check_table(source, shape)
 
 
-def _from_frame(source: str, frame: Any) -> Table:
-    """An index that is more than the rows' numbers becomes the first column, as in a CSV."""
-    _check_shape(source, frame.shape)
-    titles = [
-        " ".join(map(str, each)) if isinstance(each, tuple) else str(each) for each in frame.columns
-    ]
-    series = [frame.iloc[:, j] for j in range(frame.shape[1])]
-    index = frame.index
-    across = frame.columns.name
-    if any(index.names) or across or index.dtype.kind not in "iu":
-        series = [index.get_level_values(level) for level in range(index.nlevels)] + series
-        names = [str(name or "") for name in index.names]
-        corner = f"{names[-1]}\\{across}" if across else names[-1]
-        titles = [*names[:-1], corner, *titles]
-    elif titles == [str(j) for j in range(len(titles))]:
-        titles = []
-    values = np.empty((len(frame), len(series)))
-    words: dict[int, dict[int, str]] = {}
-    written: list[Any] = []
-    for j, column in enumerate(series):
-        if column.dtype.kind in "iuf":
-            values[:, j] = column.to_numpy(dtype=float, na_value=np.nan)
-            written.append(column.to_numpy())
-            continue
-        gaps = column.isna()
-        texts = ["" if gap else str(cell).strip() for cell, gap in zip(column, gaps, strict=True)]
-        numbers = [number(text) for text in texts]
-        values[:, j] = np.array(numbers, dtype=float)
-        words[j + 1] = {i + 1: texts[i] for i, value in enumerate(numbers) if value is None}
-        written.append(texts)
-    return Table(
-        source,
-        values,
-        range(1, len(frame) + 1),
-        range(1, len(series) + 1),
-        titles,
-        words,
-        spelling=lambda row, column: str(written[column - 1][row - 1]),
-        indexed=len(series) - frame.shape[1],
-    )
+def _without_skipped(table: Table, options: Mapping[str, str]) -> Table:
+    """The table of an array or a frame, less the rows that the option `skip` names."""
+    if "skip" not in options:
+        return table
+    skipped = is_skipped(options)
+    kept = [i for i, row in enumerate(table.rows) if not skipped(row)]
+    if not kept:
+        raise InputError(f"{table.source}: skip={options['skip']} leaves no row")
+    return table.take_rows(kept)
 
 
 def _only(table: Table, condition: str) -> Table:

@@ -55,7 +55,7 @@ def number_names(table: Table, names: Sequence[str]) -> dict[str, int]:
     numbers = _numbers_in(names)
     first = table.options.get("first_id", "0")
     if numbers is None or (max(numbers) >= MAX_SENSORS and "first_id" not in table.options):
-        readings = _by_name(names)
+        readings = by_name(names)
         if numbers and max(numbers) - min(numbers) < 2 * len(numbers):
             readings[f"first_id={min(numbers)}"] = f"{min(numbers)} as the site's first"
         raise table.ambiguous("the sensors have names, not numbers from 0", readings)
@@ -109,7 +109,7 @@ def _as_listed(table: Table, names: Sequence[str]) -> dict[str, int]:
     return sensor_of
 
 
-def _by_name(names: Sequence[str]) -> dict[str, str]:
+def by_name(names: Sequence[str]) -> dict[str, str]:
     """The options that number named sensors."""
     listed = ",".join(names)
     # A single colon could also set off the name of a sheet.

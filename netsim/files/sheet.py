@@ -9,16 +9,19 @@ import numpy as np
 from netsim._support.arrays import Bools, Floats
 from netsim._support.errors import InputError
 from netsim.files import titles
+from netsim.files.naming import FileName
 from netsim.files.numerals import decimal_mark_of
+from netsim.files.skipping import also_skipping
 from netsim.files.table import MISSING, UNSAVED, Table, could_be_ids
 
 TOTAL = re.compile(r"(grand )?(totals?|sum|mean|average|avg):?", re.IGNORECASE)
 SHEET_ERROR = re.compile(r"#(N/A|DIV/0!|[A-Z]+[!?])", re.IGNORECASE)
+_ISO_DATE = r"\d{4}-\d\d-\d\d([ T]\d.*)?"
 # Data that is no plain number.
 DATUM = re.compile(
     r"\(?[-+]?[\d.][\d.eE+-]*\)?[ij]\)?"  # x + iy
     r"|[-+]?[\d.,]+ ?%"
-    r"|\d{4}-\d\d-\d\d([ T]\d.*)?"
+    rf"|{_ISO_DATE}"
     r"|(\d+ days?,? )?\d+:\d\d:\d\d[\d.]*"
 )
 # Other dates and times, which a title could hold too.
@@ -62,19 +65,22 @@ def is_datum(word: str) -> bool:
     return bool(DATUM.fullmatch(word) or _MOMENT.fullmatch(word) or decimal_mark_of(word))
 
 
-def assemble(source: str, rows: list[Row]) -> Table:
+def assemble(source: str, rows: list[Row], file: FileName) -> Table:
     """The table in these rows."""
     rows = [row for row in rows if row.filled > 0]
     first = _first_data_row(source, rows)
     above = rows[:first]
     body = [row for row in rows[first:] if not row.comment]
-    width = _width(source, body, above)
+    width = _width(source, body, above, file)
     words: dict[int, dict[int, str]] = defaultdict(dict)
     for row in body:
         for j, word in row.words.items():
             if TOTAL.fullmatch(word):
                 where = f"{source}, row {row.line}, column {j + 1}"
-                raise InputError(f"{where}: {word!r} marks a summary, not a node; remove it")
+                remedy = _leaving_out(file, row, [each for each in body if each is not row])
+                raise InputError(
+                    f"{where}: {word!r} marks a summary, not a node; remove it{remedy}"
+                )
             words[j + 1][row.line] = word
     values = np.array([row.values[:width] for row in body])
     pointed = [row.pointed[:width] for row in body if row.pointed is not None]
@@ -104,6 +110,10 @@ def _first_data_row(source: str, rows: list[Row]) -> int:
         data = [row for row in rows if not row.comment and any(map(is_datum, row.words.values()))]
     if not data:
         raise _no_numbers(source, rows)
+    if _starts_with_time(data[-1]):  # then all that stands above a log's header is a title
+        index = next(index for index, row in enumerate(rows) if _starts_with_time(row))
+        if index and not rows[index - 1].has_data:
+            return index
     data_lines = {row.line for row in data}
     width = Counter(row.filled for row in reversed(data)).most_common(1)[0][0]
     labelled = 0 in data[-1].words
@@ -117,6 +127,11 @@ def _first_data_row(source: str, rows: list[Row]) -> int:
         if index and _is_labelled_like(row, data[0]):
             return index
     raise _no_numbers(source, rows)
+
+
+def _starts_with_time(row: Row) -> bool:
+    word = row.words.get(0, "")
+    return not row.comment and bool(_MOMENT.fullmatch(word) or re.fullmatch(_ISO_DATE, word))
 
 
 def _no_numbers(source: str, rows: list[Row]) -> InputError:
@@ -133,8 +148,9 @@ def _is_labelled_like(row: Row, other: Row) -> bool:
     return "#" in own and own == others and len(row.values) == len(other.values) and not row.comment
 
 
-def _width(source: str, body: list[Row], above: list[Row]) -> int:
-    width = Counter(row.filled for row in body).most_common(1)[0][0]
+def _width(source: str, body: list[Row], above: list[Row], file: FileName) -> int:
+    data = [row for row in body if row.has_data] or body
+    width = Counter(row.filled for row in data).most_common(1)[0][0]
     lengths = {len(row.values) for row in body}
     if len(lengths) == 1:
         width = max(row.filled for row in body)
@@ -143,10 +159,20 @@ def _width(source: str, body: list[Row], above: list[Row]) -> int:
     for row in body:
         if len(row.values) < width or row.filled > width:
             where = f"{source}, row {row.line}, column {min(row.filled, width) + 1}"
+            regular = [each for each in data if each.filled <= width <= len(each.values)]
             raise InputError(
                 f"{where}: the row has {row.filled} cells, but the others have {width}"
+                f"{_leaving_out(file, row, regular)}"
             )
     return width
+
+
+def _leaving_out(file: FileName, odd: Row, regular: list[Row]) -> str:
+    """The end of a refusal, which offers to skip an `odd` row above or below the `regular` ones."""
+    if not regular or regular[0].line < odd.line < regular[-1].line:
+        return ""
+    span = f"{odd.line}-" if odd.line > regular[-1].line else f"{odd.line}-{odd.line}"
+    return f". If it is no part of the table, give {file.offer(also_skipping(file.options, span))}"
 
 
 def _header(above: list[Row], values: Floats) -> tuple[list[str], bool]:

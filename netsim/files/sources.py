@@ -30,6 +30,7 @@ class Origin:
 
 
 _reading: ContextVar[Reading | None] = ContextVar("reading", default=None)
+_fallback: ContextVar[Path | None] = ContextVar("fallback", default=None)
 
 
 @contextmanager
@@ -41,6 +42,16 @@ def reading(current: Reading) -> Iterator[None]:
         _reading.reset(token)
 
 
+@contextmanager
+def also_beside(origin: Origin | None) -> Iterator[None]:
+    """Look beside a scenario's file for the files that the working folder does not have."""
+    token = _fallback.set(None if origin is None else Path(origin.main).parent)
+    try:
+        yield
+    finally:
+        _fallback.reset(token)
+
+
 def locate(name: str | os.PathLike[str]) -> Path:
     """A data file, looked for beside the scenario file being read, then in the working folder."""
     written = os.fspath(name)
@@ -50,6 +61,9 @@ def locate(name: str | os.PathLike[str]) -> Path:
         beside = current.stand_ins.get(written) or _stored_copy(current, path)
         if beside.exists() or not path.exists():
             path = beside
+    folder = _fallback.get()
+    if folder is not None and not path.exists() and (folder / written).exists():
+        path = folder / written
     if path.is_dir():
         raise InputError(f"{path} is a folder, not a file")
     if not path.exists():

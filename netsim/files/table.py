@@ -41,9 +41,11 @@ class Table:
         worksheet: Whether it is one. There, as in text, a header can be numbers.
         turned: Whether its columns are the file's rows, which `columns=` cannot name.
         indexed: How many of the first columns were a DataFrame's index.
+        timed: Of a DataFrame: the columns whose type is that of dates, durations or periods.
         preamble: The titles and comments above it.
         loose_header: Whether the header is a comment or lacks a cell, and may be only a title.
         file: None for data in memory.
+        options: Those that followed the file's name, or came with a `Data`.
         file_titles: The file's own title of each column that `columns=` has to name.
         remarks, warnings: Of the reading. They are shared with the tables cut from this one.
     """
@@ -64,9 +66,11 @@ class Table:
     worksheet: bool = False
     turned: bool = False
     indexed: int = 0
+    timed: Sequence[int] = ()
     preamble: str = ""
     loose_header: bool = False
     file: FileName | None = None
+    options: Mapping[str, str] = field(default_factory=dict)
     file_titles: Mapping[int, str] = field(default_factory=dict)
     remarks: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -84,10 +88,6 @@ class Table:
     def bare(self) -> bool:
         """Whether it is an array in memory, which is what it is."""
         return not (self.file or self.header)
-
-    @property
-    def options(self) -> Mapping[str, str]:
-        return self.file.options if self.file else {}
 
     def title(self, j: int) -> str:
         return self.header[j] if self.header else ""
@@ -128,6 +128,14 @@ class Table:
         if not all(row in words for row in self.rows):
             return False
         return any(words[row].lower() not in MISSING for row in self.rows)
+
+    def missing(self, j: int) -> Bools:
+        """Which cells of a column are empty, NaN, or a word for that such as n/a."""
+        missing = np.isnan(self.values[:, j])
+        words = self.words.get(self.columns[j], {})
+        for i in np.flatnonzero(missing).tolist():
+            missing[i] = words.get(self.rows[i], "").lower() in MISSING
+        return missing
 
     def take(self, columns: Sequence[int]) -> "Table":
         """Some columns."""
@@ -188,7 +196,7 @@ class Table:
 
     def option(self, setting: str) -> str:
         """What to type in order to read this table with an option."""
-        return offer(self.file, setting)
+        return offer(self.file, setting, self.options)
 
     def ambiguous(self, doubt: str, readings: Mapping[str, str]) -> InputError:
         """The refusal that shows each plausible reading, with the option that picks it."""
@@ -219,11 +227,13 @@ class Table:
         return "only=" + ",".join([*earlier, f"{title}={label}"])
 
 
-def offer(file: FileName | None, setting: str) -> str:
-    """What to type in order to read a file, or a frame if there is none, with an option."""
+def offer(file: FileName | None, setting: str, options: Mapping[str, str]) -> str:
+    """What to type in order to read a file, or else data with its `options`, with one more."""
     if file:
         return file.offer(setting)
-    return f"a DataFrame that is labelled or arranged so, or its file as 'FILE:{setting}'"
+    key, _, value = setting.partition("=")
+    keywords = [f"{name}={text!r}" for name, text in {**options, key: value}.items()]
+    return f"netsim.Data(data, {', '.join(keywords)})"
 
 
 def whole(values: Floats) -> Bools:

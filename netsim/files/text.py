@@ -11,6 +11,7 @@ from netsim._support.errors import InputError
 from netsim.files.naming import FileName
 from netsim.files.numerals import DECIMAL_COMMA, EITHER_WAY, number, ungrouped
 from netsim.files.sheet import SHEET_ERROR, Row, assemble, is_datum
+from netsim.files.skipping import is_skipped
 from netsim.files.table import Table
 from netsim.files.variables import check_table
 
@@ -28,6 +29,10 @@ _SPACED_COMPLEX = re.compile(r"(?<=\d) +([-+]) +(?=[\d.][\d.eE+-]*[ij]\b)")
 _SPACED_CELL = re.compile(r"\S+(?: [(\[][^\s\d]+[)\]])?")  # "x (m)" is one title
 _DATE_AND_TIME = re.compile(r'(?<!\S)\d{4}-\d\d-\d\d \d+:\d\d[^\s"]*')
 _SPACED_DATE = re.compile(r"(-\d\d|[A-Za-z]{3}[ -]\d{4}) \d+:\d\d")
+# A quoted cell that goes on in the next line, a line within it, and the line where it ends.
+_OPENS_QUOTE = re.compile(r'(?:^|[,;\t|]) *"(?:[^"]|"")+$')
+_WITHIN_QUOTE = re.compile(r'(?:[^"]|"")*')
+_CLOSES_QUOTE = re.compile(r'(?:[^"]|"")*" *(?:[,;\t|]|$)')
 _CELLS_SAMPLED = 50  # of each row, for the decimal marks
 
 # The row and the text of a number, by its mark and by whether that may separate thousands.
@@ -38,7 +43,8 @@ def text_table(file: FileName, text: str) -> Table:
     """The table in a file's text."""
     source = str(file.path)
     decimal = file.options.get("decimal")
-    lines = _lines(source, text)
+    lines = _lines(source, _without_skipped(text, file))
+    remarks = _join_quoted(lines)
     content = [line for line in lines.values() if not _is_comment(line)] or [""]
     delimiter = _delimiter(content)
     if delimiter == " " and _splits_dates(content):
@@ -60,11 +66,43 @@ def text_table(file: FileName, text: str) -> Table:
     if not decimal:
         _check_decimal_marks(file, marks)
     return replace(
-        assemble(source, rows),
+        assemble(source, rows, file),
+        remarks=remarks,
         spelling=lambda row, column: cells(row)[column - 1],
         delimiter=delimiter,
         decimal_marks="".join(mark for mark, either_way in marks if not either_way),
     )
+
+
+def _without_skipped(text: str, file: FileName) -> str:
+    """The text with the lines that the option `skip` names made blank, so that none moves."""
+    if "skip" not in file.options:
+        return text
+    skipped = is_skipped(file.options)
+    kept = "\n".join("" if skipped(row) else line for row, line in enumerate(text.split("\n"), 1))
+    if not kept.strip():
+        raise InputError(f"{file.path}: skip={file.options['skip']} leaves no row")
+    return kept
+
+
+def _join_quoted(lines: dict[int, str]) -> list[str]:
+    """Join the lines that a line break in a quoted cell has parted, and return a remark on it."""
+    joined = []
+    first = None  # the row whose quoted cell is still open
+    pieces: list[int] = []
+    for row, line in list(lines.items()):
+        if first is not None and _WITHIN_QUOTE.fullmatch(line):
+            pieces.append(row)
+            continue
+        if first is not None and _CLOSES_QUOTE.match(line):
+            line = " ".join([lines[first], *map(lines.pop, [*pieces, row])])
+            lines[first] = line
+            joined.append(first)
+            row = first
+        is_open = line.count('"') % 2 and _OPENS_QUOTE.search(line) and not _is_comment(line)
+        first = row if is_open else None
+        pieces = []
+    return [f"a quoted cell in row {row} goes on in the next line" for row in joined[:1]]
 
 
 def _lines(source: str, text: str) -> dict[int, str]:

@@ -49,7 +49,7 @@ def plain_title(table: Table, j: int) -> str:
     # as in "uptimems"
     joined = re.search(rf"(?:time|stamp|epoch)({'|'.join(SECONDS)})$", table.title(j).lower())
     unit = meaning_of(table.title(j)).unit or (joined and joined[1])
-    return f"time_{unit or _unix_unit(table.values[:, j]) or 's'}"
+    return f"time_{unit or unix_unit(table.values[:, j]) or 's'}"
 
 
 def read_times(table: Table, j: int, date: int | None = None) -> Times:
@@ -57,7 +57,7 @@ def read_times(table: Table, j: int, date: int | None = None) -> Times:
 
     Dates, times of day and Unix times count from the earliest, or from the file's `start=`.
     """
-    if date is not None or timestamps.are_spelled(table, j):
+    if date is not None or timestamps.are_spelled(table, j) or timestamps.format_of(table):
         return _from_text(table, j, date)
     meaning = meaning_of(table.title(j))
     if meaning.alien:
@@ -96,14 +96,14 @@ def _from_numbers(table: Table, values: Floats, unit_s: float) -> Times:
         if typed is None:
             typed = (timestamps.start_s(table, start, dated=on_clock) + epoch_s) / unit_s
         zero = typed
-        _check_start(table, (values.min() - zero) * unit_s)
     elif on_clock:
         zero = float(values.min())
         table.remarks.append("clock times, counted from the earliest")
     clock = None
     if on_clock:
         clock = WallClock(zero * unit_s - epoch_s, dated=True, chosen=start is not None)
-    return Times(np.maximum(values - zero, 0) * unit_s, clock)
+    seconds = (values - zero) * unit_s
+    return Times(seconds if start is None else _from_start(table, seconds), clock)
 
 
 def _from_text(table: Table, j: int, date: int | None) -> Times:
@@ -117,9 +117,10 @@ def _from_text(table: Table, j: int, date: int | None) -> Times:
     if start is not None:
         zero_s = timestamps.start_s(table, start, dated)
         lead_s = round(earliest_s - zero_s, 6)  # a float holds a date to a fraction of a µs
-        _check_start(table, lead_s)
-        clock = None if is_duration else WallClock(zero_s, dated, chosen=True)
-        return Times(np.maximum(offsets_s + lead_s, 0), clock)
+        if spelled.zone and not timestamps.ZONE.search(start):
+            _doubt_zone(table, spelled.zone, lead_s)
+        clock = None if is_duration else WallClock(zero_s, dated, True, bool(spelled.zone))
+        return Times(_from_start(table, offsets_s + lead_s), clock)
     if is_duration:
         table.remarks.append(f"{table.called(j)} taken as durations from the start")
         return Times(np.round(earliest_s + offsets_s, 9), None)
@@ -133,17 +134,32 @@ def _from_text(table: Table, j: int, date: int | None) -> Times:
             f"If they are durations from the start, give {table.option('start=00:00:00')}"
         )
     table.remarks.append(f"time 0 is {spelled.earliest}")
-    return Times(offsets_s, WallClock(earliest_s, dated, chosen=False))
+    return Times(offsets_s, WallClock(earliest_s, dated, False, bool(spelled.zone)))
 
 
-def _check_start(table: Table, lead_s: float) -> None:
+def _from_start(table: Table, seconds: Floats) -> Floats:
+    """The times from the option `start=`. One that is before it only by rounding is 0."""
     start = table.options["start"]
-    if not -1e-6 <= lead_s < _UNIX_S[0]:
+    if not abs(seconds).min() < _UNIX_S[0]:
         raise InputError(
-            f"{table.source}: start={start} must be the earliest time, or one shortly before it, "
-            f"but it is {abs(lead_s):g} s {'after' if lead_s < 0 else 'before'}"
+            f"{table.source}: start={start} must be a time in the log or near it, "
+            f"but it is {abs(seconds).min():g} s from the nearest row"
         )
     table.remarks.append(f"time 0 is {start}")
+    return np.where(seconds >= -1e-6, np.maximum(seconds, 0), seconds)
+
+
+def _doubt_zone(table: Table, zone: str, lead_s: float) -> None:
+    """The log's times name a zone, and `start=` names none."""
+    start = table.options["start"]
+    moment = start if ":" in start else f"{start}T00:00"
+    doubt = f"the times are in the zone {zone}, but start={start} names none"
+    readings = {f"start={moment}{zone}": "that zone", f"start={moment}Z": "UTC"}
+    if lead_s < 0:
+        raise table.ambiguous(doubt, readings)
+    table.warn(
+        f"{doubt}, and was taken as UTC. For that zone, give {table.option(next(iter(readings)))}"
+    )
 
 
 def _are_timedeltas(table: Table, j: int) -> bool:
@@ -177,12 +193,12 @@ def _check_not_too_late(table: Table, j: int, unit: str) -> None:
     if values.max() * SECONDS[unit] > _UNIX_S[1]:
         i = int(values.argmax())
         doubt = f"{table.cell(i, j)} in row {table.rows[i]} is too late for a time in {unit}"
-        likely = _unix_unit(values)
+        likely = unix_unit(values)
         readings = {table.retitling({j: f"time_{likely}"}): f"Unix times in {likely}"}
         raise table.ambiguous(doubt, readings if likely else {})
 
 
-def _unix_unit(values: Floats) -> str | None:
+def unix_unit(values: Floats) -> str | None:
     """The unit in which all the values are Unix times of our age, if there is one."""
     for unit in ("s", "ms", "us", "ns"):
         if _UNIX_S[0] < values.min() * SECONDS[unit] and values.max() * SECONDS[unit] < _UNIX_S[1]:

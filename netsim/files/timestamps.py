@@ -25,7 +25,7 @@ _DATE_ALONE = re.compile(r"\d+[-/.]\d+[-/.]\d+( 00:00:00)?")
 _LOCAL_DATE = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d(?!\d)),?(.*)")
 _NAMED_MONTH = re.compile(r"(?=.*\d{4}).*\b(jan|feb|ma[ry]|apr|ju[nl]|aug|sep|oct|nov|dec)", re.I)
 _HALF_DAY = re.compile(r"(\d+)(:[\d:.]+) ?([ap])m", re.IGNORECASE)
-_ZONE = re.compile(r":\d\d(\.\d+)? ?(Z|[-+]\d\d(:?\d\d)?)$")
+ZONE = re.compile(r":\d\d(\.\d+)? ?(Z|[-+]\d\d(:?\d\d)?)$")
 _TICKS_PER_S = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 _ORDERS = ("day-first", "month-first")
 _EXAMPLE = "2024-05-31 14:05:09.5"
@@ -38,12 +38,19 @@ class Timestamps(NamedTuple):
     earliest_s: float  # since 1970, since the start, or since midnight
     kind: str
     earliest: str
+    zone: str  # of the earliest, such as +02:00; empty for UTC and for none
 
 
 def are_spelled(table: Table, j: int) -> bool:
     """Whether a column holds dates or times, and not plain numbers."""
     first = table.cell(0, j)
     return number(first) is None and bool(_SPELLED.search(first)) and table.is_text(j)
+
+
+def format_of(table: Table) -> str | None:
+    """The layout of the times in strptime's codes, if the option `dates=` gives one."""
+    stated = table.options.get("dates", "")
+    return stated if "%" in stated else None
 
 
 def are_dates_alone(table: Table, j: int) -> bool:
@@ -60,17 +67,19 @@ def read_timestamps(table: Table, j: int, date: int | None, unit: str | None) ->
     if date is not None:
         days = (cell.removesuffix(" 00:00:00") for cell in table.cells(date))
         cells = [f"{day} {cell}" for day, cell in zip(days, cells, strict=True)]
-    if _CLOCK.fullmatch(cells[0]):
+    if _CLOCK.fullmatch(cells[0]) and not format_of(table):
         ticks, kind = _clock_times(table, j, cells, unit)
         ticks_per_s = 1e9
     else:
-        dates = _dates(table, j, cells)
+        dates = _formatted(table, j, cells) if format_of(table) else _dates(table, j, cells)
         ticks = dates.asi8
         ticks_per_s = _TICKS_PER_S[dates.unit]
         kind = "date"
     first = int(ticks.argmin())
     offsets_s = (ticks - ticks[first]) / ticks_per_s
-    return Timestamps(offsets_s, float(ticks[first] / ticks_per_s), kind, cells[first])
+    named = ZONE.search(cells[first])
+    zone = named[2] if named and named[2].strip("Z+-:0") else ""
+    return Timestamps(offsets_s, float(ticks[first] / ticks_per_s), kind, cells[first], zone)
 
 
 def start_s(table: Table, start: str, dated: bool) -> float:
@@ -140,7 +149,7 @@ def _dates(table: Table, j: int, cells: list[str]) -> Any:
     dates = _parsed(cells)
     if dates.isna().any():
         raise _no_time(table, int(dates.isna().argmax()), j)
-    if len({bool(_ZONE.search(cell)) for cell in cells}) > 1:
+    if len({bool(ZONE.search(cell)) for cell in cells}) > 1:
         table.warn(
             f"only some times in {table.called(j)} have a zone; the others were taken as UTC"
         )
@@ -149,6 +158,20 @@ def _dates(table: Table, j: int, cells: list[str]) -> Any:
             f"{table.called(j)} has dates in {dates.year.min()}, so it was taken in days. "
             "If it holds plain numbers, format it as numbers"
         )
+    return dates
+
+
+def _formatted(table: Table, j: int, cells: list[str]) -> Any:
+    import pandas as pd
+
+    layout = format_of(table)
+    try:
+        dates = pd.to_datetime(cells, format=layout, utc=True, errors="coerce")
+    except (ValueError, re.error) as error:
+        raise InputError(f"{table.source}: dates={layout} is no format: {error}") from None
+    if dates.isna().any():
+        i = int(dates.isna().argmax())
+        raise InputError(f"{table.where(i, j)}: {cells[i]!r} does not fit dates={layout}")
     return dates
 
 
@@ -209,4 +232,7 @@ def _order_of_dates(table: Table, j: int, cells: list[str]) -> str:
 
 
 def _no_time(table: Table, i: int, j: int) -> InputError:
-    return InputError(f"{table.where(i, j)}: {table.cell(i, j)!r} is no time such as {_EXAMPLE}")
+    fault = f"{table.where(i, j)}: {table.cell(i, j)!r} is no time such as {_EXAMPLE}"
+    if i == 0:
+        return InputError(f"{fault}. State another layout with an option like dates=%Y%m%d:%H%M")
+    return InputError(f"{fault}. The option skip= leaves rows out")

@@ -15,6 +15,7 @@ from netsim._support.errors import InputError, unknown
 from netsim.files.naming import FileName
 from netsim.files.numerals import number, ungrouped
 from netsim.files.sheet import Row, assemble, is_datum
+from netsim.files.skipping import is_skipped
 from netsim.files.table import UNSAVED, Table
 from netsim.files.variables import check_bytes, check_table
 
@@ -65,7 +66,7 @@ def sheet_table(file: FileName) -> Table:
     dated = (name for name in names if any(map(is_datum, _last_row(sheets[name]))))
     name = filled[0] if filled else next(dated, names[0])
     sheet = sheets[name]
-    table = assemble(f"{file.path}:{name}", rows[name])
+    table = assemble(f"{file.path}:{name}", rows[name], file)
     for doubt in sheet.doubts:
         table.warn(doubt)
     return replace(
@@ -102,14 +103,16 @@ def _xml(reader: Any, title: str) -> bytes:
 
 def _read(file: FileName, worksheet: Any, xml: bytes) -> _Sheet:
     source = f"{file.path}:{worksheet.title}"
-    check_table(source, (worksheet.max_row or 1, worksheet.max_column or 1))
-    worksheet.reset_dimensions()  # some programs declare too few
+    worksheet.reset_dimensions()  # some programs declare too few, and some the whole grid
     formulas = _formulas(file, worksheet.title) if _FORMULA.search(xml) else {}
     decimal = file.options.get("decimal")
+    skipped = is_skipped(file.options)
     sheet = _Sheet()
     results = {}
     width = 1
     for line, cells in enumerate(worksheet.iter_rows(), 1):
+        if skipped(line):
+            continue
         width = max(width, len(cells))
         check_table(source, (line, width))
         texts = [_text(cell, decimal) for cell in cells]

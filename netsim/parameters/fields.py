@@ -73,7 +73,8 @@ class Params:
 
 def _equal(first: Any, second: Any) -> bool:
     if isinstance(first, np.ndarray) or isinstance(second, np.ndarray):
-        return np.array_equal(first, second)
+        are_floats = np.asarray(first).dtype.kind == np.asarray(second).dtype.kind == "f"
+        return np.array_equal(first, second, equal_nan=are_floats)
     return bool(first == second)
 
 

@@ -138,6 +138,10 @@ def change(
         child = own.get(name, current[name])
         if child is None and shared:
             child = shared.get(name)
+        split = _field_metadata(part, name).get("split")
+        if split:  # a value that is short for a part with some settings
+            child, implied = split(child)
+            nested[name] = implied | nested[name]
         child = _as_part(part, name, child, prefix + name, nested[name])
         if isinstance(part, tuple):
             handed_down = shared

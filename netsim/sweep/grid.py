@@ -16,9 +16,10 @@ from netsim.analysis.caller import argument
 from netsim.analysis.study.comparison import label_of
 from netsim.engine.own_code import load_named, value_of, with_own_code
 from netsim.engine.setup import draw_site
+from netsim.files.sources import also_beside
 from netsim.parameters.description import describe, name_of
 from netsim.parameters.paths import parse_value, paths, settings
-from netsim.scenario import Scenario
+from netsim.scenario import Scenario, origin_of
 from netsim.sweep.identity import identity, short_hash
 from netsim.sweep.ranges import MOST_RUNS, expand
 from netsim.units import written_unit
@@ -85,6 +86,7 @@ class ParameterGrid:
     def __init__(
         self, base: Scenario, vary: Mapping[Any, Any], fixed: Mapping[str, Any], repeat: int
     ) -> None:
+        self._base = base
         self.values: dict[str, list[Value]] = {}
         self.units: dict[str, str] = {}
         self.together = [list(keys) for keys in vary if isinstance(keys, tuple) and len(keys) > 1]
@@ -93,11 +95,10 @@ class ParameterGrid:
         if runs > MOST_RUNS:
             raise InputError(f"the study has {runs:,} runs, and the limit is {MOST_RUNS:,}")
         self.fixed = {
-            key: Value(None, value, load_named(key, value))
+            key: Value(None, value, self._load(key, value))
             for key, value in fixed.items()
             if key not in self.values
         }
-        self._base = base
         self._lacking = self._keys_lacking()
         self._sites_drawn: set[str] = set()
         points: dict[str, Point] = {}
@@ -105,6 +106,10 @@ class ParameterGrid:
             point = self._point({key: value for step in steps for key, value in step.items()})
             points.setdefault(point.run_id(0), point)  # those that lack a key would repeat
         self.points = list(points.values())
+
+    def _load(self, key: str, value: Any) -> Any:
+        with also_beside(origin_of(self._base)):
+            return load_named(key, value)
 
     def _point(self, varied: dict[str, Value]) -> Point:
         lacking: set[str] = set()
@@ -167,7 +172,7 @@ class ParameterGrid:
                 self.units[key] = max(units, key=units.__getitem__)
         if not pairs:
             raise InputError(f"{key} has no values to vary")
-        self.values[key] = [Value(label, value, load_named(key, value)) for label, value in pairs]
+        self.values[key] = [Value(label, value, self._load(key, value)) for label, value in pairs]
         return self.values[key]
 
     def _keys_lacking(self) -> dict[tuple[str, Any], set[str]]:
@@ -237,7 +242,10 @@ def _part(base: Scenario, key: str, value: Any) -> Any:
     for step in above:
         owner = settings(owner).get(step)
     field = getattr(owner, "__dataclass_fields__", {}).get(name)
-    if isinstance(value, str) and field is not None and "check" in field.metadata:
+    metadata = {} if field is None else field.metadata
+    is_typed = isinstance(value, str) and "check" in metadata
+    if is_typed:
         value = parse_value(key, value)
-        return None if value is None else field.metadata["check"](key, value)
-    return value
+    if "split" in metadata:
+        value, _ = metadata["split"](value)
+    return metadata["check"](key, value) if is_typed and value is not None else value

@@ -79,12 +79,14 @@ CASES = {
     beside_an_earlier_log: [
         "sensor,time\n0,2025-03-04 09:00:06\n",
         "sensor,time\n0,09:00:06\n",
+        "sensor,time\n0,2025-03-04 10:00:06+01:00\n",
         "sensor,time_ms\n0,1741078806000\n",
     ],
     RecordedTracks: [
         "0 0.5 2 3\n1 1.5 4 5\n",
         "id,time_s,label,x,y\n0,0.5,cart,2,3\n1,1.0,cart,4,5\n",
         "sensor,time_s,x,y\n1,0,2,3\n",
+        "sensor,time_s,x,y\n0,0,2,3\n0,1,,\n",
         "sensor,t,true_x,true_y,est_x (cm),est_y (cm)\n0,0,2,3,210,290\n",
         "sensor,t,x,y,foo_z\n0,0,2,3,1\n",
         "sensor,t,x,y,h (cm)\n0,0,2,3,120\n",
@@ -98,6 +100,11 @@ CASES = {
         "time_s,S0,S1\n0,1,2\n",
         "t,room,power_uw\n0,a,1\n1,b,2\n",
         "uptime_ms,power_uw\n0,1\n",
+        "time_s,power_uw\n0,-5\n1,0.1\n2,\n",
+        "time_s,power_uw\n0,5\n1,6\n2,7\nEnd of file\n",
+        "7\n0,5\n1,6\n2,7\nTotal,18\n",
+        "time,power_uw\n2025-03-04 09:00+01:00,5\n2025-03-04 19:00Z,6\n|start=2025-03-04 10:00",
+        "time,power_uw\n2025-03-04 09:00+01:00,5\n|start=2025-03-04",
     ],
     MeasuredHarvester: [
         "-10,20\n10,60\n",

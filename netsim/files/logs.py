@@ -142,9 +142,16 @@ def _titled_as_times(table: Table) -> list[int]:
     likely = [j for j in named if _may_be_time(table, j)]
     typed = [j for j, column in enumerate(table.columns) if column in table.timed]
     if typed and typed[0] < table.indexed:
-        # A frame's index of times needs no title, and gives way only to a column of numbers.
-        return [j for j in likely if not table.is_text(j)] or typed[:1]
+        return [j for j in likely if _outranks_index(table, j)] or typed[:1]
     return likely or typed or named
+
+
+def _outranks_index(table: Table, j: int) -> bool:
+    """Whether a column is surely the time, though its frame has an index of times too."""
+    is_understood = not times.meaning_of(table.title(j)).unknown
+    is_temperature = table.title(j) == "T"
+    is_whole_time = not timestamps.are_dates_alone(table, j)
+    return j >= table.indexed and is_understood and is_whole_time and not is_temperature
 
 
 def _may_be_time(table: Table, j: int) -> bool:

@@ -59,9 +59,10 @@ def test_times_may_be_a_column_or_a_level_and_sensors_may_be_columns():
         assert RecordedPower(given).powers.tolist() == right
 
 
-def test_an_index_of_times_is_not_lost_to_a_column_of_its_dates():
-    frame = pd.DataFrame({"sensor": 0, "date": HOURS.date}, index=HOURS)
+def test_an_index_of_times_gives_way_only_to_a_column_that_is_surely_the_time():
+    frame = pd.DataFrame({"sensor": 0, "date": HOURS.date, "T": 21.5, "T_cell": 30}, index=HOURS)
     assert RecordedTraffic(frame).times[:, 1].tolist() == TIMES_S
+    assert RecordedTraffic(frame.assign(time_s=[1, 2, 3])).times[:, 1].tolist() == [1, 2, 3]
 
 
 @pytest.mark.parametrize("dtype", ["float64", "Float64", "Int64", "object"])

@@ -20,6 +20,7 @@ PAGES = [*ROOT.glob("*.md"), *sorted((ROOT / "docs").rglob("*.md"))]
 GUIDES = [
     ROOT / "docs/tutorial.md",
     ROOT / "docs/reference/policies.md",
+    ROOT / "docs/reference/buildings.md",
     *sorted((ROOT / "docs/how-to").glob("*.md")),
 ]
 # Options that shorten a guide's sweeps, where its figures take minutes. They override its own.

@@ -1,5 +1,6 @@
 """Sites: where the APs and sensors stand, and the large-scale gains β between them."""
 
+from netsim.deployment.antennas import Antenna, Element3gpp, Isotropic, Pattern
 from netsim.deployment.channels import Channel, Geometry, LocalScattering, Rayleigh, Rician
 from netsim.deployment.halls import Hall, SquareHall
 from netsim.deployment.layouts import Clusters, Grid, Listed, Uniform
@@ -11,6 +12,7 @@ from netsim.deployment.propagation import (
     IndoorFactory,
     IndoorHotspot,
     Links,
+    LogDistance,
     Loss,
     PathLoss,
     Propagation,
@@ -20,13 +22,20 @@ from netsim.deployment.propagation import (
 from netsim.deployment.recorded_tracks import RecordedTracks
 from netsim.deployment.samples import site_from_samples
 from netsim.deployment.site import Deployment, Site
+from netsim.deployment.walls import Walls
+from netsim.deployment.zones import Zone
 
 __all__ = [
+    "Antenna",
+    "Element3gpp",
+    "Isotropic",
+    "Pattern",
     "Channel",
     "Clusters",
     "Geometry",
     "Links",
     "LocalScattering",
+    "LogDistance",
     "Loss",
     "Propagation",
     "Rayleigh",
@@ -49,5 +58,7 @@ __all__ = [
     "ThreeSlope",
     "Uniform",
     "UrbanMicro",
+    "Walls",
+    "Zone",
     "site_from_samples",
 ]

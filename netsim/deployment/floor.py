@@ -1,6 +1,7 @@
-"""Distances on a hall's floor, whose opposite walls may be joined."""
+"""A hall's floor: distances on it, where its opposite walls may be joined, and what is inside."""
 
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -8,14 +9,24 @@ from netsim._support.arrays import Floats, Ints
 from netsim._support.errors import InputError
 from netsim.units import ROUND_OFF
 
+if TYPE_CHECKING:
+    from netsim.deployment.areas import Area
+
 BLOCK_LINKS = 50_000  # computed at a time: larger arrays are faulted in anew, which is slower
 
 
 class Floor(NamedTuple):
-    """A rectangle with its corner at (0, 0). Points are rows of x, y and perhaps z, in metres."""
+    """A rectangle with its corner at (0, 0). Points are rows of x, y and perhaps z, in metres.
+
+    Attributes:
+        outline: The part of the rectangle that is floor, or None if all of it is.
+        zones: The areas to which some sensors are confined, by sensor.
+    """
 
     size_m: tuple[float, float]
     wrap: bool
+    outline: "Area | None" = None
+    zones: "Mapping[int, Area]" = {}
 
     def shortest_m(self, offsets_m: Floats) -> Floats:
         """Offsets in x and y, taken the shortest way."""
@@ -37,13 +48,49 @@ class Floor(NamedTuple):
         most_m = np.multiply(self.size_m, 1 + ROUND_OFF)
         outside = ((points[:, :2] < 0) | (points[:, :2] > most_m)).any(axis=1)
         if outside.any():
-            row = outside.argmax()
-            x_m, y_m = points[row, :2]
             width_m, depth_m = self.size_m
+            hall = f"the {width_m:g} m × {depth_m:g} m hall, whose corner is (0, 0)"
+            raise outside_error(what, points, outside, hall, ids)
+        if self.outline is not None:
+            outside = ~self.outline.covers(points)
+            if outside.any():
+                raise outside_error(what, points, outside, self.outline.name, ids)
+
+    def check_legs(self, sensors: Ints, starts: Floats, ends: Floats) -> None:
+        """Require straight legs, between rows of time, x and y, to stay within the outline."""
+        if self.outline is None:
+            return
+        leaves = ~self.outline.covers_legs(starts[:, 1:3], ends[:, 1:3])
+        if leaves.any():
+            leg = leaves.argmax()
+            _, x1_m, y1_m = starts[leg, :3]
+            time_s, x2_m, y2_m = ends[leg, :3]
             raise InputError(
-                f"{what} {row if ids is None else ids[row]} at ({x_m:g}, {y_m:g}) m is outside "
-                f"the {width_m:g} m × {depth_m:g} m hall, whose corner is (0, 0)"
+                f"the mobility takes sensor {sensors[leg]:.0f} outside {self.outline.name} on its "
+                f"way from ({x1_m:g}, {y1_m:g}) m to ({x2_m:g}, {y2_m:g}) m, where it is due at "
+                f"{time_s:g} s. A sensor goes in straight lines, so give it waypoints round corners"
             )
+
+
+class FloorSize(tuple[float, float]):
+    """A hall's width and depth, as a mobility model is given them, with the floor itself."""
+
+    floor: Floor
+
+
+def floor_within(size_m: tuple[float, float]) -> Floor:
+    """The floor that a mobility model's `size_m` stands for."""
+    return size_m.floor if isinstance(size_m, FloorSize) else Floor(size_m, wrap=False)
+
+
+def outside_error(
+    what: str, points: Floats, outside: Any, where: str, ids: Ints | None = None
+) -> InputError:
+    """The error about the first of the points that is marked as `outside`."""
+    row = outside.argmax()
+    x_m, y_m = points[row, :2]
+    node = row if ids is None else ids[row]
+    return InputError(f"{what} {node} at ({x_m:g}, {y_m:g}) m is outside {where}")
 
 
 def in_blocks(sensors: int, aps: int) -> list[slice]:

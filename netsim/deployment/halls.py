@@ -1,24 +1,45 @@
-"""Rectangular halls: positions from layouts, gains from a propagation model."""
+"""Halls: positions from layouts, and gains from a propagation model, walls and antennas."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from netsim._support.arrays import Floats, stream
 from netsim._support.errors import InputError
 from netsim._support.limits import check_size
-from netsim.deployment import layouts, propagation
-from netsim.deployment.floor import Floor
-from netsim.deployment.hall_links import DrawnHall
+from netsim.deployment import layouts, placing, propagation
+from netsim.deployment.antennas import Antenna, antenna_field, check_directions
+from netsim.deployment.floor import Floor, outside_error
+from netsim.deployment.hall_links import DrawnHall, LinkBudget
 from netsim.deployment.propagation import PathLoss, Propagation
 from netsim.deployment.shadowing import correlation_bytes
 from netsim.deployment.site import Deployment, Site
-from netsim.parameters.fields import REQUIRED, flag, is_shipped, part, positive, real, whole
+from netsim.deployment.walls import Walls, walls_field
+from netsim.deployment.zones import Zone, check_zones, read_corners
+from netsim.files.notes import FromFiles
+from netsim.parameters.fields import (
+    REQUIRED,
+    check_whole,
+    checked,
+    choice,
+    flag,
+    part,
+    positive,
+    real,
+    whole,
+)
+from netsim.parameters.lookup import lookup
 from netsim.parameters.shortcuts import holds
 
+if TYPE_CHECKING:
+    from netsim.deployment.areas import Area
 
-class _Floor(Deployment):
+_MARGIN_M = 1.0  # by which an outline that follows the outer faces of walls may exceed the hall
+
+
+class _Floor(Deployment, FromFiles):
     access_points: int | None = whole(None)
     sensors: int | None = whole(None)
     ap_layout: layouts.Layout = part(layouts.Grid(), named=layouts.NAMED)
@@ -29,6 +50,13 @@ class _Floor(Deployment):
     propagation: Propagation | Callable[[Floats], Floats] = part(
         propagation.ThreeSlope(), object, propagation.NAMED
     )
+    walls: Any = walls_field()
+    wall_db: Mapping[str, float] | None = lookup()
+    outline_m: Any = None
+    zones: Sequence[Zone] = checked((), check_zones)
+    ap_antenna: Antenna = antenna_field()
+    extra_loss_db: float = real(0.0, most=200)
+    shadowing_by: str | None = choice(None, "position", "id")
 
     @property
     def size_m(self) -> tuple[float, float]:
@@ -37,7 +65,17 @@ class _Floor(Deployment):
 
     @property
     def _floor(self) -> Floor:
-        return Floor(self.size_m, self.wrap)
+        if self.outline_m is None and not self.zones:
+            return Floor(self.size_m, self.wrap)
+        from netsim.deployment.areas import rectangle
+
+        area = rectangle("the hall", self.size_m)
+        if self.outline_m is not None:
+            area = area.part("the hall's outline", self.outline_m)
+        zones: dict[int, Area] = {}
+        for zone in self.zones:
+            zones |= dict.fromkeys(zone.sensors, area.part(f"the zone {zone.name}", zone.outline_m))
+        return Floor(self.size_m, self.wrap, None if self.outline_m is None else area, zones)
 
     @property
     def _model(self) -> Propagation:
@@ -63,34 +101,123 @@ class _Floor(Deployment):
         return listed
 
     def _check(self) -> None:
-        shadowing_bytes = correlation_bytes(self._model, *self.shape)
-        check_size("the hall", *self.shape, shadowing_bytes, "correlated shadowing")
+        aps, sensors = self.shape
+        shadowing_bytes = correlation_bytes(self._model, aps, sensors, shadows_by_position(self))
+        check_size("the hall", aps, sensors, shadowing_bytes, "correlated shadowing")
+        check_directions(self.ap_antenna, aps)
+        self._check_building()
         for what, layout in (("AP", self.ap_layout), ("sensor", self.sensor_layout)):
             if isinstance(layout, layouts.Listed) and holds(layout, "check_fit", "__call__"):
                 self._floor.check_inside(what, layout.positions_m)
                 layout.check_fit(what, *self.size_m)
 
+    def _check_building(self) -> None:
+        has_walls = isinstance(self.walls, Walls)  # a subclass may have a field of this name
+        if self.wrap and (has_walls or self.outline_m is not None):
+            raise InputError(
+                f"deployment.{'walls' if has_walls else 'outline_m'} needs a hall with an edge, "
+                "so set deployment.wrap=false"
+            )
+        if has_walls:
+            self.walls.check_fit(self.wall_db, np.array([0, 0, *self.size_m]), "the hall")
+        if self.outline_m is not None:
+            self._read("outline_m", lambda given: read_corners("deployment.outline_m", given))
+            self._check_outline()
+        for zone in self.zones:
+            if isinstance(self.sensor_layout, layouts.Listed):
+                raise InputError("deployment.zones cannot place sensors whose positions are listed")
+            if max(zone.sensors) >= self.shape[1]:
+                raise InputError(
+                    f"deployment.zones.{zone.name}.sensors has sensor {max(zone.sensors)}, "
+                    f"but the sensors are 0 to {self.shape[1] - 1}"
+                )
+        self._floor  # noqa: B018, since making it checks the polygons
+
+    def _check_outline(self) -> None:
+        corners_m = self.outline_m
+        beyond = (corners_m < -_MARGIN_M) | (corners_m > np.add(self.size_m, _MARGIN_M))
+        if beyond.any():
+            width_m, depth_m = self.size_m
+            hall = (
+                f"the {width_m:g} m × {depth_m:g} m hall. The corners must be in metres, and not "
+                "in millimetres, from the hall's corner (0, 0)"
+            )
+            raise outside_error("deployment.outline_m: corner", corners_m, beyond.any(axis=1), hall)
+
     def build(self, seed: int) -> Site:
         aps, sensors = self.shape
-        aps_m = self._place("AP", self.ap_layout, aps, self.ap_height_m, seed)
-        sensors_m = self._place("sensor", self.sensor_layout, sensors, self.sensor_height_m, seed)
+        outline = self._floor.outline
+        rng = stream(seed, "AP positions")
+        aps_m = self._place("AP", self.ap_layout, aps, self.ap_height_m, outline, rng)
+        rng = stream(seed, "sensor positions")
+        height_m = self.sensor_height_m
+        sensors_m = self._place("sensor", self.sensor_layout, sensors, height_m, outline, rng)
+        for zone in self.zones:
+            sensors_m[list(zone.sensors)] = self._place_in(zone, seed)
         with_geometry = self.channel != "rayleigh"
-        return DrawnHall(self._floor, self._model, aps_m, sensors_m, seed, with_geometry).site()
+        by_position = shadows_by_position(self)
+        return DrawnHall(self._budget(aps_m), sensors_m, seed, by_position, with_geometry).site()
+
+    def draw_gains(
+        self, seeds: Iterable[int], ap_positions_m: Any, sensor_positions_m: Any
+    ) -> Iterator[Floats]:
+        """Yield the linear gains (L × K) between any positions in this hall, once for each seed.
+
+        Each draw is what `build` gives if these positions are listed, and a link has the same
+        gain whichever others are drawn with it. The walls and the antennas are computed only once.
+
+        Args:
+            seeds: The seeds, each of which gives independent shadowing and lines of sight.
+            ap_positions_m: L rows of x, y and perhaps z in metres, in any form that `Listed` takes.
+            sensor_positions_m: K such rows.
+        """
+        ends_m = []
+        for what, given, height_m in (
+            ("AP", ap_positions_m, self.ap_height_m),
+            ("sensor", sensor_positions_m, self.sensor_height_m),
+        ):
+            points_m = layouts.Listed(given).positions_m
+            self._floor.check_inside(what, points_m)
+            ends_m.append(_with_height(points_m, height_m))
+        aps_m, sensors_m = ends_m
+        check_directions(self.ap_antenna, len(aps_m))
+        checked_seeds = [check_whole("a seed", seed, least=0) for seed in seeds]
+        return self._budget(aps_m).gains_by_seed(sensors_m, checked_seeds)
+
+    def _budget(self, aps_m: Floats) -> LinkBudget:
+        walls = None
+        if isinstance(self.walls, Walls):
+            from netsim.deployment.crossings import crossings_of
+
+            walls = crossings_of(self.walls.segments(self.wall_db), self.walls.thickness_m)
+        floor = self._floor
+        return LinkBudget(floor, self._model, aps_m, walls, self.ap_antenna, self.extra_loss_db)
 
     def _place(
-        self, what: str, layout: layouts.Layout, count: int, height_m: float, seed: int
+        self,
+        what: str,
+        layout: layouts.Layout,
+        count: int,
+        height_m: float,
+        area: "Area | None",
+        rng: np.random.Generator,
     ) -> Floats:
-        points = layout(count, *self.size_m, stream(seed, f"{what} positions"))
-        if not is_shipped(layout):  # a user's own may return a frame, or x + iy
-            from netsim.files.positions import as_positions
+        if area is None:
+            points_m = placing.on_rectangle(what, layout, count, self.size_m, rng)
+        else:
+            points_m = placing.within(what, layout, count, area, rng)
+        self._floor.check_inside(what, points_m)
+        return _with_height(points_m, height_m)
 
-            points = as_positions(f"the {what} layout", points)
-        if len(points) != count:
-            raise InputError(f"the {what} layout returned {len(points)} positions, not {count}")
-        self._floor.check_inside(what, points)
-        if points.shape[1] == 3:
-            return points
-        return np.column_stack([points, np.full(count, height_m)])
+    def _place_in(self, zone: Zone, seed: int) -> Floats:
+        area = self._floor.zones[zone.sensors[0]]
+        height_m = self.sensor_height_m if zone.height_m is None else zone.height_m
+        rng = stream(seed, f"positions in the zone {zone.name}")
+        points_m = placing.within("sensor", zone.layout, len(zone.sensors), area, rng)
+        outside = ~area.covers(points_m)
+        if outside.any():
+            raise outside_error("sensor", points_m, outside, area.name, np.array(zone.sensors))
+        return _with_height(points_m, height_m)
 
     def _without_stale_moves(self, site: Site) -> Site:
         hall = getattr(site.mover or site.gains_at, "__self__", None)
@@ -103,6 +230,22 @@ class _Floor(Deployment):
         return dataclasses.replace(site, mover=None, gains_at=None)
 
 
+def _with_height(points_m: Floats, height_m: float) -> Floats:
+    if points_m.shape[1] == 3:
+        return points_m.copy()
+    return np.column_stack([points_m, np.full(len(points_m), height_m)])
+
+
+def shadows_by_position(deployment: Deployment) -> bool:
+    """Whether the links' random numbers go by their ends' positions, and not by their ids."""
+    if not isinstance(deployment, _Floor):
+        return False
+    if deployment.shadowing_by is not None:
+        return deployment.shadowing_by == "position"
+    both = (deployment.ap_layout, deployment.sensor_layout)
+    return any(isinstance(layout, layouts.Listed) for layout in both)
+
+
 def floor_and_model(deployment: Deployment) -> tuple[Floor | None, Propagation | None]:
     """A hall's floor and its propagation model. Another deployment may have neither."""
     if isinstance(deployment, _Floor):
@@ -112,7 +255,7 @@ def floor_and_model(deployment: Deployment) -> tuple[Floor | None, Propagation |
 
 
 class Hall(_Floor):
-    """A rectangular hall with its corner at (0, 0).
+    """A hall within a rectangle whose corner is at (0, 0).
 
     Args:
         width_m: Along x, in metres.
@@ -127,6 +270,17 @@ class Hall(_Floor):
         wrap: Whether opposite walls are joined, so that the hall has no edge.
         propagation: A name, a `Propagation`, or a function from distances in metres to losses in
             dB.
+        walls: The walls and racks: a `Walls`, or the file, frame or rows to make one of. Their
+            losses add to the propagation's.
+        wall_db: The loss in dB of each material or layer of the walls, as a dict.
+        outline_m: The floor's corners in metres, if it is not the whole rectangle: rows of x and
+            y, a table, or a drawing's layer as in "plan.dxf:OUTLINE". All nodes stay within it.
+        zones: A `Zone` for each group of sensors that has its own part of the floor.
+        ap_antenna: "isotropic", "3gpp", an `Antenna`, or the function of a `Pattern`.
+        extra_loss_db: A loss in dB on every link, as for cables, polarisation or a margin.
+        shadowing_by: With "position", a link's shadowing and line of sight depend only on the seed
+            and on where its two ends are. With "id" they are drawn in the order of the nodes. By
+            default it is "position" if either layout is a `Listed`.
 
     Example:
         >>> hall = Hall(width_m=30, depth_m=20, access_points=2, sensors=10, propagation="inh")
@@ -149,6 +303,8 @@ class SquareHall(_Floor):
         side_m: In metres.
         access_points, sensors, ap_layout, sensor_layout: As in `Hall`.
         ap_height_m, sensor_height_m, wrap, propagation: Likewise.
+        walls, wall_db, outline_m: Likewise, but only with `wrap=False`.
+        zones, ap_antenna, extra_loss_db, shadowing_by: Likewise.
 
     Example:
         >>> SquareHall(side_m=50).shape

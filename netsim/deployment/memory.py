@@ -1,7 +1,7 @@
 """The memory that a site and its moves take, besides the gains that every run has."""
 
 from netsim.deployment.floor import BLOCK_LINKS
-from netsim.deployment.halls import floor_and_model
+from netsim.deployment.halls import floor_and_model, shadows_by_position
 from netsim.deployment.mobility import Mobility, RandomWaypoints
 from netsim.deployment.shadowing import correlation_bytes
 from netsim.deployment.site import Deployment
@@ -23,9 +23,12 @@ def site_needs(
     needs = {"the links' angles": _NUMBER * 2 * geometry * links}  # and a copy while it is stored
     draws = 0
     if model is not None:
-        needs["correlated shadowing"] = correlation_bytes(model, aps, sensors)
+        by_position = shadows_by_position(deployment)
+        needs["correlated shadowing"] = correlation_bytes(model, aps, sensors, by_position)
         needs["computing the gains"] = _NUMBER * _BLOCK_NUMBERS * min(links, BLOCK_LINKS)
         draws = 1 + len(model.correlation_m) + (geometry > 0)  # sight, shadowing and the channel's
+    if getattr(deployment, "walls", None) is not None:
+        needs["the walls' losses"] = _NUMBER * links
     if mobility is not None or with_processes:
         # The links' random numbers stay for the whole run, and the gains are copied at a move.
         kept = _NUMBER * (draws + 1) * links

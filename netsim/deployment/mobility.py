@@ -3,17 +3,24 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from netsim._support.arrays import Floats
 from netsim._support.errors import InputError
+from netsim.deployment.floor import FloorSize, floor_within
 from netsim.deployment.halls import floor_and_model
-from netsim.deployment.propagation import Links
+from netsim.deployment.propagation import links_along_x
 from netsim.deployment.site import SUBCLASS_HINT, Deployment, Mover, Site, links_at
 from netsim.parameters.fields import Params, real, whole
 
+if TYPE_CHECKING:
+    from netsim.deployment.areas import Area
+
 Size = tuple[float, float]
+_GOALS = 8  # that are tried at a time
+_MOST_ROUNDS = 10_000
 
 
 class Mobility(Params):
@@ -42,7 +49,8 @@ class Mobility(Params):
         Args:
             sensor: Its id, from 0.
             start_m: Its x, y and z at time 0, in metres.
-            size_m: The hall's width and depth, in metres.
+            size_m: The hall's width and depth, in metres. If the hall has an outline, the straight
+                legs between the waypoints must stay within it.
             rng: This sensor's own seeded random stream.
 
         Returns:
@@ -62,6 +70,8 @@ class Mobility(Params):
 
 class RandomWaypoints(Mobility):
     """Each sensor goes to a uniform point of the floor, pauses, and draws the next.
+
+    Within an outline or a zone, it draws among the points that it can reach in a straight line.
 
     Args:
         speed_mps: In m/s; 0 keeps everybody still.
@@ -97,9 +107,13 @@ class RandomWaypoints(Mobility):
             return
         time_s = 0.0
         here_m = tuple(start_m[:2])
+        floor = floor_within(size_m)
+        area = floor.zones.get(sensor, floor.outline)
         while True:
             along, across, pace = rng.random(3)
             goal_m = (along * size_m[0], across * size_m[1])
+            if area is not None:
+                goal_m = _in_sight(here_m, area, rng)
             speed_mps = self.speed_mps * (1 + self.speed_spread * (2 * pace - 1))
             time_s += math.dist(goal_m, here_m) / speed_mps
             here_m = goal_m
@@ -107,6 +121,18 @@ class RandomWaypoints(Mobility):
             if self.pause_s > 0:
                 time_s += self.pause_s
                 yield time_s, *here_m
+
+
+def _in_sight(here_m: tuple[float, ...], area: "Area", rng: np.random.Generator) -> Size:
+    """A uniform point among those of the area to which a straight line stays within it."""
+    for _ in range(_MOST_ROUNDS):
+        goals_m = area.corner_m + rng.random((_GOALS, 2)) * area.size_m
+        reachable = area.covers_legs(np.tile(here_m, (_GOALS, 1)), goals_m)
+        if reachable.any():
+            return tuple(goals_m[reachable.argmax()].tolist())
+    raise InputError(
+        f"a sensor at ({here_m[0]:g}, {here_m[1]:g}) m finds no waypoint within {area.name}"
+    )
 
 
 def floor_of(deployment: Deployment) -> Size:
@@ -118,7 +144,12 @@ def floor_of(deployment: Deployment) -> Size:
             f"{type(deployment).__name__} has no size_m. "
             "A process can give a sensor other gains, with network.move(sensor, gains=[...])"
         )
-    return size_m
+    floor, _ = floor_and_model(deployment)
+    if floor is None:
+        return size_m
+    size = FloorSize(size_m)
+    size.floor = floor
+    return size
 
 
 def at_start(site: Site, mobility: Mobility) -> Site:
@@ -165,8 +196,8 @@ def frozen_shadowing(deployment: Deployment) -> bool:
     if model.shadowing_db is not None:
         return model.shadowing_db > 0
     # A near link that is likely to have a line of sight, and a far one that is not.
-    distance_m = np.array([[2.0, 100.0]])
-    links = Links(distance_m, distance_m, np.full(2, 2.0), np.full((1, 1), 2.0), distance_m / 101)
+    ground_m = np.array([[2.0], [100.0]])
+    links = links_along_x(ground_m, 2.0, 2.0, ground_m / 101)
     return bool(np.any(model.loss(links).shadowing_db))
 
 

@@ -4,7 +4,7 @@ import dataclasses
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -19,7 +19,15 @@ NEAREST_M = 1.0  # a shorter link counts as this long
 Ranges = dict[str, tuple[float, float]]  # the least and the most of each quantity
 
 
-class Links(NamedTuple):
+class _LinkFields(NamedTuple):
+    distance_m: Floats
+    ground_m: Floats
+    ap_height_m: Floats
+    sensor_height_m: Floats
+    uniform: Floats
+
+
+class Links(_LinkFields):
     """The geometry of a block of links, in metres. The fields broadcast against each other.
 
     Attributes:
@@ -28,6 +36,9 @@ class Links(NamedTuple):
         ap_height_m: Above the floor.
         sensor_height_m: Above the floor.
         uniform: A number from [0, 1) of the link's own, with which to draw its line of sight.
+        ap_m: The APs' x, y and z along the last axis, L × 3. `links.ap_m[..., 0]` is their x.
+        sensor_m: The same of the sensors, n × 1 × 3. These two end points are attributes beside
+            the tuple, which unpacks into the five fields above.
 
     Example:
         >>> ten_metres = Links(*np.array([[10.0], [10], [2], [2], [0.5]]))
@@ -35,11 +46,28 @@ class Links(NamedTuple):
         [58.]
     """
 
-    distance_m: Floats
-    ground_m: Floats
-    ap_height_m: Floats
-    sensor_height_m: Floats
-    uniform: Floats
+    ap_m: Any = None
+    sensor_m: Any = None
+
+    def __new__(cls, *fields: Any, ap_m: Any = None, sensor_m: Any = None, **named: Any) -> Self:
+        links = super().__new__(cls, *fields, **named)
+        links.ap_m = ap_m
+        links.sensor_m = sensor_m
+        return links
+
+    def _replace(self, **changes: Any) -> Self:  # type: ignore[override]
+        return type(self)(**{**self._asdict(), **vars(self), **changes})
+
+
+def links_along_x(
+    ground_m: Floats, ap_height_m: float, sensor_height_m: float, uniform: Floats
+) -> Links:
+    """Links on which to try a model, from one AP at the origin to sensors on the x axis, n × 1."""
+    sensor_m = np.stack(np.broadcast_arrays(ground_m, 0.0, sensor_height_m), axis=-1)
+    ap_m = np.array([[0.0, 0.0, ap_height_m]])
+    distance_m = np.maximum(np.hypot(ground_m, ap_height_m - sensor_height_m), NEAREST_M)
+    fields = (distance_m, ground_m, ap_m[:, 2], sensor_m[..., 2], uniform)
+    return Links(*fields, ap_m=ap_m, sensor_m=sensor_m)
 
 
 class Loss(NamedTuple):
@@ -71,14 +99,14 @@ class Propagation(Params):
             for none.
 
     Example:
-        >>> class Walls(Propagation):
+        >>> class Partitions(Propagation):
         ...     def loss(self, links):
         ...         walls = links.ground_m // 5
         ...         return Loss(40 + 20 * np.log10(links.distance_m) + 6 * walls, shadowing_db=3.0)
         ...
         ...     def valid_ranges(self):
         ...         return {"distance_m": (1, 30)}
-        >>> print(Walls().loss(Links(*np.full((5, 1), 10.0))).loss_db)
+        >>> print(Partitions().loss(Links(*np.full((5, 1), 10.0))).loss_db)
         [72.]
     """
 
@@ -109,7 +137,7 @@ class Propagation(Params):
         return 0.0
 
 
-def _friis_db(distance_m: Any, carrier_hz: float) -> Floats:
+def friis_db(distance_m: Any, carrier_hz: float) -> Floats:
     return 20 * np.log10(4 * np.pi * distance_m * carrier_hz / LIGHT_M_PER_S)
 
 
@@ -142,8 +170,8 @@ class ThreeSlope(Propagation):
         loss_db = hata_db + 15 * np.log10(np.maximum(km, self.far_m / 1000)) + 20 * np.log10(km)
         # The middle slope is Friis's, and comes nearest to it, so most halls need no comparison.
         middle_at_1_km_db = np.min(hata_db) + 15 * np.log10(self.far_m / 1000)
-        if middle_at_1_km_db < _friis_db(1000.0, self.carrier_hz):
-            loss_db = np.maximum(loss_db, _friis_db(links.distance_m, self.carrier_hz))
+        if middle_at_1_km_db < friis_db(1000.0, self.carrier_hz):
+            loss_db = np.maximum(loss_db, friis_db(links.distance_m, self.carrier_hz))
         return Loss(loss_db, 8.0)
 
     def valid_ranges(self) -> Ranges:
@@ -170,11 +198,33 @@ class FreeSpace(Propagation):
     carrier_hz: float = positive(1900 * MHz)
 
     def loss(self, links: Links) -> Loss:
-        return Loss(_friis_db(links.distance_m, self.carrier_hz))
+        return Loss(friis_db(links.distance_m, self.carrier_hz))
 
     def valid_ranges(self) -> Ranges:
         far_field_m = 2 * LIGHT_M_PER_S / self.carrier_hz  # two wavelengths
         return {"distance_m": (max(far_field_m, NEAREST_M), math.inf)}
+
+
+class LogDistance(Propagation):
+    """The loss at 1 m, and 10·exponent dB more for each decade of distance, as `netsim fit` gives.
+
+    It has no shadowing unless `shadowing_db` is given.
+
+    Args:
+        loss_at_1m_db: In dB. The default is that of free space at 1.9 GHz.
+        exponent: The power of the distance with which the loss grows; 2 in free space.
+
+    Example:
+        >>> model = LogDistance(loss_at_1m_db=40, exponent=3, shadowing_db=6)
+        >>> print(model.loss(Links(*np.full((5, 1), 10.0))).loss_db)
+        [70.]
+    """
+
+    loss_at_1m_db: float = real(38.0)
+    exponent: float = real(2.0, most=20)
+
+    def loss(self, links: Links) -> Loss:
+        return Loss(self.loss_at_1m_db + 10 * self.exponent * np.log10(links.distance_m))
 
 
 class UrbanMicro(Propagation):
@@ -368,6 +418,7 @@ class IndoorHotspot(_Indoor):
 NAMED: dict[str, Callable[[], Propagation]] = {
     "three-slope": ThreeSlope,
     "free-space": FreeSpace,
+    "log-distance": LogDistance,
     "urban-micro": UrbanMicro,
     "inh": IndoorHotspot,
     **{f"inf-{kind}": partial(IndoorFactory, kind=kind) for kind in ("sl", "dl", "sh", "dh")},

@@ -10,6 +10,7 @@ import numpy as np
 
 from netsim._support.arrays import Floats
 from netsim._support.errors import InputError
+from netsim.deployment.floor import floor_within
 from netsim.deployment.layouts import tiny_corner
 from netsim.deployment.mobility import NAMED, Mobility, Size
 from netsim.files.notes import Recording, starts_late
@@ -59,6 +60,10 @@ class RecordedTracks(Mobility, Recording):
                 f"mobility.tracks has sensor {sensor:.0f} at ({x_m:g}, {y_m:g}) m at {time_s:g} s, "
                 f"outside the {size_m[0]:g} m × {size_m[1]:g} m hall, whose corner is (0, 0)"
             )
+        # Each waypoint with the one before it on its track; a track's first is a leg of no length.
+        is_first = np.diff(self.tracks[:, :1], axis=0, prepend=-1) != 0
+        before = np.where(is_first, self.tracks, np.roll(self.tracks, 1, axis=0))
+        floor_within(size_m).check_legs(self.tracks[:, 0], before[:, 1:], self.tracks[:, 1:])
         self._warn_once("tracks", tiny_corner("waypoint", places_m, *size_m))
         self._warn_once("tracks", self._odd_height(size_m))
 

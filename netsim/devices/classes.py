@@ -26,7 +26,7 @@ def _check_name(name: str, given: Any) -> str:
     return given
 
 
-def _check_ids(name: str, given: Any) -> tuple[int, ...]:
+def check_ids(name: str, given: Any) -> tuple[int, ...]:
     if isinstance(given, set | frozenset):
         given = sorted(given)
     if not isinstance(given, range | list | tuple | np.ndarray) or np.ndim(given) != 1:
@@ -62,7 +62,7 @@ class SensorClass(Params):
     """
 
     name: str = checked(REQUIRED, _check_name)
-    sensors: Sequence[int] = checked(REQUIRED, _check_ids)
+    sensors: Sequence[int] = checked(REQUIRED, check_ids)
     traffic: Traffic | None = part(None, Traffic, traffic.NAMED)
     battery: Battery | None = part(None, Battery)
     device: Device | None = part(None, Device)

@@ -72,6 +72,14 @@ def _are_close(then: Any, now: Any) -> bool:
     return math.isclose(then, now)
 
 
+def _moves_among_listed_nodes(original: Result, _: Result) -> bool:
+    """A rerun keeps the stored gains, and draws the hall anew only for the sensors that move."""
+    parameters = original.parameters
+    keys = [f"deployment.{nodes}_layout.positions_m" for nodes in ("ap", "sensor")]
+    may_move = parameters.get("mobility") is not None or bool(parameters.get("processes"))
+    return may_move and any(key in parameters for key in keys)
+
+
 def _draws_for_a_combiner(original: Result, _: Result) -> bool:
     parameters = original.parameters
     return (
@@ -140,6 +148,12 @@ OF_THE_TRAJECTORY = [
         "longer conjugated under random pilots, which may concern your own parts of the link",
     ),
     Correction((1, 2), _had_packets_while_down, "a sensor that is down produces no packets"),
+    Correction(
+        (1, 3),
+        _moves_among_listed_nodes,
+        "the shadowing between listed positions belongs to each link's two ends, which changes "
+        'the links of sensors that move; deployment.shadowing_by="id" draws it as before',
+    ),
 ]
 
 # These change how a run is counted, so the summary can differ though the fingerprint does not.

@@ -130,7 +130,8 @@ def rebuild_without_code(data: Any, array: ArrayOf, path: str) -> Any:
     if "$code" in data:
         return StandIn(path, data["$code"], values)
     kind = _shipped_class(data.get("$type"), path)
-    known = {name: value for name, value in values.items() if name in kind.__dataclass_fields__}
+    fields = getattr(kind, "__dataclass_fields__", values)  # a Lookup takes any name
+    known = {name: value for name, value in values.items() if name in fields}
     with_code = [name for name in known if any(code_parts(data[name], name))]
     return build_around(kind, known, with_code) if with_code else kind(**known)
 

@@ -105,7 +105,11 @@ def build_around(kind: type[Params], values: Mapping[str, Any], unchecked: Colle
 
 
 def checked(default: Any, check: Check, *, optional: bool = False, **extra: Any) -> Any:
-    """A field whose value is what `check(name, value)` returns."""
+    """A field whose value is what `check(name, value)` returns.
+
+    With `reads=True`, the check makes a part of a file or a dict, and a path can lead into that
+    part. If the field is None, such a path leads into what the check makes of `empty`.
+    """
     metadata = {"check": check, "optional": optional or default is None, **extra}
     return dataclasses.field(default=default, metadata=metadata)
 

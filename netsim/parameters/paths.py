@@ -15,10 +15,12 @@ from typing import Any
 from netsim._support.errors import InputError, unknown
 from netsim._support.signatures import signature
 from netsim.parameters.fields import Params
+from netsim.parameters.lookup import Lookup
 from netsim.units import parse_quantity
 
 _DEEPEST = 6  # steps of a listed path, since a user's objects may refer to each other in a circle
 _WORDS = {"true": True, "false": False, "none": None}
+_ITEM = re.compile(r"(?:\[[^\]]*\]|[^,])+")  # of a list, which may be a list itself
 _RANGE = re.compile(r"range\((\s*-?\d+\s*(?:,\s*-?\d+\s*){0,2})\)")
 
 
@@ -26,8 +28,10 @@ def settings(part: Any) -> dict[str, Any]:
     """A part's own settings by name.
 
     They are a dataclass's fields, a function's keyword defaults, a callable object's public
-    attributes, or a tuple's items if each has a name.
+    attributes, a `Lookup`'s entries, or a tuple's items if each has a name.
     """
+    if isinstance(part, Lookup):
+        return dict(part)
     if isinstance(part, tuple):
         return by_name(part, [settings(item).get("name") for item in part])
     if dataclasses.is_dataclass(part):
@@ -78,7 +82,7 @@ def parse_value(key: str, text: str) -> Any:
     if text.lower() in _WORDS:
         return _WORDS[text.lower()]
     if text.startswith("[") and text.endswith("]"):
-        return tuple(parse_value(key, item) for item in text[1:-1].split(",") if item.strip())
+        return tuple(parse_value(key, item) for item in _ITEM.findall(text[1:-1]) if item.strip())
     span = _RANGE.fullmatch(text)
     if span:
         try:
@@ -98,6 +102,8 @@ def replace(part: Any, values: Mapping[str, Any]) -> Any:
     """A copy of `part` with some of its own settings changed."""
     if isinstance(part, tuple):
         return tuple({**settings(part), **values}.values())
+    if isinstance(part, Lookup):
+        return Lookup(**{**part, **values})
     if dataclasses.is_dataclass(part) and not isinstance(part, type):
         return dataclasses.replace(part, **values)
     if _is_function(part):
@@ -120,6 +126,10 @@ def change(
         shared: For a tuple and its items, the settings of the tuple's owner. An item's part that
             is None stands for the owner's, so a change to it starts from there.
     """
+    if isinstance(part, Lookup):  # which takes any key, and whose owner checks the values
+        typed = {key: value for key, value in values.items() if isinstance(value, str)}
+        parsed = {key: parse_value(prefix.rstrip("."), text) for key, text in typed.items()}
+        return replace(part, {**values, **parsed})
     current = settings(part)
     own: dict[str, Any] = {}
     nested: dict[str, dict[str, Any]] = {}
@@ -166,6 +176,8 @@ def _as_part(owner: Any, name: str, value: Any, key: str, wanted: Mapping[str, A
             f"cannot set {key}.{next(iter(wanted))}: there is no {name}; "
             f"also set {key}={' or '.join(metadata['named'])}"
         )
+    if metadata.get("reads") and (value is not None or "empty" in metadata):
+        return metadata["check"](key, metadata["empty"] if value is None else value)
     if isinstance(value, list):
         return tuple(value)
     if isinstance(value, str) and metadata.get("named"):

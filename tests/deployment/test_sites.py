@@ -90,6 +90,7 @@ def test_shadowing_halves_its_correlation_in_9_m():
             access_points=10_000,
             sensor_layout=sensors,
             propagation=d.UrbanMicro(**options),
+            shadowing_by="id",
         )
         return 10 * np.log10(hall.build(1).gains)
 
@@ -122,6 +123,7 @@ def test_3gpp_shadowing_has_the_standards_correlation(
             access_points=4000,
             sensor_layout=layout,
             propagation=propagation,
+            shadowing_by="id",
         )
         return 10 * np.log10(hall.build(1).gains)
 

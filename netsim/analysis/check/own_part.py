@@ -16,7 +16,7 @@ from netsim._support.errors import InputError, RunError, blame
 from netsim._support.signatures import signature
 from netsim._support.wording import count
 from netsim.analysis.check import coding_contract, contracts, site_contracts
-from netsim.deployment import Channel, Deployment, Hall, Mobility, Propagation
+from netsim.deployment import Antenna, Channel, Deployment, Hall, Mobility, Propagation
 from netsim.devices import Radio, Traffic
 from netsim.engine.own_code import load_named, value_of
 from netsim.engine.simulation import Simulation
@@ -50,6 +50,7 @@ _KINDS = {
     "propagation": _Kind(
         "deployment.propagation", Propagation, "distance_m", site_contracts.propagation
     ),
+    "antenna": _Kind("deployment.ap_antenna", Antenna, "theta_deg"),
     "layout": _Kind("deployment.sensor_layout", None, "count"),
     "harvester": _Kind("device.harvester", None, "rf_w", contracts.harvester),
     "traffic": _Kind("traffic", Traffic, None),
@@ -98,9 +99,9 @@ def check(part: Any, kind: str | None = None) -> str:
     Args:
         part: An object, a function, or "FILE.py:NAME".
         kind: "policy", "access", "pilots", "serving", "estimator", "model", "combiner", "weights",
-            "beams", "distortion", "coding", "deployment", "channel", "propagation", "layout",
-            "harvester", "traffic", "mobility" or "consumption". By default the part's base class
-            tells, or the name or type of its first argument.
+            "beams", "distortion", "coding", "deployment", "channel", "propagation", "antenna",
+            "layout", "harvester", "traffic", "mobility" or "consumption". By default the part's
+            base class tells, or the name or type of its first argument.
 
     Returns:
         A sentence on what was tried.

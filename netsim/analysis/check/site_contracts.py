@@ -7,6 +7,7 @@ import numpy as np
 
 from netsim.analysis.check.contracts import _pure
 from netsim.deployment import Deployment, Geometry, Links, PathLoss, Propagation, Site
+from netsim.deployment.propagation import links_along_x
 from netsim.deployment.site import build_site, links_at
 from netsim.scenario import Scenario
 
@@ -34,18 +35,15 @@ def channel(part: Any, base: Scenario) -> Iterator[str]:
 
 
 def _links(sensors: slice) -> Links:
-    """Three sensors' links to two APs, of which the first sensor's are 1 m and 100 m long."""
-    ground_m = np.array([[1.0, 100.0], [7.0, 30.0], [15.0, 4.0]])[sensors]
-    ap_height_m = np.full(2, 2.5)
-    sensor_height_m = np.full((len(ground_m), 1), 1.5)
-    uniform = np.full(ground_m.shape, 0.5)
-    return Links(np.hypot(ground_m, 1), ground_m, ap_height_m, sensor_height_m, uniform)
+    """Some of five sensors' links to an AP. The first two are 1 m and 100 m long."""
+    ground_m = np.array([[1.0], [100.0], [7.0], [30.0], [15.0]])[sensors]
+    return links_along_x(ground_m, 2.5, 1.5, np.full(ground_m.shape, 0.5))
 
 
 def propagation(part: Any, base: Scenario) -> Iterator[str]:
     model = part if isinstance(part, Propagation) else PathLoss(loss_db=part)
     loss_db = model.loss(_links(slice(None))).loss_db
-    near_db, far_db = loss_db[0]
+    near_db, far_db = loss_db[:2, 0]
     if far_db < near_db or far_db < 1:
         yield (
             f"it gives {near_db:.3g} at 1 m and {far_db:.3g} at 100 m, "

@@ -8,6 +8,7 @@ import numpy as np
 
 from netsim._support.arrays import Bools, Floats, stream
 from netsim._support.errors import InputError
+from netsim.deployment.floor import floor_within
 from netsim.deployment.mobility import Mobility, Size
 from netsim.engine.nodes.positions import Positions
 from netsim.records.moves import Moves
@@ -21,6 +22,7 @@ class MobilityTracker:
     def __init__(self, mobility: Mobility, positions: Positions, size_m: Size, seed: int) -> None:
         assert positions.positions_m is not None
         self._positions = positions
+        self._floor = floor_within(size_m)
         self._step_m = mobility.step_m * (1 - 1e-9)  # so that five steps of 0.2 m make a metre
         self._placed_m = positions.positions_m.copy()  # where each one's links were last computed
         self._routes: list[Iterator[Any]] = [
@@ -77,6 +79,7 @@ class MobilityTracker:
                     f"{point[0]:g} s"
                 )
             goal[: len(point)] = point
+            self._floor.check_legs(np.array([sensor]), last[None], goal[None])
             if goal[0] > time_s:
                 return
         raise InputError(

@@ -1,0 +1,67 @@
+"""Parts of a hall's floor in which some of the sensors are placed."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from netsim._support.errors import InputError
+from netsim.deployment import layouts
+from netsim.devices.classes import check_ids
+from netsim.files.notes import FromFiles, Note
+from netsim.parameters.fields import REQUIRED, checked, part, real
+
+
+def read_corners(source: str, given: Any) -> Note:
+    """A polygon's corners from rows, a table or a drawing. This loads the readers of files."""
+    from netsim.files.outlines import read_outline
+
+    return read_outline(source, given)
+
+
+def _check_name(name: str, given: Any) -> str:
+    if not isinstance(given, str) or not re.fullmatch(r"[^\W_][\w-]*", given):
+        raise InputError(f"{name} must have only letters, digits, _ and -, unlike {given!r}")
+    return given
+
+
+class Zone(FromFiles):
+    """A part of a hall in which some sensors stand, such as those of one class.
+
+    Their random waypoints stay in it too. The hall's other sensors may stand anywhere.
+
+    Args:
+        name: It names the zone's settings, as in `deployment.zones.cold.height_m`.
+        sensors: The ids of the sensors in it, such as a `SensorClass`'s `sensors`.
+        outline_m: Its corners in metres, in any form that a hall's `outline_m` takes.
+        layout: How the sensors are spread over it, as a hall's `sensor_layout`.
+        height_m: Their height in metres; by default the hall's `sensor_height_m`.
+
+    Example:
+        >>> cold = Zone(name="cold", sensors=range(5), outline_m=[(0, 0), (4, 0), (4, 3), (0, 3)])
+        >>> hall = netsim.deployment.Hall(width_m=60, depth_m=40, zones=[cold])
+        >>> bool((hall.build(seed=1).sensor_positions_m[:5, :2] < (4, 3)).all())
+        True
+    """
+
+    name: str = checked(REQUIRED, _check_name)
+    sensors: Sequence[int] = checked(REQUIRED, check_ids)
+    outline_m: Any
+    layout: layouts.Layout = part(layouts.Uniform(), named=layouts.NAMED)
+    height_m: float | None = real(None)
+
+    def _check(self) -> None:
+        self._read("outline_m", lambda given: read_corners("Zone.outline_m", given))
+
+
+def check_zones(name: str, given: Any) -> tuple[Zone, ...]:
+    if not isinstance(given, list | tuple) or not all(isinstance(each, Zone) for each in given):
+        raise InputError(f"{name} must be a list of Zone, not {given!r}")
+    zone_of: dict[int, Zone] = {}
+    for zone in given:
+        if [each.name for each in given].count(zone.name) > 1:
+            raise InputError(f"{name} has two zones called {zone.name}")
+        for sensor in zone.sensors:
+            other = zone_of.setdefault(sensor, zone)
+            if other is not zone:
+                raise InputError(f"{name} has sensor {sensor} in {other.name} and in {zone.name}")
+    return tuple(given)

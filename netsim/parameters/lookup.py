@@ -1,0 +1,58 @@
+"""A setting that holds a number for each of some names, which the user chooses."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, cast
+
+from netsim._support.errors import InputError
+from netsim.parameters.fields import SHIPPED, check_real, checked
+
+
+class Lookup(Mapping[str, Any]):
+    """An immutable dict. Each of its keys is a setting, and `--set` may add one."""
+
+    def __init__(self, /, **values: Any) -> None:
+        self._values = values
+
+    def __getitem__(self, name: str) -> Any:
+        return self._values[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._values)
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def __repr__(self) -> str:
+        return repr(self._values)
+
+
+SHIPPED[Lookup.__name__] = cast(Any, Lookup)
+
+
+def plain_key(name: str) -> str:
+    """A name as a `Lookup` keeps it. A leading $ would clash with a stored description's marks."""
+    return name.strip().lstrip("$")
+
+
+def check_lookup(name: str, given: Any) -> Lookup:
+    """A `Lookup` of numbers of 0 or more, from a dict or from text such as `{brick: 7}`."""
+    if isinstance(given, str) and given.startswith("{") and given.endswith("}"):
+        given = dict(map(_typed_entry, filter(str.strip, given[1:-1].split(","))))
+    if not isinstance(given, Mapping):
+        raise InputError(f'{name} must be a dict such as {{"brick": 7}}, not {given!r}')
+    values = {plain_key(str(key)): check_real(f"{name}[{key!r}]", given[key]) for key in given}
+    return Lookup(**values)
+
+
+def _typed_entry(text: str) -> tuple[str, Any]:
+    key, _, value = text.rpartition(":")
+    key = key.strip().strip("\"'")
+    try:
+        return key, float(value)
+    except ValueError:
+        return key, value.strip()
+
+
+def lookup() -> Any:
+    """A field for a dict of numbers by name, or None."""
+    return checked(None, check_lookup, reads=True, empty={})

@@ -89,7 +89,7 @@ class _Episode:
                 if _has_nan(observation):
                     raise InputError("it gives NaN, as when it shows rewards, which no policy has")
         self.seen = observation
-        action = self._ask(observation)
+        action = _as_in_training(self._ask(observation))
         self._is_first = False
         for stage in reversed(self._stages):
             with _blamed(stage):
@@ -108,6 +108,15 @@ class _Episode:
         action, *rest = self._agent.predict(observation, **options)
         self._memory = rest[0] if rest else None
         return action
+
+
+def _as_in_training(action: Any) -> Any:
+    """In training a single number is a row of a batch, and so a scalar and no array."""
+    if isinstance(action, dict):
+        return {key: _as_in_training(each) for key, each in action.items()}
+    if type(action) is tuple:
+        return tuple(map(_as_in_training, action))
+    return action[()] if isinstance(action, np.ndarray) and action.ndim == 0 else action
 
 
 @contextlib.contextmanager
@@ -150,6 +159,17 @@ def _check_shape(agent: Any, observation: Any) -> None:
         raise InputError(
             f"the model takes observations of the shape {due}, not {np.shape(observation)}: it "
             f"was trained on another network, or with wrappers. {_GIVE_ITS_ENV}"
+        )
+
+
+def check_actions(model: Any, space: gymnasium.Space) -> None:
+    """Refuse a model that has lost the wrappers which turned its actions into those of `space`."""
+    has_lost_its_env = hasattr(model, "get_env") and model.get_env() is None
+    own = getattr(model, "action_space", None)
+    if has_lost_its_env and own is not None and own != space:
+        raise InputError(
+            f"the model gives actions from {own}, but this environment takes them from {space}: "
+            f"it was trained on another network, or with wrappers. {_GIVE_ITS_ENV}"
         )
 
 

@@ -14,7 +14,7 @@ from netsim.catalog import as_scenario
 from netsim.deployment import MeasuredGains
 from netsim.engine.delivered import Delivered
 from netsim.engine.simulation import Simulation, Until
-from netsim.gym.agent import Act, AgentPolicy, Observe
+from netsim.gym.agent import Act, AgentPolicy, Observe, check_actions
 from netsim.gym.defaults import FEATURES, default_action, default_observation, default_reward
 from netsim.parameters.fields import check_whole
 from netsim.parameters.shortcuts import holds
@@ -210,6 +210,7 @@ class SchedulingEnv(gymnasium.Env):
                 f"a policy does not run the reset and step of {type(self).__name__}. If they "
                 "change observations or actions, use observation= and action= for that"
             )
+        check_actions(agent, self.action_space)
         return AgentPolicy(agent, self._observe, self._act, self._active, self.observation_space)
 
 

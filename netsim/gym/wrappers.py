@@ -4,6 +4,7 @@ A copy of each wrapper runs on a stub that hands it the simulation's observation
 or a user's own wrapper does what it did in training, and nothing here knows how.
 """
 
+import contextlib
 import copy
 import io
 import pickle
@@ -120,10 +121,25 @@ class _GymWrapper(Stage):
         # Its step both takes the last action and gives this observation, so it runs only now.
         self._stub.observation = observation
         self._stub.actions = []
-        wrapped = self._wrapper.step(self._given)[0]
+        with self._mapping_once():
+            wrapped = self._wrapper.step(self._given)[0]
         if not _same(self._stub.actions, [self._passed]):
             raise InputError("its step changes or repeats the action")
         return wrapped
+
+    @contextlib.contextmanager
+    def _mapping_once(self) -> Iterator[None]:
+        """`act` has mapped the action already, and a wrapper with a memory must not do it twice."""
+        if not isinstance(self._wrapper, gymnasium.ActionWrapper):
+            yield
+            return
+        wrapper: Any = self._wrapper
+        mapping = wrapper.action
+        wrapper.action = lambda action: self._passed if action is self._given else mapping(action)
+        try:
+            yield
+        finally:
+            wrapper.action = mapping
 
 
 def _copied_round(wrapper: gymnasium.Wrapper, stub: _Stub) -> Any:

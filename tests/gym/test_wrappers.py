@@ -169,3 +169,39 @@ def test_trying_a_function_leaves_its_own_memory_alone():
 
     fingerprint(SchedulingEnv(SCENARIO).as_policy(agent))
     assert len(seen) == SCENARIO.slots
+
+
+class Stepper(gymnasium.ActionWrapper):
+    """It has a memory, and takes integers only: each action moves on through the sensors."""
+
+    def __init__(self, env):
+        super().__init__(env)
+        self.action_space = gymnasium.spaces.Discrete(2)
+        self.place = 0
+
+    def action(self, action):
+        self.place += {0: 1, 1: 2}[action]
+        return np.roll(np.linspace(-1, 1, ACTIONS), self.place)
+
+
+def test_actions_arrive_as_scalars_and_pass_a_wrapper_once():
+    class Constant:
+        def predict(self, observation, deterministic):
+            return np.array(1), None
+
+    env = Stepper(SchedulingEnv(SCENARIO))
+    model = Model(env)
+    model.policy = Constant()
+    policy = env.unwrapped.as_policy(model)
+    env.reset(seed=SCENARIO.seed)
+    for _ in range(SCENARIO.slots):
+        env.step(np.int64(1))
+    summary = netsim.run(SCENARIO.with_values(policy=policy), trace="off").summary
+    assert summary["fingerprint"] == env.unwrapped.simulation.summary["fingerprint"]
+
+
+def test_a_model_that_has_lost_the_wrappers_of_its_actions_is_refused():
+    model = Model(None)
+    model.action_space = gymnasium.spaces.Box(0, 10, (ACTIONS,))
+    with pytest.raises(InputError, match="the model gives actions from Box"):
+        SchedulingEnv(SCENARIO).as_policy(model)

@@ -119,19 +119,7 @@ class Device(Params):
     )
 
     def _check(self) -> None:
-        rf_w = np.array([0, 1e-9, 1e-6, 1e-4, 1e-3, 1e-2, 1.0])
-        try:
-            dc_w = np.asarray(self.harvester(rf_w.copy()), dtype=float)
-        except Exception as error:
-            raise InputError(
-                f"device.harvester must take an array of powers in W: {blame(error)}"
-            ) from error
-        if dc_w.shape != rf_w.shape or not np.all(
-            (dc_w >= -1e-15) & (dc_w <= rf_w * (1 + 1e-6) + 1e-15)
-        ):
-            raise InputError(
-                "device.harvester must return, for each input in W, between 0 and that input"
-            )
+        harvesters.check_harvester(self.harvester)
 
 
 # Those of Costs that are one number, unless the sensors' classes make them differ.
@@ -252,7 +240,7 @@ class Costs:
     def _converted(self, harvester: Any, rf_j: Floats) -> Floats:
         if type(harvester) is harvesters.LinearHarvester:
             return harvester(rf_j)
-        dc_w = np.asarray(harvester(rf_j / self._payload_s), dtype=float)
+        dc_w = harvesters.dc_power_w(harvester, rf_j / self._payload_s)
         if not np.isfinite(dc_w).all():
             raise ValueError("device.harvester returned a value that is not finite")
         return np.minimum(np.maximum(dc_w * self._payload_s, 0.0), rf_j)

@@ -12,9 +12,10 @@ from typing import Any
 import numpy as np
 
 from netsim._support.arrays import Floats
-from netsim._support.errors import InputError
+from netsim._support.errors import InputError, blame
 from netsim._support.wording import count
 from netsim.files.notes import FromFiles
+from netsim.parameters.answers import real_answers
 from netsim.parameters.fields import Params, positive, real
 from netsim.parameters.shortcuts import holds
 from netsim.units import ROUND_OFF, dbm, mW
@@ -169,6 +170,34 @@ class MeasuredHarvester(FromFiles):
         efficiency = np.interp(np.log(np.maximum(used_w, 1e-300)), *self._points)
         # An input that is the first point's but for rounding still counts.
         return np.where(used_w < self.curve[0, 0] * (1 - 1e-12), 0.0, efficiency * used_w)
+
+
+def dc_power_w(harvester: Harvester, rf_w: Floats) -> Floats:
+    """What any harvester gives for these RF powers, as floats. Both are in watts."""
+    return real_answers("device.harvester", harvester, rf_w)
+
+
+def check_harvester(harvester: Harvester) -> None:
+    """Refuse a harvester that fails on an array, makes energy, or rounds to whole watts."""
+    rf_w = np.array([0, 1e-9, 1e-6, 1e-4, 1e-3, 1e-2, 1.0])
+    try:
+        dc_w = dc_power_w(harvester, rf_w.copy())
+        kinds = {np.asarray(harvester(each.copy())).dtype.kind for each in rf_w[:, None]}
+    except Exception as error:
+        raise InputError(
+            f"device.harvester must take an array of powers in W: {blame(error)}"
+        ) from error
+    if dc_w.shape != rf_w.shape or not np.all(
+        (dc_w >= -1e-15) & (dc_w <= rf_w * (1 + 1e-6) + 1e-15)
+    ):
+        raise InputError(
+            "device.harvester must return, for each input in W, between 0 and that input"
+        )
+    if kinds <= set("iub"):
+        raise InputError(
+            "device.harvester returns integers, so every power under 1 W is lost; return floats, "
+            "as in `0.0 * rf_w` for one that harvests nothing"
+        )
 
 
 def range_warnings(harvester: Harvester, peak_rf_w: Floats) -> list[str]:

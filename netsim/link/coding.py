@@ -1,7 +1,7 @@
 """The step from a SINR to bits: Shannon's formula, short packets, or a user's own."""
 
 import math
-from functools import cached_property
+from functools import cached_property, partial
 from statistics import NormalDist
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from netsim._support.arrays import Floats, divide
 from netsim.devices import Radio
+from netsim.parameters.answers import real_answers
 from netsim.parameters.fields import is_shipped, positive
 from netsim.parameters.parts import Part
 from netsim.parameters.shortcuts import holds
@@ -230,11 +231,14 @@ class _Checked(Coding):
     def needed_sinr(self, bits: Floats, uses: float) -> Floats:
         if not holds(self.own, "needed_sinr", "bits", "__call__"):
             return super().needed_sinr(bits, uses)
-        return _numbers("SINRs", self.own.needed_sinr(np.array(bits), uses), np.shape(bits))
+        needed = partial(_with_uses, self.own.needed_sinr, uses)
+        sinr = real_answers("link.coding", needed, np.array(bits))
+        return _numbers("SINRs", sinr, np.shape(bits))
 
     def loss(self, sinr: Floats, bits: Floats, uses: float) -> Floats:
         sinr, bits = np.array(np.broadcast_arrays(sinr, bits), dtype=float)
-        chance = _numbers("chances of a loss", self.own.loss(sinr, bits, uses), sinr.shape)
+        chance = real_answers("link.coding", partial(_with_uses, self.own.loss, uses), sinr, bits)
+        chance = _numbers("chances of a loss", chance, sinr.shape)
         if not ((chance >= 0) & (chance <= 1)).all():
             raise ValueError("link.coding must give chances of a loss from 0 to 1")
         return chance
@@ -242,6 +246,10 @@ class _Checked(Coding):
     @property
     def loses_blocks(self) -> bool:
         return bool(self.own.loses_blocks)
+
+
+def _with_uses(method: Any, uses: float, *arrays: Floats) -> Any:
+    return method(*arrays, uses)
 
 
 def _numbers(what: str, given: Any, shape: tuple[int, ...]) -> Floats:

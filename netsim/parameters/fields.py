@@ -10,6 +10,7 @@ import numpy as np
 
 from netsim._support.arrays import native
 from netsim._support.errors import InputError, unknown
+from netsim.parameters.answers import giving_floats
 
 REQUIRED: Any = dataclasses.MISSING
 Check = Callable[[str, Any], Any]
@@ -241,6 +242,6 @@ def part(
             raise InputError(f"{name} must be a function, not {value!r}")
         if kind is not None and not isinstance(value, kind):
             raise InputError(f"{name} must be a {kind.__name__}, not {value!r}")
-        return value
+        return giving_floats(value)
 
     return checked(default, check, named=named)

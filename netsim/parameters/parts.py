@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from netsim._support.errors import InputError
+from netsim.parameters.answers import giving_floats
 from netsim.parameters.description import name_of
 from netsim.parameters.fields import Params, check_choice, checked
 from netsim.parameters.paths import settings
@@ -52,7 +53,7 @@ def check_part(
     for word, kind in named.items():
         if type(value) is kind and not settings(value):
             return word
-    return value
+    return giving_floats(value)
 
 
 def named_part(

@@ -25,7 +25,8 @@ from netsim.link import Link
 from netsim.link.compatibility import fitted, memory_needs, require_compatible
 from netsim.parameters.fields import Params, check_choice, check_whole, checked, part, whole
 from netsim.parameters.parts import resolve
-from netsim.parameters.paths import change, settings
+from netsim.parameters.paths import settings
+from netsim.parameters.sharing import with_settings
 
 _TYPICAL_FREE_SET = 1000  # for the memory estimate, when the policy chooses the size
 _MOST_ORDERS_UNDER_WAY = 10_000
@@ -112,7 +113,7 @@ class Scenario(Params):
             values["policy"] = self._named_policy(values["policy"])
         _warn_of_resets(self, values)
         with also_beside(self._origin):
-            return change(self, values)
+            return with_settings(self, values)
 
     def _named_policy(self, name: str) -> Any:
         """A policy that needs `active` inherits it; one that can choose for itself does."""

@@ -9,13 +9,18 @@ from netsim._support.errors import InputError, RunError
 from netsim.access.messages import Transmission
 from netsim.link import LinkModel
 from netsim.parameters.fields import check_real, check_whole, is_shipped
+from netsim.parameters.sharing import shared_by_sensors
 from netsim.parameters.shortcuts import holds
 
 
-def rule_for_one_sensor(rule: Any) -> Callable[..., Any]:
-    """A sensor's own copy of the rule, so that what the rule remembers is that sensor's alone."""
+def rule_for_one_sensor(scenario: Any) -> Callable[..., Any]:
+    """A sensor's own copy of the access rule, so that what that remembers is the sensor's alone.
+
+    What the rule shares with the scenario's other parts is not copied.
+    """
+    rule = scenario.access
     if not is_shipped(rule):
-        rule = copy.deepcopy(rule)
+        rule = copy.deepcopy(rule, dict(shared_by_sensors(scenario)))
     # A bound method is called twice as fast as its object, and this is done K times in a slot.
     return rule if inspect.isroutine(rule) else rule.__call__
 

@@ -12,7 +12,8 @@ from netsim._support.errors import InputError, blame, unknown
 from netsim.catalog import execute_module, origin_with_files
 from netsim.files.sources import Origin, Reading, also_beside, locate
 from netsim.parameters.description import code_parts, describe, described_settings, rebuild
-from netsim.parameters.paths import replace, settings
+from netsim.parameters.paths import settings
+from netsim.parameters.sharing import Edits
 from netsim.records.folder import RunFolder
 from netsim.scenario import Scenario, origin_of, with_origin
 
@@ -37,22 +38,30 @@ class OwnPart:
     origin: Origin
 
 
-def load_named(key: str, value: Any) -> Any:
-    """`FILE.py:NAME` as an OwnPart, a [list] of them as a tuple, and anything else as it is."""
+def load_named(key: str, value: Any, files: dict[Path, Any] | None = None) -> Any:
+    """`FILE.py:NAME` as an OwnPart, a [list] of them as a tuple, and anything else as it is.
+
+    `files` gathers the files that were executed. Each is executed once for all the values that are
+    loaded with it, so that the objects which its parts share stay shared.
+    """
+    files = {} if files is None else files
     if not isinstance(value, str) or key == "name":
         return value
     text = value.strip()
     if text.startswith("["):
         items = [each.strip() for each in text[1:-1].split(",")]
         if all(map(_NAME.fullmatch, items)):
-            return tuple(load_named(key, each) for each in items)
+            return tuple(load_named(key, each, files) for each in items)
     match = _NAME.fullmatch(text)
     if match:
         file, name = match.groups()
         path = locate(file)
-        reading = Reading(path.parent)
-        module, helpers = execute_module(path, reading, "the file")
-        return OwnPart(_member(module, name, file), name, origin_with_files(path, reading, helpers))
+        if path.resolve() not in files:
+            reading = Reading(path.parent)
+            module, helpers = execute_module(path, reading, "the file")
+            files[path.resolve()] = module, origin_with_files(path, reading, helpers)
+        module, origin = files[path.resolve()]
+        return OwnPart(_member(module, name, file), name, origin)
     if value.endswith(".py"):
         raise InputError(f"{key}={value} names a file but nothing in it; write {value}:NAME")
     return value
@@ -67,8 +76,9 @@ def value_of(loaded: Any) -> Any:
 
 def with_own_code(scenario: Scenario, values: Mapping[str, Any]) -> Scenario:
     """As `scenario.with_values(values)`, but a value `FILE.py:NAME` executes that file."""
+    files: dict[Path, Any] = {}
     with also_beside(origin_of(scenario)):
-        loaded = {key: load_named(key, value) for key, value in values.items()}
+        loaded = {key: load_named(key, value, files) for key, value in values.items()}
     changed = scenario.with_values({key: value_of(value) for key, value in loaded.items()})
     named = {key: value for key, value in loaded.items() if _parts(value)}
     if not named:
@@ -111,7 +121,7 @@ class _Bundle:
 
     def __init__(self) -> None:
         self._whole = Origin(_MAIN)
-        self._added = 0
+        self._modules: dict[int, str] = {}  # by the id of each origin that was taken in
 
     def of(self, base: Origin | None, named: Mapping[str, Any]) -> Origin:
         base_module = self._add(base) if base and base.files else None
@@ -126,11 +136,13 @@ class _Bundle:
 
     def _add(self, origin: Origin) -> str:
         """Take in one origin's files, and return the module that its main file has become."""
+        if id(origin) in self._modules:
+            return self._modules[id(origin)]
         files = self._whole.files
-        number = self._added
-        self._added += 1
+        number = len(self._modules)
         main = Path(origin.main)
         module = f"_part{number}_" + re.sub(r"\W", "_", main.stem)
+        self._modules[id(origin)] = module
         renamed = {main.name: f"{module}.py"}
         for written, file in origin.data_names.items():
             earlier = self._whole.data_names.get(written)
@@ -159,19 +171,20 @@ def restore(main: str, base: str | None, parts: Mapping[str, Any]) -> Scenario:
 
     run = RunFolder(Path(main).parent.parent)
     donor = __import__(base).scenario if base else None
+    edits = Edits()
     for key in sorted(parts):
-        donor = _graft(donor, run.manifest["parameters"], key.split("."), find(parts[key]))
-    return rebuild(run.manifest["parameters"], run.parameter_array, donor)
+        donor = _graft(donor, run.manifest["parameters"], key.split("."), find(parts[key]), edits)
+    return rebuild(run.manifest["parameters"], run.parameter_array, donor, edits=edits)
 
 
-def _graft(donor: Any, data: Any, path: list[str], value: Any) -> Any:
+def _graft(donor: Any, data: Any, path: list[str], value: Any, edits: Edits) -> Any:
     """`donor`, whose description is `data`, with a value put at a path."""
     if not path:
         return value
     name, *rest = path
     held = donor if isinstance(donor, dict) else settings(donor)
-    changed = {name: _graft(held.get(name), described_settings(data)[name], rest, value)}
+    changed = {name: _graft(held.get(name), described_settings(data)[name], rest, value, edits)}
     if isinstance(data, dict) and "$code" in data:
-        return replace(donor, changed)
+        return edits.replace(donor, changed)
     # A shipped part is not built yet, since its checks need the stored settings too.
     return held | changed

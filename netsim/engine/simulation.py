@@ -1,7 +1,6 @@
 """A run that advances a slot at a time. `netsim.run` is a loop over it."""
 
 import contextlib
-import copy
 import gc
 import os
 import threading
@@ -23,6 +22,7 @@ from netsim.files import reading_warnings
 from netsim.link.config import needs_pilots
 from netsim.parameters.description import name_of
 from netsim.parameters.fields import check_choice
+from netsim.parameters.sharing import copy_for_a_run
 from netsim.policies import Decision, State
 from netsim.records import layout, readings
 from netsim.records.events import Tracer
@@ -84,10 +84,10 @@ class Simulation:
         self._tracer.level = 0
         with as_bad_input("copying the policy and the processes"):
             # Each run starts afresh, and objects that these share stay shared.
-            policy, processes = copy.deepcopy((self.scenario.policy, self.scenario.processes))
-        self.policy: Any = policy
+            fresh = copy_for_a_run(self.scenario)
+        self.policy: Any = fresh.policy
         with as_bad_input("starting the scenario's processes"):
-            self._nodes = Assembly(self.scenario, setup, self._tracer, self._decide, processes)
+            self._nodes = Assembly(fresh, setup, self._tracer, self._decide, fresh.processes)
         self._recorder = self._nodes.recorder
         # Every wake-up makes a short-lived object, and thousands would start the garbage collector
         # in each slot.

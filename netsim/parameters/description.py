@@ -14,7 +14,8 @@ import numpy as np
 from netsim._support.arrays import digest, native
 from netsim._support.errors import InputError
 from netsim.parameters.fields import SHIPPED, Params, build_around, is_shipped
-from netsim.parameters.paths import by_name, replace, settings
+from netsim.parameters.paths import by_name, settings
+from netsim.parameters.sharing import Edits
 from netsim.parameters.stand_in import StandIn
 
 ArrayOf = Callable[[str], np.ndarray]  # gives the stored array that has a digest
@@ -78,11 +79,19 @@ def code_parts(data: Any, path: str = "") -> Iterator[str]:
         yield from code_parts(value, f"{path}.{name}".lstrip("."))
 
 
-def rebuild(data: Any, array: ArrayOf, donor: Any = None, path: str = "scenario") -> Any:
+def rebuild(
+    data: Any, array: ArrayOf, donor: Any = None, path: str = "scenario", edits: Edits | None = None
+) -> Any:
     """The part that `data` describes. A user's code is taken from the same place in `donor`.
 
     In place of a shipped part or of a tuple of named ones, `donor` may hold a dict of its settings.
+    `edits` are those that were already made to `donor`.
     """
+    edits = edits or Edits()
+    return edits.followed(_rebuilt(data, array, donor, path, edits))
+
+
+def _rebuilt(data: Any, array: ArrayOf, donor: Any, path: str, edits: Edits) -> Any:
     if not isinstance(data, list | dict) or _is_array(data) or _is_range(data):
         return _plain_value(data, array)
     code = data.get("$code") if isinstance(data, dict) else None
@@ -95,7 +104,7 @@ def rebuild(data: Any, array: ArrayOf, donor: Any = None, path: str = "scenario"
     if isinstance(donor, tuple) and len(donor) == len(members):
         held = dict(zip(members, donor, strict=True)) | held  # by place, where no name matches
     values = {
-        name: rebuild(member, array, held.get(name), f"{path}.{name}")
+        name: _rebuilt(member, array, held.get(name), f"{path}.{name}", edits)
         for name, member in members.items()
     }
     if isinstance(data, list):
@@ -105,7 +114,7 @@ def rebuild(data: Any, array: ArrayOf, donor: Any = None, path: str = "scenario"
     changed = {
         name: value for name, value in values.items() if describe(held.get(name)) != data[name]
     }
-    return replace(donor, changed) if changed else donor
+    return edits.replace(donor, changed) if changed else donor
 
 
 def rebuild_without_code(data: Any, array: ArrayOf, path: str) -> Any:

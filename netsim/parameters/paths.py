@@ -9,7 +9,7 @@ import functools
 import inspect
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from netsim._support.errors import InputError, unknown
@@ -37,7 +37,7 @@ def settings(part: Any) -> dict[str, Any]:
     if dataclasses.is_dataclass(part):
         fields = dataclasses.fields(part)
         values = {field.name: getattr(part, field.name) for field in fields if field.init}
-    elif _is_function(part):
+    elif is_function(part):
         arguments = signature(part).parameters.values()
         values = {each.name: each.default for each in arguments if each.default is not each.empty}
     elif callable(part) and not inspect.isroutine(part):
@@ -57,7 +57,7 @@ def by_name(items: Sequence[Any], names: Sequence[Any]) -> dict[str, Any]:
     return dict(zip(names, items, strict=True))
 
 
-def _is_function(part: Any) -> bool:
+def is_function(part: Any) -> bool:
     return inspect.isfunction(part) or isinstance(part, functools.partial)
 
 
@@ -106,7 +106,7 @@ def replace(part: Any, values: Mapping[str, Any]) -> Any:
         return Lookup(**{**part, **values})
     if dataclasses.is_dataclass(part) and not isinstance(part, type):
         return dataclasses.replace(part, **values)
-    if _is_function(part):
+    if is_function(part):
         return functools.partial(part, **values)
     changed = copy.copy(part)
     for name, value in values.items():
@@ -115,7 +115,11 @@ def replace(part: Any, values: Mapping[str, Any]) -> Any:
 
 
 def change(
-    part: Any, values: Mapping[str, Any], prefix: str = "", shared: Mapping[str, Any] | None = None
+    part: Any,
+    values: Mapping[str, Any],
+    prefix: str = "",
+    shared: Mapping[str, Any] | None = None,
+    replace: Callable[[Any, Mapping[str, Any]], Any] = replace,
 ) -> Any:
     """A copy of `part` with dotted paths set, all at once, so that their order does not matter.
 
@@ -125,6 +129,7 @@ def change(
         prefix: The path of `part` itself, with its last dot, for messages.
         shared: For a tuple and its items, the settings of the tuple's owner. An item's part that
             is None stands for the owner's, so a change to it starts from there.
+        replace: What makes the copy of each part that changes.
     """
     if isinstance(part, Lookup):  # which takes any key, and whose owner checks the values
         typed = {key: value for key, value in values.items() if isinstance(value, str)}
@@ -159,7 +164,7 @@ def change(
             handed_down = _parts_of(part, current | own, prefix)
         else:
             handed_down = None
-        own[name] = change(child, nested[name], f"{prefix}{name}.", handed_down)
+        own[name] = change(child, nested[name], f"{prefix}{name}.", handed_down, replace)
     return replace(part, own) if own else part
 
 

@@ -89,6 +89,7 @@ class ParameterGrid:
         self._base = base
         self.values: dict[str, list[Value]] = {}
         self.units: dict[str, str] = {}
+        self._files: dict[Any, Any] = {}  # the user's, each executed once
         self.together = [list(keys) for keys in vary if isinstance(keys, tuple) and len(keys) > 1]
         axes = [self._axis(keys, values) for keys, values in vary.items()]
         runs = repeat * math.prod(map(len, axes))
@@ -109,7 +110,7 @@ class ParameterGrid:
 
     def _load(self, key: str, value: Any) -> Any:
         with also_beside(origin_of(self._base)):
-            return load_named(key, value)
+            return load_named(key, value, self._files)
 
     def _point(self, varied: dict[str, Value]) -> Point:
         lacking: set[str] = set()

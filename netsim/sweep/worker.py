@@ -4,6 +4,7 @@ It needs nothing but its job, and returns its folder as bytes.
 """
 
 import contextlib
+import io
 import os
 import shutil
 import signal
@@ -12,7 +13,8 @@ import tempfile
 import threading
 import time
 from pathlib import Path
-from typing import NamedTuple
+from types import CellType, FunctionType
+from typing import Any, NamedTuple
 
 import cloudpickle
 import psutil
@@ -56,7 +58,29 @@ def pack(scenario: Scenario) -> bytes:
         for module in filter(None, map(sys.modules.get, names)):
             cloudpickle.register_pickle_by_value(module)
             stack.callback(cloudpickle.unregister_pickle_by_value, module)
-        return cloudpickle.dumps(scenario)
+        packed = io.BytesIO()
+        _Pickler(packed).dump(scenario)
+        return packed.getvalue()
+
+
+class _Pickler(cloudpickle.Pickler):
+    """cloudpickle gives each closure new cells, which parts two that share a `nonlocal` name."""
+
+    def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, CellType):
+            try:
+                return _empty_cell, (), (None, {"cell_contents": value.cell_contents})
+            except ValueError:  # it is empty
+                return _empty_cell, ()
+        reduced = super().reducer_override(value)
+        if isinstance(value, FunctionType) and reduced is not NotImplemented:
+            make, arguments, *rest = reduced
+            return make, (*arguments[:-1], value.__closure__), *rest
+        return reduced
+
+
+def _empty_cell() -> CellType:
+    return CellType()
 
 
 @quietly()  # the warnings are in the summary

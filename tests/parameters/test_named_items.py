@@ -11,6 +11,7 @@ from netsim.engine.own_code import _graft
 from netsim.parameters.description import code_parts, describe, flatten, rebuild
 from netsim.parameters.fields import SHIPPED, Params, part
 from netsim.parameters.paths import change, paths
+from netsim.parameters.sharing import Edits
 from netsim.sweep.identity import own_parts
 
 
@@ -91,5 +92,5 @@ def test_an_items_own_code_is_found_again_by_the_items_name():
 
     stored = describe(change(OWNER, {"groups.meter.rule": rule, "groups.meter.rule.share": 0.25}))
     assert list(code_parts(stored)) == ["groups.meter.rule"]
-    donor = _graft(None, stored, ["groups", "meter", "rule"], rule)
+    donor = _graft(None, stored, ["groups", "meter", "rule"], rule, Edits())
     assert rebuild(stored, None, donor).groups[1].rule() == 0.25

@@ -58,7 +58,7 @@ class SensorNode:
         self.clock = context.clock
         self._context = context
         self._log = SensorLog(index, context.tracer)
-        self._access = rule_for_one_sensor(scenario.access)  # says how it answers an order
+        self._access = rule_for_one_sensor(scenario)  # says how it answers an order
         self._may_send_unasked = not waits_for_grant(scenario.access)
         self._seen_by_rule = access.Sensor(
             self, scenario.radio, scenario.seed

@@ -92,8 +92,19 @@ def _has_an_exact_model(original: Result, repeated: Result) -> bool:
     return bool(models & {"exact", "fading"}) and not _draws_for_a_combiner(original, repeated)
 
 
-def _has_own_link_parts(original: Result, _: Result) -> bool:
-    return any(code_parts(stored(original).manifest["parameters"]["link"], "link"))
+def _own_code(*paths: str) -> Callable[[Result, Result], bool]:
+    """Whether the stored run has a user's code at a path that starts or ends with one of these."""
+
+    def has_it(original: Result, _: Result) -> bool:
+        parts = code_parts(stored(original).manifest["parameters"])
+        return any(part.startswith(paths) or part.endswith(paths) for part in parts)
+
+    return has_it
+
+
+def _may_share_objects(original: Result, _: Result) -> bool:
+    parts = list(code_parts(stored(original).manifest["parameters"]))
+    return len(parts) > 1 and any(part.startswith(("policy", "processes")) for part in parts)
 
 
 def _had_packets_while_down(original: Result, _: Result) -> bool:
@@ -143,7 +154,7 @@ OF_THE_TRAJECTORY = [
     ),
     Correction(
         (1, 2),
-        _has_own_link_parts,
+        _own_code("link."),
         "a subclass's own code runs where its parent's shortcut did, and complex weights are no "
         "longer conjugated under random pilots, which may concern your own parts of the link",
     ),
@@ -153,6 +164,26 @@ OF_THE_TRAJECTORY = [
         _moves_among_listed_nodes,
         "the shadowing between listed positions belongs to each link's two ends, which changes "
         'the links of sensors that move; deployment.shadowing_by="id" draws it as before',
+    ),
+    Correction(
+        (1, 3),
+        _own_code("link.model", "link.planner"),
+        "the gain and the error that your own link model gives count in every combiner and planner",
+    ),
+    Correction(
+        (1, 3),
+        _own_code("link.beams"),
+        "the solvers optimise for your own beams, whose losses also apply to stray energy",
+    ),
+    Correction(
+        (1, 3),
+        _may_share_objects,
+        "an object that your policy or a process shares with another part stays shared in a run",
+    ),
+    Correction(
+        (1, 3),
+        _own_code("harvester", "propagation", "link.coding"),
+        "a function that np.vectorize made is no longer cut to integers",
     ),
 ]
 

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from netsim._support.arrays import Floats, divide
+from netsim._support.errors import InputError, blame
 from netsim.parameters.parts import Part
-from netsim.parameters.shortcuts import holds
-from netsim.solvers import downlink
+from netsim.solvers import downlink, partly_coherent
 
 
 class Arrivals(NamedTuple):
@@ -42,7 +42,8 @@ class Beams(Part):
     def __call__(self, arrivals: Arrivals) -> Any:
         """The power that these `arrivals` deliver.
 
-        It must be a weighted sum of their two sums, so that it also holds for their means.
+        It must be a weighted sum of their two sums, so that it also holds for their means. A
+        scenario with any other is refused.
         """
         return self._delegate(arrivals)
 
@@ -50,11 +51,23 @@ class Beams(Part):
         """The power shares ηγ (L × Ka) that serve the Ka `weights` best within each AP's `budget`.
 
         A share v brings the amplitude √(v·`gain`). Also returns the relative gap to the optimum, if
-        it is known. By default these are the best coherent beams.
+        it is known. By default these are the best shares for the power that `__call__` gives.
         """
-        rows = np.ascontiguousarray(gain.T)
-        eta = downlink.solve(rows, weights, budget, downlink.GAP, downlink.MAX_ITERATIONS)[0]
-        return eta.T * gain, None
+        in_phase, separate = mix_of(self)
+        # Beams in phase bring at most L times the sum of their powers.
+        lost = in_phase * len(gain)
+        if lost <= downlink.GAP * separate:
+            worth = gain * weights
+            best = (worth == worth.max(axis=1, keepdims=True)) & (gain > 0)
+            gap = lost / separate if lost else 0.0
+            return best * divide(budget, best.sum(axis=1))[:, None], gap
+        rows = np.ascontiguousarray(gain.T, float)
+        limits = downlink.GAP, downlink.MAX_ITERATIONS
+        if separate == 0:
+            eta, _, gap, _ = downlink.solve(rows, weights, budget, *limits)
+            return eta.T * gain, gap
+        shares, gap = partly_coherent.solve(rows, weights, budget, in_phase, separate, *limits)
+        return shares.T, gap
 
 
 class CoherentBeams(Beams):
@@ -82,15 +95,60 @@ class NoncoherentBeams(Beams):
     def __call__(self, arrivals: Arrivals) -> Any:
         return arrivals.separate()
 
-    def shares(self, gain: Floats, weights: Floats, budget: Floats) -> tuple[Floats, float | None]:
-        if not holds(self, "shares", "__call__"):
-            return super().shares(gain, weights, budget)
-        worth = gain * weights
-        best = (worth == worth.max(axis=1, keepdims=True)) & (gain > 0)
-        return best * divide(budget, best.sum(axis=1))[:, None], 0.0
-
 
 NAMED = {"coherent": CoherentBeams, "noncoherent": NoncoherentBeams}
+
+
+class Mix(NamedTuple):
+    """The weights that beams give to the two sums of their `Arrivals`."""
+
+    in_phase: float
+    separate: float
+
+
+def mix_of(beams: Beams) -> Mix:
+    """Those weights, which are found by asking the beams."""
+    if type(beams) is CoherentBeams:  # the usual case, which is asked for in every slot
+        return Mix(1.0, 0.0)
+    in_phase, separate = _powers(beams, np.array([1.0, 0.0]), np.array([0.0, 1.0])).tolist()
+    return Mix(in_phase, separate)
+
+
+def has_own_shares(beams: Beams) -> bool:
+    """Whether the beams choose their power shares by a rule of their own."""
+    return type(beams).shares is not Beams.shares
+
+
+def require_weighted_sum(beams: Beams) -> None:
+    """Refuse beams whose power cannot be found from the means of the two sums."""
+    in_phase = np.array([3e-15, 2e-7, 1e-3, 5.0, 7e6])
+    separate = np.array([1e-15, 9e-7, 1e-4, 2.0, 1e6])
+    try:
+        with np.errstate(all="ignore"):
+            mix = mix_of(beams)
+            powers = _powers(beams, in_phase, separate)
+    except Exception as error:
+        raise InputError(f"link.beams fails on arrays of arrivals: {blame(error)}") from error
+    due = mix.in_phase * in_phase + mix.separate * separate
+    if not (np.isfinite(due).all() and np.allclose(powers, due, rtol=1e-5, atol=0)):
+        raise InputError(
+            "link.beams must be a weighted sum of in_phase() and separate(), "
+            "since it is applied to their means"
+        )
+    if min(mix) < 0:
+        raise InputError(
+            f"link.beams has the weights {mix.in_phase:g} and {mix.separate:g}, "
+            "which must not be negative"
+        )
+
+
+def _powers(beams: Beams, in_phase: Floats, separate: Floats) -> Floats:
+    powers = np.asarray(beams(Arrivals(in_phase.copy, separate.copy)))
+    if powers.dtype.kind not in "iuf" or powers.shape != in_phase.shape:
+        raise ValueError(
+            f"it must give real numbers in their shape, not {powers.dtype} of {powers.shape}"
+        )
+    return powers.astype(float)
 
 
 def steady_gain(antennas: int) -> float:

@@ -8,6 +8,7 @@ from netsim._support.errors import InputError
 from netsim.deployment import Deployment, Site
 from netsim.deployment.site import is_rayleigh
 from netsim.devices import Radio
+from netsim.link.beams import require_weighted_sum
 from netsim.link.combining.base import closed_form_of
 from netsim.link.combining.maximum_ratio import MaximumRatio
 from netsim.link.config import (
@@ -165,6 +166,8 @@ def _require_bases(link: Link) -> None:
 def require_compatible(link: Link, rayleigh: bool) -> None:
     """Refuse what cannot be computed, naming the nearest settings that can."""
     _require_bases(link)
+    if callable(link.beams):
+        require_weighted_sum(part_of(link, "beams"))
     obstacle = _obstacle(link, rayleigh)
     if obstacle is None:
         return

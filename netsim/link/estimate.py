@@ -7,12 +7,13 @@ import numpy as np
 
 from netsim._support.arrays import Bools, Floats, Ints, divide, frozen
 from netsim.link.active import ActiveSet, Choices
-from netsim.link.beams import Arrivals, CoherentBeams, steady_gain
+from netsim.link.beams import Arrivals, has_own_shares, mix_of, steady_gain
 from netsim.link.coding import mean_rate
 from netsim.link.moments import Terms
 from netsim.link.sealing import Sealable, seal
-from netsim.link.statistics import Statistics
+from netsim.link.statistics import Statistics, is_aligned
 from netsim.link.transceiver import Receiver, Transceiver
+from netsim.solvers.partly_coherent import out_of_phase
 
 
 class Estimate(Sealable):
@@ -156,19 +157,52 @@ class Estimate(Sealable):
         aimed = Arrivals(lambda: moments.in_phase(np.sqrt(eta)), lambda: moments.separate(eta))
         cross = self._parts.beams(aimed)  # at [beam, sensor]
         if self._parts.every_slot:
-            cross = cross + steadied(self.active.radio.antennas) * moments.separate(eta)
+            less = steadied(self.active.radio.antennas) * sum(mix_of(self._parts.beams))
+            cross = cross + less * moments.separate(eta)
         if not moments.leaks:
             np.fill_diagonal(cross, 0)
         return self.beam_j(eta) + self.beam_scale_j * cross.sum(axis=0)
 
     @property
     def coherent(self) -> bool:
-        """Whether the beams are the paper's, whose amplitudes add."""
-        return type(self._parts.beams) is CoherentBeams
+        """Whether the beams are the paper's, whose amplitudes add in full."""
+        beams = self._parts.beams
+        return mix_of(beams) == (1, 0) and not has_own_shares(beams) and is_aligned(self.statistics)
+
+    @property
+    def partly_coherent(self) -> bool:
+        """Whether the amplitudes add at least in part, with no rule of the beams' own for shares.
+
+        A sensor then gains from being served by many APs at once.
+        """
+        beams = self._parts.beams
+        return mix_of(beams).in_phase > 0 and not has_own_shares(beams)
 
     def best_shares(self, weights: Floats, budget: Floats) -> tuple[Floats, float | None]:
         """The beams' own `shares` for these Ka `weights` and each AP's `budget`."""
-        return self._parts.beams.shares(self.beam_gain, weights, budget)
+        beams = self._parts.beams
+        gain = self.beam_gain
+        shares, gap = beams.shares(gain, weights, budget)
+        if is_aligned(self.statistics) or not self.partly_coherent:
+            return shares, gap
+        # Those shares would be the best if the gains agreed in phase, so their value is a bound.
+        mix = mix_of(beams)
+        powers = shares * gain
+        in_phase = np.sqrt(powers).sum(axis=0) ** 2
+        bound = weights @ (mix.in_phase * in_phase + mix.separate * powers.sum(axis=0))
+        amplitudes = np.sqrt(gain) * np.exp(1j * np.angle(self.statistics.gain))
+        found = [
+            out_of_phase(amplitudes.T, weights, budget, *mix, start.T)
+            for start in (shares, self._alone(weights, budget))
+        ]
+        shares, value = max(found, key=lambda each: each[1])
+        return shares.T, None if gap is None or value <= 0 else bound * (1 + gap) / value - 1
+
+    def _alone(self, weights: Floats, budget: Floats) -> Floats:
+        """The shares in which each sensor has only its strongest AP, from which none cancel."""
+        worth = self.beam_gain * weights
+        strongest = (worth == worth.max(axis=0)) & (worth > 0)
+        return strongest * divide(budget, strongest.sum(axis=1))[:, None]
 
     def terms(self, xi: Floats) -> Terms:
         """The parts of the SINR, with the receiver tuned to the Ka powers `xi`."""

@@ -9,12 +9,12 @@ from netsim.deployment import Site
 from netsim.devices import Radio
 from netsim.link.active import NO_CHOICES, ActiveSet, Choices
 from netsim.link.algebra import flat
-from netsim.link.beams import Arrivals, steady_gain
+from netsim.link.beams import Arrivals, mix_of, steady_gain
 from netsim.link.coding import Coding
 from netsim.link.combining.base import closed_form_of
 from netsim.link.compatibility import lacks_closed_form
 from netsim.link.conditions import Conditions
-from netsim.link.config import Link, is_distorted, is_word, part_of
+from netsim.link.config import Link, is_distorted, is_own, is_word, part_of
 from netsim.link.distortion import checked_quality
 from netsim.link.estimate import Estimate, steadied
 from netsim.link.models import Model
@@ -23,7 +23,7 @@ from netsim.link.models.resolvent import typical_gamma
 from netsim.link.pilots import check_index
 from netsim.link.sealing import Sealable, seal
 from netsim.link.serving import check_serving
-from netsim.link.statistics import Statistics
+from netsim.link.statistics import Statistics, is_users, require_sound
 from netsim.link.transceiver import (
     Transceiver,
     has_exact_form,
@@ -72,6 +72,7 @@ class LinkModel(Sealable):
     ) -> None:
         field = "planner" if planning and config.planner is not None else "model"
         self._model: Model = part_of(config, field)
+        self._is_own = is_own(getattr(config, field))
         self._pilots = pilots
         self._seed = seed
         self._pilot_rule = part_of(config, "pilots")
@@ -160,7 +161,8 @@ class LinkModel(Sealable):
             own = np.einsum("lk,lk->k", eta, np.abs(statistics.gain) ** 2)
             less_j = steadied(radio.antennas) * estimate.beam_scale_j * own
             energy_j[estimate.sensors] = np.maximum(energy_j[estimate.sensors] + less_j, 0)
-        return energy_j
+        # What arrives by chance has no common phase, so its two sums have the same mean.
+        return energy_j * sum(mix_of(self._parts.beams))
 
     def received_j(self, sensors: Any, eta: Floats) -> Floats:
         """All the RF energy in joules at each of the K sensors, under the beams `eta` (L × Ka).
@@ -175,11 +177,14 @@ class LinkModel(Sealable):
     def full_beam_j(self, active: int) -> Floats:
         """About the most RF joules that one slot's beams bring each of the K sensors, if all do.
 
-        It takes Theorem 1's γ for a sensor among this many `active` ones, spread over the ids.
+        It takes Theorem 1's γ for a sensor among this many `active` ones, spread over the ids. A
+        model with `Statistics` of your own is asked about such sets instead.
         """
         now = self.conditions
         radio = now.radio
-        gamma = typical_gamma(now.rows, radio.pilot_gain, radio.pilot_symbols, active)
+        gamma = self._own_beam_gains(active) if self._is_own else None
+        if gamma is None:
+            gamma = typical_gamma(now.rows, radio.pilot_gain, radio.pilot_symbols, active)
         arrivals = Arrivals(
             in_phase=lambda: (radio.antennas * (np.sqrt(gamma) @ np.sqrt(now.budget))) ** 2,
             separate=lambda: radio.antennas**2 * (gamma @ now.budget),
@@ -188,6 +193,19 @@ class LinkModel(Sealable):
         if self._parts.every_slot:
             scale_j *= steady_gain(radio.antennas) / radio.antennas
         return scale_j * self._parts.beams(arrivals)
+
+    def _own_beam_gains(self, active: int) -> Floats | None:
+        """K × L, from a user's model; None if that only passes on what a shipped one gives."""
+        rows = self.conditions.rows
+        sets = -(-len(rows) // max(active, 1))
+        gains = np.empty(rows.shape)
+        for first in range(sets):
+            estimate = self.estimate(np.arange(first, len(rows), sets))
+            is_changed = not np.array_equal(estimate.beta.T, rows[first::sets])
+            if first == 0 and not (is_changed or is_users(estimate.statistics)):
+                return None
+            gains[first::sets] = estimate.beam_gain.T
+        return gains
 
     def _heard(self, radiated: Complexes) -> Floats:
         """Σ_l tr(radiated_l·R_lk) for each of the K sensors."""
@@ -229,6 +247,8 @@ class LinkModel(Sealable):
             )
         if active.quality is not None and not isinstance(statistics, General):
             raise ValueError("this link.model ignores link.distortion; use link.model=exact")
+        if self._is_own:
+            require_sound(statistics)
         seal(statistics.active)
         return seal(statistics)
 

@@ -18,6 +18,7 @@ from netsim.link.drawn.sample import Sample
 from netsim.link.estimation import is_lmmse
 from netsim.link.model import LinkModel
 from netsim.link.models import Asymptotic, Refined
+from netsim.link.rescaling import rescaled
 from netsim.link.statistics import Statistics
 from netsim.link.weights import is_equal
 from netsim.parameters.parts import shown_name
@@ -148,12 +149,12 @@ def _error_of_limit(model: LinkModel, sensors: Any) -> float:
     estimate = model.estimate(sensors)
     active = estimate.active
     radio = active.radio
-    statistics = Statistics(active, estimate.gamma)
+    statistics = Statistics(active, rescaled(estimate.statistics).gamma)
     sample = Sample(statistics, part_of(model.config, "combiner"))
     full = np.ones(len(sensors))
     power = full * full_snr(radio)
     rng = stream(active.seed, "range of a limit")
-    deviation = np.sqrt(estimate.gamma.T / 2)[:, :, None]
+    deviation = np.sqrt(statistics.gamma.T / 2)[:, :, None]
     drawn = []
     for _ in range(int(np.clip(_CHECKED_RATES / len(sensors), 5, 500))):
         estimates = deviation * normals(rng, *deviation.shape[:2], 2 * radio.antennas).view(complex)

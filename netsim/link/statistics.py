@@ -8,6 +8,7 @@ from netsim.link.drawn.draws import Draws
 from netsim.link.moments import Moments
 from netsim.link.moments.factored import FactoredMoments
 from netsim.link.sealing import Sealable, seal
+from netsim.parameters.shortcuts import holds
 
 
 class Statistics(Sealable):
@@ -19,7 +20,8 @@ class Statistics(Sealable):
         active: The slot's sensors.
         gamma: The variance γ of each estimate at one antenna, L × Ka.
         gain: E[ĝᴴg] / N, L × Ka. By default it is γ, as for an estimate whose error is uncorrelated
-            with it.
+            with it. Otherwise the MMSE combiners, and all at the CPU, first scale each estimate by
+            gain / γ, which makes its error so.
 
     Example:
         >>> active = ActiveSet(netsim.Radio(), np.arange(1), np.ones((1, 1)))
@@ -35,8 +37,12 @@ class Statistics(Sealable):
 
     def __init__(self, active: ActiveSet, gamma: Floats, gain: np.ndarray | None = None) -> None:
         self.active = active
-        self.gamma = gamma
-        self.gain = gamma if gain is None else gain
+        if np.iscomplexobj(gamma):
+            raise ValueError("link.model must give a gamma that is real, since it is a variance")
+        self.gamma = np.asarray(gamma, float)
+        self.gain = self.gamma
+        if gain is not None and gain is not gamma:
+            self.gain = np.asarray(gain, complex if np.iscomplexobj(gain) else float)
         self._moments: Moments | None = None
 
     @property
@@ -93,3 +99,61 @@ class Statistics(Sealable):
 
     def _matched_filter(self) -> Moments:
         return FactoredMoments(self.active, self.gain, self.gamma, self.active.gains)
+
+
+class OfEstimator(Statistics):
+    """The statistics of `link.estimator`, whose estimates a receiver takes as they are."""
+
+
+def has_own_gain(statistics: Statistics) -> bool:
+    """Whether a user's model has given a gain other than γ."""
+    return statistics.gain is not statistics.gamma and not isinstance(statistics, OfEstimator)
+
+
+def is_aligned(statistics: Statistics) -> bool:
+    """Whether each sensor's gains have one phase at all APs. A user's own may not."""
+    gain = statistics.gain
+    if gain is statistics.gamma:
+        return True
+    return bool((np.abs(gain.sum(axis=0)) >= (1 - 1e-9) * np.abs(gain).sum(axis=0)).all())
+
+
+def is_users(statistics: Statistics) -> bool:
+    """Whether a user's model has made or changed these, and not only passed on a shipped one's."""
+    return has_own_gain(statistics) or not _is_shipped(statistics)
+
+
+def require_sound(statistics: Statistics) -> None:
+    """Refuse statistics from a user's model that cannot be computed with as they stand."""
+    gamma = statistics.gamma
+    gain = statistics.gain
+    if np.shape(gain) != gamma.shape:
+        raise ValueError(f"link.model must give a gain in the shape of its gamma, {gamma.shape}")
+    if not (np.isfinite(gamma.sum() + gain.sum()) and gamma.min() >= 0):
+        raise ValueError("link.model must give a finite gain, and a finite gamma of at least 0")
+    if not _is_shipped(statistics):
+        return
+    # A shipped model finds its moments from the pilots, so it does not follow later changes.
+    moments = statistics.moments
+    served = statistics.active.served
+    pairs = [(moments.gain, gain)]
+    if statistics.active.quality is None:
+        pairs.append((moments.noise, gamma))
+    for used, stated in pairs:
+        if not np.allclose(used[served], stated[served], rtol=1e-6, atol=1e-9 * gamma.max()):
+            raise ValueError(
+                "link.model has changed the gamma or the gain of a shipped model's statistics, "
+                "whose rates would not follow; return Statistics(active, gamma, gain) instead"
+            )
+
+
+def keeps_its_estimates(statistics: Statistics, shortcut: str) -> bool:
+    """Whether an attribute that stands for `estimates` was written for the one that is in use."""
+    if "estimates" in vars(statistics):
+        return shortcut in vars(statistics)
+    return holds(statistics, shortcut, "estimates")
+
+
+def _is_shipped(statistics: Statistics) -> bool:
+    kind = type(statistics)
+    return kind is not Statistics and kind.__module__.startswith("netsim.")

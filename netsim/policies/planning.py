@@ -10,6 +10,7 @@ from netsim._support.arrays import Bools, Floats, Ints
 from netsim._support.errors import unknown, warn
 from netsim.link import Estimate, Terms, powers
 from netsim.link.active import NO_CHOICES, Choices
+from netsim.link.beams import mix_of
 from netsim.link.coding import (
     has_steps,
     is_shannon,
@@ -20,6 +21,7 @@ from netsim.link.coding import (
 )
 from netsim.link.config import part_of
 from netsim.link.fast.clustered import is_sparse
+from netsim.link.statistics import is_aligned
 from netsim.link.transceiver import has_exact_form
 from netsim.policies.context import Context
 from netsim.policies.decision import Plan
@@ -55,17 +57,31 @@ def downlink(
     beam_j = None
     if most == 0:  # every choice is optimal
         eta = even_split(estimate, budget)
-    elif not estimate.coherent:
-        shares, gap = estimate.best_shares(own, budget)
-        eta = estimate.eta(shares)
-    elif _is_tuned(solver):
+    elif not _is_tuned(solver) and estimate.partly_coherent:
+        eta = _beams_by_recipe(context, estimate, own, budget)
+        gap = None
+    elif estimate.coherent:
         eta, beam_j, gap = _best_beams(estimate, own, budget)
     else:
-        eta = estimate.eta(context.recipes.downlink(estimate.beam_gain.T, own, budget)[0].T)
-        gap = None
+        shares, gap = estimate.best_shares(own, budget)
+        eta = estimate.eta(shares)
     if beam_j is None:
         beam_j = estimate.beam_j(eta)
     return value_beams(context, estimate, eta, beam_j, weights, battery_j, gap)
+
+
+def _beams_by_recipe(
+    context: Context, estimate: Estimate, weights: Floats, budget: Floats
+) -> Floats:
+    """The η that the paper's recipe finds through CVXPY."""
+    if not is_aligned(estimate.statistics):
+        raise ValueError(
+            "solver=cvxpy needs gains that agree in phase, and those of this link.model or "
+            "link.estimator do not; use solver=tuned"
+        )
+    mix = mix_of(part_of(context.config, "beams"))
+    shares = context.recipes.downlink(estimate.beam_gain.T, weights, budget, *mix)[0]
+    return estimate.eta(shares.T)
 
 
 def _best_beams(

@@ -35,8 +35,24 @@ class Recipes:
     def __init__(self) -> None:
         self._compiled: dict[tuple[int, ...], Any] = {}
 
-    def downlink(self, gamma: Floats, weights: Floats, budget: Floats) -> tuple[Floats, int]:
-        """The power shares, by sequential convex programming in their roots u = μ/√γ."""
+    def downlink(
+        self,
+        gamma: Floats,
+        weights: Floats,
+        budget: Floats,
+        in_phase: float = 1.0,
+        separate: float = 0.0,
+    ) -> tuple[Floats, int]:
+        """The power shares, by sequential convex programming in their roots u = μ/√γ.
+
+        A sensor receives `in_phase` times the square of its amplitudes' sum, and `separate` times
+        the sum of their squares.
+        """
+
+        def value_at(point: Floats) -> float:
+            amplitudes = roots * point
+            return in_phase * np.sum(amplitudes.sum(axis=1) ** 2) + separate * np.sum(amplitudes**2)
+
         if gamma.shape not in self._compiled:
             u = cp.Variable(gamma.shape)
             slope, low, high = (cp.Parameter(gamma.shape) for _ in range(3))
@@ -49,11 +65,13 @@ class Recipes:
 
         roots = np.sqrt(gamma * budget * weights[:, None])
         point = np.full(gamma.shape, len(gamma) ** -0.5)
-        value = np.sum((roots * point).sum(axis=1) ** 2)
+        value = value_at(point)
         steps = 0
         while value > 0 and steps < MAX_DOWNLINK_STEPS:
             steps += 1
-            gradient = roots * (roots * point).sum(axis=1, keepdims=True)
+            amplitudes = roots * point
+            total = amplitudes.sum(axis=1, keepdims=True)
+            gradient = roots * (in_phase * total + separate * amplitudes)
             slope.value = gradient / gradient.max()
             low.value = np.maximum(point - TRUST_REGION, 0)
             high.value = point + TRUST_REGION
@@ -61,7 +79,7 @@ class Recipes:
             point = np.maximum(u.value, 0)
             point /= np.maximum(np.linalg.norm(point, axis=0), 1)
             before = value
-            value = np.sum((roots * point).sum(axis=1) ** 2)
+            value = value_at(point)
             if value - before <= DOWNLINK_GAIN * value:
                 break
         return point**2 * budget, steps

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from netsim._support.arrays import Floats
+from netsim.devices.harvesters import dc_power_w
 from netsim.engine.one_slot import evaluate_link
 from netsim.engine.simulation import Simulation
 from netsim.link import (
@@ -21,11 +22,11 @@ from netsim.link import (
     Combiner,
     EstimatedSlot,
     Lmmse,
-    NoncoherentBeams,
     Observation,
     Statistics,
 )
 from netsim.link.active import full_snr
+from netsim.link.beams import mix_of
 from netsim.link.combining.base import closed_form_of
 from netsim.link.config import part_of
 from netsim.link.estimation import is_lmmse
@@ -196,21 +197,12 @@ def weights(part: Any, base: Scenario) -> Iterator[str]:
 
 
 def beams(part: Any, base: Scenario) -> Iterator[str]:
-    in_phase = np.array([1.0, 0, 3])
-    separate = np.array([0.0, 1, 2])
-    first, second, both = part(Arrivals(in_phase.copy, separate.copy))
-    if not np.isclose(both, 3 * first + 2 * second):
-        yield (
-            "it must be a weighted sum of in_phase() and separate(), "
-            "since it is applied to their means"
-        )
-    elif min(first, second) < 0 or first + second > 1 + 1e-9:
-        yield (
-            f"its weights are {first:g} and {second:g}; "
-            "they must not be negative, nor make energy by a sum above 1"
-        )
+    whole = _as_part(base, "beams", part)
+    first, second = mix_of(whole)
+    if first + second > 1 + 1e-9:
+        yield f"its weights are {first:g} and {second:g}, which make energy by a sum above 1"
     else:
-        yield from _shares(_as_part(base, "beams", part), _statistics(base).gamma)
+        yield from _shares(whole, _statistics(base).gamma)
 
 
 def _shares(part: Beams, gain: Floats) -> Iterator[str]:
@@ -226,7 +218,7 @@ def _shares(part: Beams, gain: Floats) -> Iterator[str]:
     if shares.min() < 0 or (shares.sum(axis=1) > problem[2] * (1 + 1e-6)).any():
         yield "its shares() are negative, or exceed an AP's budget"
     elif gap is not None:
-        best = max(worth(rival.shares(*problem)[0]) for rival in (Beams(), NoncoherentBeams()))
+        best = worth(Beams.shares(part, *problem)[0])
         if worth(shares) * (1 + gap + 1e-6) < best:
             yield f"its shares() claim a gap of {gap:g} to the optimum, but others are better"
 
@@ -234,7 +226,7 @@ def _shares(part: Beams, gain: Floats) -> Iterator[str]:
 def harvester(part: Any, base: Scenario) -> Iterator[str]:
     rf_w = np.array([0, *np.logspace(-9, 1, 101)])
     yield from _pure(part, rf_w.copy())
-    dc_w = np.asarray(part(rf_w.copy()))
+    dc_w = dc_power_w(part, rf_w.copy())
     for wrong, what in (
         (~(dc_w >= 0), "its output must be 0 or more"),
         (dc_w > rf_w * (1 + 1e-9) + 1e-15, "it makes energy"),
@@ -242,5 +234,6 @@ def harvester(part: Any, base: Scenario) -> Iterator[str]:
         if wrong.any():
             place = wrong.argmax()
             yield f"{what}: {rf_w[place]:.3g} W of RF gives {dc_w[place]:.3g} W. Both are in watts"
-    if not np.allclose(part(rf_w[50:53].copy()), dc_w[50:53], rtol=1e-9, atol=0, equal_nan=True):
+    of_three_w = dc_power_w(part, rf_w[50:53].copy())
+    if not np.allclose(of_three_w, dc_w[50:53], rtol=1e-9, atol=0, equal_nan=True):
         yield "one sensor's output depends on the other sensors' input"

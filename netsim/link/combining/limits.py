@@ -5,8 +5,11 @@ import numpy as np
 from netsim._support.arrays import Complexes, Floats, divide
 from netsim._support.kernels import kernel
 from netsim.link.active import full_snr
+from netsim.link.algebra import diagonals
 from netsim.link.moments import Moments, Terms
 from netsim.link.moments.factored import ReusedPilotMoments
+from netsim.link.pilots import is_reused
+from netsim.link.rescaling import rescaled
 from netsim.link.statistics import Statistics
 
 # on the last relative step: smaller costs steps, and is far under the approximation's own error
@@ -16,12 +19,15 @@ _MAX_STEPS = 2000
 
 
 def local_limit(statistics: Statistics, power: Floats) -> Moments:
-    """Estimates on one pilot are parallel, and all others count as independent."""
+    """Correlated estimates on one pilot are parallel, and all others count as independent."""
+    statistics = rescaled(statistics)
     active = statistics.active
     antennas = active.radio.antennas
     gamma = statistics.gamma.T
-    error = active.gains.T - gamma
-    index = np.arange(len(power)) if active.pilot_index is None else active.pilot_index
+    error = _error(statistics)
+    index = active.pilot_index
+    if index is None or (is_reused(index) and not statistics.correlated):
+        index = np.arange(len(power))
     pilots, pilot_of = np.unique(index, return_inverse=True)
     heard = (pilots[:, None] == index) @ (power[:, None] * gamma)  # Σ p·γ on each pilot
     t = resolvent(heard, power @ error + 1, antennas, False)
@@ -38,12 +44,13 @@ def local_limit(statistics: Statistics, power: Floats) -> Moments:
 
 def central_limit(statistics: Statistics, power: Floats) -> Terms:
     """Where all APs serve all: SINR_k = N·p_k·Σ_l T_l·γ_lk, and its slopes."""
+    statistics = rescaled(statistics)
     radio = statistics.active.radio
     antennas = radio.antennas
     gamma = statistics.gamma.T
-    error = statistics.active.gains.T - gamma
+    error = _error(statistics)
     floor = power @ error + 1
-    t = resolvent(power[:, None] * gamma, floor, antennas, True)
+    t = resolvent(np.ascontiguousarray(power[:, None] * gamma), floor, antennas, True)
     gain = antennas * (gamma @ t)  # SINR / p
     left = (1 + power * gain) ** -2  # the power that nulling leaves
     weighted = gamma * (antennas * t * t)
@@ -63,6 +70,13 @@ def central_limit(statistics: Statistics, power: Floats) -> Terms:
         noise = noise * (rest > 0)
     scale = divide(full_snr(radio), noise)
     return Terms(signal * scale, np.maximum(coupling, 0) * scale[:, None])
+
+
+def _error(statistics: Statistics) -> Floats:
+    """The variance of each estimate's error at one antenna, Ka × L."""
+    if type(statistics).error is Statistics.error:
+        return np.maximum(statistics.active.gains.T - statistics.gamma.T, 0)
+    return diagonals(statistics.error).mean(axis=-1).T
 
 
 def after_nulling(gram: Complexes, power: Floats) -> tuple[Floats, np.ndarray]:

@@ -26,6 +26,7 @@ from netsim.link.distortion import antenna_gains, noise_of
 from netsim.link.moments import Moments, Output, Terms
 from netsim.link.moments.listed import ListedMoments, ServedLinks
 from netsim.link.pilots import sharing
+from netsim.link.rescaling import rescaled
 from netsim.link.statistics import Statistics
 
 _STEPS = 2  # from the start below; more move a rate by less than the approximation's own error
@@ -57,6 +58,7 @@ class PlannedMmse:
     """
 
     def __init__(self, statistics: Statistics, central: bool, partial: bool) -> None:
+        statistics = rescaled(statistics)
         active = statistics.active
         aps, count = active.gains.shape
         served = active.served

@@ -10,10 +10,12 @@ from netsim._support.arrays import Complexes, Floats
 from netsim.link.active import ActiveSet
 from netsim.link.algebra import as_diagonal, diagonals, flat, norms, squared
 from netsim.link.combining.base import Combiner, EstimatedSlot, amplitudes_heard, vectors
+from netsim.link.combining.local_mmse import LocalMmse, LocalPartialMmse
 from netsim.link.distortion import antenna_gains, noise_of
 from netsim.link.drawn.draws import Draws
 from netsim.link.moments import Output
-from netsim.link.statistics import Statistics
+from netsim.link.rescaling import Rescaled, rescaled
+from netsim.link.statistics import Statistics, keeps_its_estimates
 
 
 class Signals(NamedTuple):
@@ -30,6 +32,8 @@ class Sample:
         self.statistics = statistics
         self.active = statistics.active
         self.combiner = combiner
+        assumes_lmmse = combiner.central or isinstance(combiner, LocalMmse | LocalPartialMmse)
+        self._as_taken = rescaled(statistics) if assumes_lmmse else statistics
         self._memory: dict[Any, Any] = {}
 
     def signals(self, rng: np.random.Generator, count: int) -> Iterator[Signals]:
@@ -40,12 +44,19 @@ class Sample:
     def estimated(self, rng: np.random.Generator, count: int) -> Iterator[EstimatedSlot]:
         """Slots whose true channels are not wanted."""
         draws = self._draws(rng)
+        statistics = self.statistics
+        has_shortcut = keeps_its_estimates(statistics, "draw_estimates")
         for _ in range(count):
-            yield self.known(self.statistics.draw_estimates(draws))
+            if has_shortcut:
+                yield self.known(statistics.draw_estimates(draws))
+            else:
+                yield self.known(Statistics.draw_estimates(statistics, draws))
 
     def known(self, estimates: Complexes) -> EstimatedSlot:
         """What the receiver knows in a slot with these estimates."""
         active = self.active
+        if isinstance(self._as_taken, Rescaled):
+            estimates = estimates * self._as_taken.factor.T[:, :, None]
         if active.quality is None:
             return EstimatedSlot(active, estimates.swapaxes(0, 1), self._error, 1.0, self._memory)
         noise = noise_of(active.quality)
@@ -91,7 +102,7 @@ class Sample:
 
     @cached_property
     def _error(self) -> np.ndarray:
-        return self.statistics.error
+        return self._as_taken.error
 
     def _draws(self, rng: np.random.Generator) -> Draws:
         return Draws(rng, len(self.active.gains), self.active.radio.antennas)

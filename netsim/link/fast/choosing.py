@@ -15,7 +15,7 @@ from netsim.link.fast.orthogonal import OrthogonalStatistics
 from netsim.link.fast.overlapping import AmongSensors, AmongSymbols
 from netsim.link.models.general import ReusedPilots
 from netsim.link.moments.listed import ServedLinks
-from netsim.link.statistics import Statistics
+from netsim.link.statistics import Statistics, keeps_its_estimates
 
 # up to which Ka × Ka matrices are quicker than τ × τ ones; both are exact
 _SENSORS_PER_SYMBOL = 1.5
@@ -48,8 +48,8 @@ def fast_sums(
     statistics = sample.statistics
     if not isinstance(statistics, OrthogonalStatistics | ReusedPilots):
         return None
-    if sample.active.quality is not None or "estimates" in vars(statistics):
-        return None  # the second is a user's model that has changed how a slot is estimated
+    if sample.active.quality is not None or not keeps_its_estimates(statistics, "filters"):
+        return None
     partial = works_as(sample.combiner, LocalPartialMmse)
     if not (partial or works_as(sample.combiner, LocalMmse)):
         return None

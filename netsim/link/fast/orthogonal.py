@@ -12,12 +12,12 @@ from netsim.link.models.general import despread
 from netsim.link.moments import Moments
 from netsim.link.moments.factored import ReusedPilotMoments
 from netsim.link.pilots import is_reused, sum_by_pilot
-from netsim.link.statistics import Statistics
+from netsim.link.statistics import OfEstimator
 
 _ONE = np.ones((1, 1))
 
 
-class OrthogonalStatistics(Statistics):
+class OrthogonalStatistics(OfEstimator):
     """ĝ_k = w_k·y, where y is the sum of the channels on k's pilot, plus noise of variance 1/Ep."""
 
     def __init__(self, active: ActiveSet, estimator: Estimator) -> None:

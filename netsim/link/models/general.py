@@ -25,7 +25,7 @@ from netsim.link.moments import Moments
 from netsim.link.moments.listed import ListedMoments, ServedLinks
 from netsim.link.pilots import as_index, sum_by_pilot
 from netsim.link.sealing import seal
-from netsim.link.statistics import Statistics
+from netsim.link.statistics import OfEstimator, Statistics
 
 
 def general(active: ActiveSet, estimator: Estimator) -> Statistics:
@@ -47,7 +47,7 @@ def second_moments(active: ActiveSet) -> Complexes:
     return np.ascontiguousarray(gains * shapes.swapaxes(0, 1))
 
 
-class General(Statistics):
+class General(OfEstimator):
     def __init__(self, active: ActiveSet, estimator: Estimator) -> None:
         self.active = active
         self._r = second_moments(active)

@@ -25,13 +25,14 @@ class PaperStatistics(Statistics):
 
     def _matched_filter(self) -> Moments:
         """Theorem 2: sensor j adds (ϱ + Ep·β·ϑ)_lk·β_lj at each AP, and nothing coherently."""
-        gamma = self.gamma
-        return FactoredMoments(self.active, gamma, gamma, self.active.gains, self._spread.T)
+        return FactoredMoments(
+            self.active, self.gain, self.gamma, self.active.gains, self._spread.T
+        )
 
     @property
     def beam_moments(self) -> Moments:
         """The paper has no formula for all the energy received, so that one is the refinement's."""
-        return RefinedMoments(self.active, self.gamma, self._z, self._z2)
+        return RefinedMoments(self.active, self.gain, self.gamma, self._z, self._z2)
 
 
 class RefinedStatistics(PaperStatistics):
@@ -53,8 +54,8 @@ class RefinedMoments(FactoredMoments):
 
     _contaminated = True
 
-    def __init__(self, active: ActiveSet, gamma: Floats, z: Floats, z2: Floats) -> None:
-        super().__init__(active, gamma, gamma, active.gains)
+    def __init__(self, active: ActiveSet, gain: Any, gamma: Floats, z: Floats, z2: Floats) -> None:
+        super().__init__(active, gain, gamma, active.gains)
         radio = active.radio
         beta = active.gains.T
         rest = 1 / (1 + radio.pilot_gain * beta * z)

@@ -97,11 +97,16 @@ class Charger:
         if not len(targets):
             return self._unbeamed()
         estimate = state.link.estimate(targets)
-        if estimate.coherent:
-            plan = state.plan_beams(estimate, self._coherent_beams(estimate), self._prices)
-        else:
-            plan = state.solve_downlink(estimate, self._prices)
+        plans = []
+        if estimate.partly_coherent:
+            plans.append(state.plan_beams(estimate, self._coherent_beams(estimate), self._prices))
+        if not estimate.coherent:
+            plans.append(state.solve_downlink(estimate, self._prices))
+        return max((self._charge(estimate, plan) for plan in plans), key=lambda each: each.worth)
 
+    def _charge(self, estimate: Estimate, plan: Plan) -> Charge:
+        state = self._state
+        targets = estimate.sensors
         harvest_j = np.zeros(len(self._bills))
         if state.link.config.energy == "received":
             harvest_j = state.costs.harvest_j(state.link.spill_j(estimate, np.asarray(plan.eta)))
@@ -146,7 +151,10 @@ class Charger:
             for _ in range(BEAM_STEPS):
                 q = divide(q, q.sum())
                 per_ap = divide(state.budget, gain @ q)
-                rf_j = estimate.beam_scale_j * q * (np.sqrt(per_ap) @ gain) ** 2
+                if estimate.coherent:
+                    rf_j = estimate.beam_scale_j * q * (np.sqrt(per_ap) @ gain) ** 2
+                else:
+                    rf_j = estimate.beam_j(estimate.eta(gain * np.outer(per_ap, q)))
                 worths = worth(_LOOK_AHEAD * rf_j)
                 if worths[0].sum() > best_worth:
                     best_worth = worths[0].sum()

@@ -17,19 +17,20 @@ from netsim.deployment.memory import site_needs
 from netsim.deployment.site import is_rayleigh
 from netsim.devices import Activity, Battery, Consumption, Device, Radio, Traffic, traffic
 from netsim.devices.ambient import RecordedPower
-from netsim.devices.classes import SensorClass, check_classes, has_traffic
+from netsim.devices.classes import SensorClass, check_classes, has_traffic, parts_by_sensor
 from netsim.devices.consumption import check_model
 from netsim.devices.control import Control, whole_slots
 from netsim.files.sources import Origin, also_beside
 from netsim.link import Link
 from netsim.link.compatibility import fitted, memory_needs, require_compatible
-from netsim.parameters.fields import Params, check_choice, check_whole, checked, part, whole
+from netsim.parameters.fields import Params, check_choice, check_whole, checked, part, real, whole
 from netsim.parameters.parts import resolve
 from netsim.parameters.paths import settings
 from netsim.parameters.sharing import with_settings
 
 _TYPICAL_FREE_SET = 1000  # for the memory estimate, when the policy chooses the size
 _MOST_ORDERS_UNDER_WAY = 10_000
+_MOST_LOST_PACKETS = 1e8  # each takes some microseconds to simulate
 _PACKET_BYTES = 250  # of one that waits in a queue
 
 
@@ -65,6 +66,7 @@ class Scenario(Params):
             `Activity` to watts.
         policy: A policy, its name, or a function from a `State` to a `Decision`.
         processes: Generator functions that take a `Network` and run as SimPy processes.
+        on_time_target: The share of each class's packets that a healthy run has on time.
         slots: The length of the run.
         warmup_slots: How many of the `slots` are left out of the summary.
         seed: It fixes the site, the pilots, the fading and the traffic.
@@ -90,6 +92,7 @@ class Scenario(Params):
         policies.DriftPlusPenalty(), named=policies.NAMED
     )
     processes: Sequence[Callable[..., Any]] = checked((), _check_processes)
+    on_time_target: float = real(0.99, most=1)
     slots: int = whole(3000)
     warmup_slots: int = whole(0, least=0)
     seed: int = whole(1, least=0)
@@ -140,6 +143,7 @@ class Scenario(Params):
         check_model(self.consumption, self.radio, self.deployment.shape[0])
         self._check_sensors(sensors)
         self._check_messages()
+        self._check_flood(sensors)
         if self.warmup_slots >= self.slots:
             raise InputError(
                 f"warmup_slots ({self.warmup_slots}) must be less than slots ({self.slots})"
@@ -166,6 +170,21 @@ class Scenario(Params):
                     f"{sensors - 1}"
                 )
             _check_parts(each, prefix, len(each.sensors), sensors)
+
+    def _check_flood(self, sensors: int) -> None:
+        """Refuse traffic that would take far longer to simulate than the slots themselves."""
+        traffics = [each for each in parts_by_sensor(self, "traffic") if each and each.mean_gap_s]
+        each_slot = sum(self.radio.slot_s / each.mean_gap_s for each in traffics)
+        room = sum(each.queue_packets for each in traffics)
+        in_all = each_slot * self.slots
+        is_wasted = each_slot > room and in_all > _MOST_LOST_PACKETS
+        if is_wasted or each_slot > traffic.most_packets_in_a_slot(sensors):
+            raise InputError(
+                f"the traffic is a flood: {each_slot:,.0f} packets arrive in each slot and "
+                f"{in_all:,.0f} in the run, at queues that hold {room:,} in all. Check the unit of "
+                "traffic.period_s or traffic.rate_hz; for sensors that always have data, use "
+                "traffic=none"
+            )
 
     def _check_messages(self) -> None:
         _check_takes("access", self.access, "sensor", "order")

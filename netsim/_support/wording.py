@@ -43,6 +43,19 @@ def si(value: float | None, unit: str, digits: int = 4) -> str:
     return f"{rounded / 1000.0**power:.{shown_digits}g} {_PREFIXES[power]}{unit}"
 
 
+def duration(seconds: float) -> str:
+    """Write 90 as "90 s", and 5400 as "1.5 h"."""
+    for unit, unit_s, least in (("d", 86400, 1), ("h", 3600, 1), ("min", 60, 10)):
+        if seconds >= least * unit_s:
+            return f"{float(f'{seconds / unit_s:.3g}'):g} {unit}"
+    return si(float(seconds), "s")
+
+
+def percent(share: float) -> str:
+    """Write a share in percent. It is rounded down, so that 100% means all."""
+    return f"{math.floor(share * 10_000 + 1e-9) / 100:g}%"
+
+
 def plain(value: Any, digits: int = 4) -> str:
     """Any stored value on one short line, with no control character for a terminal to act on."""
     if isinstance(value, list | tuple):

@@ -182,15 +182,15 @@ def setting(key: str, values: Iterable[Any], typed: str | None = None) -> Quanti
     return replace(quantity, digits=digits_apart(map(quantity.shown, numbers), 8))
 
 
-def metric(name: str, values: Iterable[Any]) -> Quantity:
-    """A key of the summary or a sensors' column, in a unit that suits these values."""
+def metric(name: str, values: Iterable[Any], summaries: Iterable[Any] = ()) -> Quantity:
+    """A key of these runs' summaries or a sensors' column, in a unit that suits the values."""
     declared = metrics.label_and_unit(name)
     if declared is None:
         stem, ending = split_unit(name)
         declared = (_words(stem), ending or "")
     words, unit = declared
     quantity = Quantity(words, "", "%") if unit == metrics.SHARE else scaled(words, unit, values)
-    return replace(quantity, healthy=healthy_range(name))
+    return replace(quantity, healthy=healthy_range(name, summaries))
 
 
 def scaled(words: str, unit: str, values: Iterable[Any]) -> Quantity:

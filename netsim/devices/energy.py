@@ -260,6 +260,9 @@ class Costs:
             values[ids] = getattr(theirs, name)
             if name in _BY_SENSOR or (values != getattr(self, name)).any():
                 setattr(self, name, frozen(values))
+        if np.ndim(self.pilot_j) != np.ndim(self.circuit_j):  # they are always used together
+            self.pilot_j = frozen(np.full(len(self.capacity_j), self.pilot_j))
+            self.circuit_j = frozen(np.full(len(self.capacity_j), self.circuit_j))
         self._differing = tuple(name for name in _SHARED if np.ndim(getattr(self, name)))
         if harvester not in self._harvesters:
             self._harvesters.append(harvester)

@@ -200,10 +200,17 @@ def check_harvester(harvester: Harvester) -> None:
         )
 
 
-def range_warnings(harvester: Harvester, peak_rf_w: Floats) -> list[str]:
+def _by_number(sensors: Any) -> str:
+    return "ids " + ", ".join(map(str, sensors))
+
+
+def range_warnings(
+    harvester: Harvester, peak_rf_w: Floats, named: Callable[[Any], str] = _by_number
+) -> list[str]:
     """The warnings about a run in which sensors left the harvester's range, if it states one.
 
     `peak_rf_w` is the most RF power that each sensor received, and 0 for one that received none.
+    `named` puts sensors' ids into words.
     """
     valid_ranges = getattr(harvester, "valid_ranges", None)
     if valid_ranges is None or not holds(harvester, "valid_ranges", "__call__"):
@@ -215,12 +222,13 @@ def range_warnings(harvester: Harvester, peak_rf_w: Floats) -> list[str]:
     if above.any():
         messages.append(
             f"{count(int(above.sum()), 'sensor')} received up to {_in_dbm(peak_rf_w.max())}, but "
-            f"the harvester's curve ends at {_in_dbm(most_w)}, and was taken as flat from there"
+            f"the harvester's curve ends at {_in_dbm(most_w)}, and was taken as flat from there "
+            f"({named(np.flatnonzero(above))})"
         )
     if under.any():
         messages.append(
             f"{count(int(under.sum()), 'sensor')} never received the {_in_dbm(least_w)} at which "
-            "the harvester's curve starts, and so harvested no RF"
+            f"the harvester's curve starts, and so harvested no RF ({named(np.flatnonzero(under))})"
         )
     return messages
 

@@ -20,7 +20,7 @@ class Traffic(Params):
     >>> class Burst(netsim.devices.Traffic):
     ...     def arrivals(self, sensor, rng):
     ...         return iter([1.0, 1.0, 1.0])
-    >>> scenario = netsim.Scenario(traffic=Burst(queue_packets=2), slots=5)
+    >>> scenario = netsim.Scenario(traffic=Burst(queue_packets=2), slots=6)
     >>> netsim.run(scenario).summary["packets_lost"]  # one at each of the 200 sensors
     200
     """
@@ -38,6 +38,14 @@ class Traffic(Params):
 
     def check_fit(self, sensors: int) -> None:
         """Raise `InputError` if this traffic cannot be that of a site with so many sensors."""
+
+    @property
+    def mean_gap_s(self) -> float | None:
+        """The mean time between one sensor's packets in s, or None if it is not known.
+
+        A run that is shorter than this cannot be judged healthy.
+        """
+        return None
 
 
 class PeriodicTraffic(Traffic):
@@ -59,6 +67,10 @@ class PeriodicTraffic(Traffic):
         phase = 0.0 if self.synchronised else rng.random()
         return ((n + phase) * self.period_s for n in itertools.count())
 
+    @property
+    def mean_gap_s(self) -> float:
+        return self.period_s
+
 
 class PoissonTraffic(Traffic):
     """An independent Poisson process at each sensor. `Traffic` has the other arguments.
@@ -75,6 +87,15 @@ class PoissonTraffic(Traffic):
 
     def arrivals(self, sensor: int, rng: np.random.Generator) -> Iterator[float]:
         return itertools.accumulate(rng.exponential(1 / self.rate_hz) for _ in itertools.count())
+
+    @property
+    def mean_gap_s(self) -> float:
+        return 1 / self.rate_hz
+
+
+def most_packets_in_a_slot(sensors: int) -> int:
+    """Return the number of arrivals in one slot, at all sensors together, that is a flood."""
+    return 200_000 + 100 * sensors
 
 
 # recorded_traffic.py adds "recorded".

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 from netsim.parameters.description import code_parts
+from netsim.records.fingerprint import have_one_fingerprint
 from netsim.records.manifest import versions
 from netsim.records.result import Result, stored
 
@@ -25,7 +26,7 @@ class Correction(NamedTuple):
 
 def differences(original: Result, repeated: Result) -> Iterator[str]:
     """Yield a warning for each way in which a rerun differs from the stored run."""
-    if repeated.summary["fingerprint"] != original.summary["fingerprint"]:
+    if not have_one_fingerprint(original.summary, repeated.summary):
         causes = [*_other_versions(original), *_that_apply(OF_THE_TRAJECTORY, original, repeated)]
         cause = "; ".join(causes) or (
             "the versions are the same, so either another processor rounds differently, or the "
@@ -124,8 +125,18 @@ def _had_packets_in_a_warmup(original: Result, _: Result) -> bool:
 
 
 def _only_counts_differ_while_down(original: Result, repeated: Result) -> bool:
-    ran_alike = original.summary["fingerprint"] == repeated.summary["fingerprint"]
+    ran_alike = have_one_fingerprint(original.summary, repeated.summary)
     return ran_alike and _had_packets_while_down(original, repeated)
+
+
+def _drops_parts_of_packets(original: Result, repeated: Result) -> bool:
+    drops = any(key.endswith("drop_late") and value for key, value in original.parameters.items())
+    return drops and _changed("mean_rate")(original, repeated)
+
+
+def _counts_edges_anew(original: Result, repeated: Result) -> bool:
+    ran_alike = have_one_fingerprint(original.summary, repeated.summary)
+    return ran_alike and _changed("packets_arrived", "packets_delivered")(original, repeated)
 
 
 # These can change what happens in a run, and so its fingerprint.
@@ -204,5 +215,34 @@ OF_THE_METRICS = [
         (1, 2),
         _only_counts_differ_while_down,
         "a sensor that is down produces no packets, so their counts can differ",
+    ),
+    Correction(
+        (1, 3),
+        lambda original, _: stored(original).has_traffic,
+        "the fingerprint also covers the packets; fingerprint_without_packets is the older one",
+    ),
+    Correction(
+        (1, 3),
+        _drops_parts_of_packets,
+        "the bits of a packet that drop_late drops do not count in the rates and the efficiency",
+    ),
+    Correction(
+        (1, 3),
+        _counts_edges_anew,
+        "a packet that arrives on an edge of the measured slots belongs to the slot after it",
+    ),
+    Correction(
+        (1, 3),
+        _changed("age_mean_s"),
+        "a sensor's age of information counts from its first delivery",
+    ),
+    Correction(
+        (1, 3),
+        lambda original, repeated: (
+            stored(original).version == (1, 2)
+            and _changed("draining_sensors", "projected_outage_s")(original, repeated)
+        ),
+        "draining is judged since the last change to the network and over whole periods of the "
+        "light, and no outage is projected where the orders keep a charge",
     ),
 ]

@@ -13,8 +13,8 @@ from netsim._support.progress import progress_bar
 from netsim._support.threads import one_thread
 from netsim.catalog import as_scenario
 from netsim.devices.energy import Costs
+from netsim.engine.input_warnings import about_inputs
 from netsim.engine.setup import draw_site
-from netsim.engine.warnings import about_inputs
 from netsim.link import LinkModel, powers
 from netsim.link.coding import mean_rate
 from netsim.link.compatibility import lacks_closed_energy

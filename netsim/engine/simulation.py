@@ -15,9 +15,10 @@ from netsim._support.limits import keep_freed_memory
 from netsim._support.threads import one_thread
 from netsim.catalog import as_scenario
 from netsim.engine.delivered import Delivered
+from netsim.engine.input_warnings import about_inputs
 from netsim.engine.nodes.assembly import Assembly
+from netsim.engine.run_warnings import about_run
 from netsim.engine.setup import Setup, as_bad_input, draw_site
-from netsim.engine.warnings import about_inputs, about_run
 from netsim.files import reading_warnings
 from netsim.link.config import needs_pilots
 from netsim.parameters.description import name_of

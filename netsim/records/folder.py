@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import psutil
 
-from netsim._support.arrays import Floats
+from netsim._support.arrays import Bools, Floats
 from netsim._support.errors import InputError, unknown, warn
 from netsim.deployment import Site
 from netsim.devices import Radio
@@ -23,11 +23,12 @@ from netsim.parameters.description import rebuild
 from netsim.records import layout
 from netsim.records.changes import Timeline
 from netsim.records.events import EVENTS, level_needed
+from netsim.records.health import Fault, energy_faults
 from netsim.records.history import History, whole_records
 from netsim.records.layout import read_json
 from netsim.records.manifest import TracePlan, brings_channels, stores_traffic
 from netsim.records.moves import move_type, read_moves
-from netsim.records.older import add_newer_metrics
+from netsim.records.older import add_newer_metrics, add_verdict, with_health_columns
 from netsim.records.tables import read_run_table
 from netsim.records.trace import Filter, parse, read_lines
 
@@ -57,6 +58,8 @@ class RunFolder:
         if self.summary["status"] == "running" and not self._is_running():
             self.summary["status"] = "cut short"
         add_newer_metrics(self.summary, self.has_traffic, lambda: self._table("sensors"))
+        if "healthy" not in self.summary:
+            add_verdict(self.summary, self.manifest["parameters"], lambda: self._table("sensors"))
 
     @cached_property
     def gains(self) -> Floats:
@@ -213,12 +216,19 @@ class RunFolder:
         )
 
     def _process_changes(self) -> Iterator[dict[str, Any]]:
-        if not (self.home / layout.CHANGES).is_file():
-            return
-        with (self.home / layout.CHANGES).open("rb") as file:
-            for change in (parse(line) for line in file if line.endswith(b"\n")):
-                if change["from_slot"] < self.summary["slots"]:
-                    yield change
+        path = self.home / layout.CHANGES
+        found = 0
+        if path.is_file():
+            with path.open("rb") as file:
+                for change in (parse(line) for line in file if line.endswith(b"\n")):
+                    if change["from_slot"] < self.summary["slots"]:
+                        found += 1
+                        yield change
+        due = self.summary.get("changes", 0)
+        if found < due:
+            raise InputError(
+                f"{self.folder / layout.CHANGES} is cut short: it has {found:,} of {due:,} changes"
+            )
 
     def _moves(self, with_links: bool) -> Iterator[dict[str, Any]]:
         due = self.summary.get("moves")
@@ -256,6 +266,13 @@ class RunFolder:
                 added["sensor_class"][ids] = name
         return self._table("sensors").assign(**added)
 
+    def energy_faults(self) -> dict[Fault, Bools]:
+        """Who never started, who ran empty and who is draining."""
+        sensors = self._table("sensors")
+        if "started_s" not in sensors:
+            sensors = with_health_columns(sensors, self.summary)
+        return energy_faults(sensors.assign(draining=sensors.get("draining", 0)))
+
     def delays(self) -> "pd.DataFrame":
         import pandas as pd
 
@@ -269,6 +286,12 @@ class RunFolder:
             raise InputError(
                 f"{self.folder} was stored before netsim kept the delays' distribution; "
                 "`netsim rerun` makes it"
+            )
+        listed = int(frame["packets"].sum())
+        if listed != self.summary["packets_delivered"]:
+            raise InputError(
+                f"{self.folder / 'delays.csv'} is damaged: it has {listed:,} of the "
+                f"{self.summary['packets_delivered']:,} delivered packets"
             )
         names = np.array([*self.classes, OTHERS if self.classes else "all"])
         frame.insert(0, "sensor_class", names[frame.pop("group").to_numpy(int)])

@@ -1,7 +1,7 @@
-"""Which of the metrics in metrics.py are shown first, and at which values they are healthy."""
+"""Which of the metrics in metrics.py are shown first, and which values are marked."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 Summary = Mapping[str, Any]
@@ -33,18 +33,22 @@ FULL_BUFFERS = Headline(
 )
 CONTROL = ("reports_lost", "orders_lost", "wasted_grants")  # shown where any is above 0
 
-# Of metrics, and of the sensors' columns. Reports and plots mark what lies outside.
+# Of metrics, and of the sensors' columns. Tables and plots mark what lies outside, to point to the
+# cause of a verdict. The verdict itself is that of health.py.
 _HEALTHY = {
-    "on_time_share": Range(least=0.99),
+    "never_started": Range(most=0),
     "draining_sensors": Range(most=0),
     "net_power_min_w": Range(least=0),
     "net_power_w": Range(least=0),
 }
 
 
-def healthy_range(name: str) -> Range | None:
+def healthy_range(name: str, summaries: Iterable[Summary] = ()) -> Range | None:
     """That of a metric, of a class's such as "alarm.on_time_share", or of a sensors' column."""
-    return _HEALTHY.get(name.rpartition(".")[2])
+    key = name.rpartition(".")[2]
+    if key == "on_time_share":
+        return Range(least=max((each["on_time_target"] for each in summaries), default=0.99))
+    return _HEALTHY.get(key)
 
 
 def headline(summaries: Sequence[Summary], prefix: str = "") -> Headline:
@@ -63,6 +67,6 @@ def has_deadlines(summaries: Sequence[Summary]) -> bool:
 def _headline_of(summary: Summary, prefix: str) -> Headline:
     if summary.get(f"{prefix}on_time_share") is not None:
         return DEADLINES
-    if summary.get(f"{prefix}age_mean_s") is not None:  # full buffers have no age
+    if summary.get(f"{prefix}packets_arrived"):
         return PACKETS
     return FULL_BUFFERS

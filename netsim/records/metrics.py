@@ -121,6 +121,11 @@ def _drift_j(run: Measured) -> float:
     return (run.sensors["battery_end_j"] - run.sensors["battery_start_j"]).mean()
 
 
+def _all_started_s(run: Measured) -> float | None:
+    last_s = run.sensors["started_s"].max()
+    return None if np.isnan(last_s) else last_s
+
+
 def _waited_s(run: Measured) -> float:
     return np.nansum(run.sensors["delay_mean_s"] * run.sensors["packets_delivered"])
 
@@ -197,10 +202,15 @@ METRICS = (
            "How often a sensor ran empty", _total("outages")),
     _network("first_outage_s", "Time of the first outage", "s",
              "When one first did", lambda run: run.first_outage_s),
+    Metric("never_started", "Sensors that never started", "",
+           "Those that began empty, and never reached the charge for a start",
+           lambda run: np.isnan(run.sensors["started_s"]).sum()),
+    Metric("all_started_s", "Time until all had started", "s",
+           "When the last sensor started; None if one never did", _all_started_s),
     Metric("net_power_min_w", "Worst sensor's net power", "W",
            "The least of harvest less all use, over time", _least("net_power_w")),
     Metric("draining_sensors", "Draining sensors", "",
-           "Those whose charge [trends down](#warnings)", _total("draining")),
+           "Those whose charge [trends down](#health)", _total("draining")),
     Metric("projected_outage_s", "Projected first outage", "s",
            "When the first of them would be empty, from the run's start",
            _least("projected_outage_s")),
@@ -232,7 +242,7 @@ METRICS = (
     _packets("delay_p99_s", "99th percentile of delay", "s",
              "Their 99th percentile", _delay_percentile(99)),
     _packets("age_mean_s", "Mean age of information", "s",
-             "Over time and sensors", _mean("age_mean_s")),
+             "Over sensors and time, from each one's first delivery", _mean("age_mean_s")),
 )
 # fmt: on
 BY_NAME = {metric.name: metric for metric in METRICS}
@@ -248,6 +258,9 @@ COLUMNS = {
     "wpt_slots": ("Slots as a beam's target", ""),
     "net_power_w": ("Net power", "W"),
     "draining": ("Draining", ""),
+    "unsettled": ("Charge not settled", ""),
+    "started_s": ("Time of its start", "s"),
+    "first_empty_s": ("Time at which it ran empty", "s"),
     "packets_lost_full": ("Lost to a full queue", ""),
     "packets_lost_down": ("Lost while down", ""),
     "packets_lost_deadline": ("Dropped at the deadline", ""),

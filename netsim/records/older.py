@@ -6,10 +6,13 @@ from typing import Any
 import numpy as np
 
 from netsim._support.errors import InputError
+from netsim.records import health
 from netsim.records.metrics import METRICS
+from netsim.records.naming import SensorNames
 
 # Such things could not happen before their metrics were added.
 _ONCE_ZERO = ("asleep_share", "ambient_j", "wasted_grants", "reports_lost", "orders_lost")
+_UNRECORDED = "the version that stored this run kept too little to tell; `netsim rerun` judges it"
 
 
 def add_newer_metrics(
@@ -37,3 +40,60 @@ def _add_those_of_1_1(summary: dict[str, Any], read_sensors: Callable[[], Any]) 
     summary["down_share"] = float(sensors["down_slots"].mean()) / max(measured, 1)
     summary["p5_rate"] = float(np.percentile(sensors["rate"], 5))
     summary["median_rate"] = float(np.percentile(sensors["rate"], 50))
+
+
+def add_verdict(
+    summary: dict[str, Any], parameters: dict[str, Any], read_sensors: Callable[[], Any]
+) -> None:
+    """Judge a run from before 1.3, as far as its table of sensors allows."""
+    summary.update(health.Verdict(None, [], [_UNRECORDED], None).as_fields())
+    summary["on_time_target"] = 0.99
+    try:
+        sensors = with_health_columns(read_sensors(), summary)
+    except InputError:  # it is reported when the table is asked for
+        return
+    summary["never_started"] = int(sensors["started_s"].isna().sum())
+    if "draining" not in sensors:
+        return
+
+    classes = parameters.get("classes", ())
+    names = SensorNames({each["name"]: each["sensors"] for each in classes}, len(sensors))
+    traffics = [each["traffic"] or parameters["traffic"] or {} for each in classes]
+    traffics.append(parameters["traffic"] or {})
+    deadlines_s = [(each.get("deadline_s") or np.inf) if each else np.nan for each in traffics]
+    gaps_s = [each.get("period_s") or 1 / each.get("rate_hz", np.inf) for each in traffics]
+    slot_s = parameters["radio"]["slot_s"]
+    evidence = health.Evidence(
+        sensors={name: column.to_numpy() for name, column in sensors.items()},
+        names=names,
+        on_time_target=summary["on_time_target"],
+        slots=summary["measured_slots"],
+        end_s=summary["slots"] * slot_s,
+        steady_s=(summary["slots"] - summary["measured_slots"]) * slot_s,
+        has_changed=False,
+        cycles=[health.Cycle(max(gaps_s), "the traffic's period")],
+        present=np.ones(len(sensors), bool),
+        deadline_s=np.array(deadlines_s)[names.group_of],
+        queues_grow=np.full(len(traffics), "keep growing" in " ".join(summary["warnings"])),
+    )
+    verdict = health.judge(evidence)
+    # Those versions judged a trend across the changes of the network and of the light.
+    may_have_changed = bool(parameters["processes"] or summary["ambient_j"])
+    if not (verdict.healthy and may_have_changed):
+        summary.update(verdict.as_fields())
+
+
+def with_health_columns(sensors: Any, summary: dict[str, Any]) -> Any:
+    """Estimate the columns on which health is judged, for the table of a run from before 1.3.
+
+    Those versions kept the time of the network's first outage, but not each sensor's.
+    """
+    began_empty = (summary["first_outage_s"] == 0) & (sensors["battery_start_j"] <= 0)
+    was_never_up = began_empty & (sensors["down_slots"] == summary["measured_slots"])
+    ran_empty = (sensors["outages"] > began_empty) | (~began_empty & (sensors["down_slots"] > 0))
+    has_fallen = sensors["battery_end_j"] < sensors["battery_start_j"]
+    return sensors.assign(
+        unsettled=(has_fallen & (sensors["overflow_j"] == 0)).astype(int),
+        started_s=np.where(was_never_up, np.nan, 0.0),
+        first_empty_s=np.where(ran_empty, summary["first_outage_s"] or 0.0, np.nan),
+    )

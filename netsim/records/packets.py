@@ -1,17 +1,19 @@
 """What became of each packet, counted in memory that does not grow with the run."""
 
 import heapq
-import itertools
 import math
+import struct
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from netsim._support.arrays import Floats, Ints
+from netsim.records.fingerprint import RunningHash
 
 ON_TIME_S = 1e-9  # by which rounding may carry a time past a deadline
 CAUSES = ("full", "down", "deadline")  # of a loss
+_pack_event = struct.Struct("<qqd").pack
 _BIN_WIDTH = math.log(1.005)  # delays within half a percent share a bin
 
 
@@ -25,7 +27,6 @@ class Packet:
     due_s: float
     delivered_s: float = math.inf
     lost_to: str | None = None
-    overdue: bool = False  # it still waited when its deadline passed
 
     @property
     def delay_s(self) -> float:
@@ -37,77 +38,117 @@ class Packet:
 
 
 class PacketLedger:
-    """Counts by sensor, of the packets that arrived since the start or since `restart`.
+    """Counts by sensor, of the packets that arrived in the measured slots.
 
-    The share on time is over other packets: all whose deadline fell in that time.
+    A packet that arrives on an edge belongs to the slot that starts there. The share on time is
+    over other packets: all whose deadline fell in the measured slots.
     """
 
-    def __init__(self, groups: Ints, end_s: float) -> None:
-        """`groups` has each sensor's class by its number. The run ends at `end_s` at the latest."""
+    def __init__(self, groups: Ints, slot_s: float, slots: int) -> None:
+        """`groups` has each sensor's class by its number. The run has `slots` at the most."""
         self._groups = groups.tolist()
-        self._end_s = end_s
-        self._undecided: list[tuple[float, int, Packet]] = []  # a heap, by deadline
-        self._serial = itertools.count()
+        self._slot_s = slot_s
+        self._last_edge = slots
+        self._edge = 0  # the number of slots that have ended
+        # What happens on an edge waits here until the next slot starts, if it ever does.
+        self._on_edge: list[tuple[str, Packet]] | None = []
+        # By the edge at which they are due, and by sensor: the packets, and those on time.
+        self._not_yet_due: dict[int, dict[int, list[int]]] = {}
+        self._due_edges: list[int] = []  # a heap of those keys
+        self._waiting: set[Packet] = set()
         self._next_number = [0] * len(groups)
-        self._freshest_s = [0.0] * len(groups)  # when the newest delivered packet arrived
-        self.restart(0.0)
+        self._freshest_s = [math.nan] * len(groups)  # when the newest delivered packet arrived
+        self._events_hash = RunningHash()
+        self._misses_hash = RunningHash()
+        self.restart()
 
-    def restart(self, now_s: float) -> None:
+    def restart(self) -> None:
+        """Count anew from the present edge on."""
         sensors = len(self._groups)
-        self._since_s = now_s
         self._first_number = self._next_number.copy()
-        names = ("arrived", "delivered", "late", "overdue", "due", "on_time", *CAUSES)
+        names = ("arrived", "delivered", "late", "due", "on_time", *CAUSES)
         self._counts = {name: [0] * sensors for name in names}
         self._delay_sum_s = [0.0] * sensors
         self._delay_max_s = [0.0] * sensors
         self._bins: dict[tuple[int, int], list[Any]] = {}  # by group and bin: packets, Σ delay
-        self._age_area = [0.0] * sensors  # the age of information, integrated up to:
-        self._age_until_s = [now_s] * sensors
+        # The age of information counts from a sensor's first delivery, and is NaN until then.
+        now_s = self._edge * self._slot_s
+        self._age_from_s = [math.nan if math.isnan(each) else now_s for each in self._freshest_s]
+        self._age_until_s = self._age_from_s.copy()
+        self._age_area = [0.0] * sensors  # the age, integrated between those two times
+
+    def open_slot(self) -> None:
+        """Count what happened on the edge at which a slot now starts."""
+        events = self._on_edge or ()
+        self._on_edge = None
+        for event, packet in events:
+            self.add(event, packet)
+
+    def close_slots(self, edge: int) -> None:
+        """Count the packets that have become due by this edge as on time or late."""
+        self._edge = edge
+        self._on_edge = []
+        while self._due_edges and self._due_edges[0] <= edge:
+            due_edge = heapq.heappop(self._due_edges)
+            for sensor, (due, on_time) in self._not_yet_due.pop(due_edge).items():
+                self._counts["due"][sensor] += due
+                self._counts["on_time"][sensor] += on_time
+                if on_time < due:
+                    self._misses_hash.update(_pack_event(sensor, due - on_time, due_edge))
 
     def add(self, event: str, packet: Packet) -> None:
         """Take a packet's "arrival", "deliver" or "drop". One that finds no room only drops."""
+        if self._on_edge is not None:
+            self._on_edge.append((event, packet))
+            return
         sensor = packet.sensor
+        time_s = packet.delivered_s if event == "deliver" else packet.arrived_s
+        self._events_hash.update(event.encode() + _pack_event(sensor, packet.number, time_s))
         if packet.number == self._next_number[sensor]:
             self._arrive(packet)
+        if event == "arrival":
+            self._waiting.add(packet)
+            return
+
+        self._waiting.discard(packet)
         if event == "deliver":
             self._refresh(packet)
+            if packet.on_time:
+                self._count_as_due(packet, on_time=True)
         if packet.number < self._first_number[sensor]:  # it arrived in the warm-up
             return
-        self._counts["overdue"][sensor] -= packet.overdue  # it waits no longer
         if event == "deliver":
             self._deliver(packet)
-        elif event == "drop":
+        else:
             self._counts[str(packet.lost_to)][sensor] += 1
 
-    def pass_deadlines(self, now_s: float) -> None:
-        """Count the packets that have become due as on time or late."""
-        while self._undecided and self._undecided[0][0] <= now_s + ON_TIME_S:
-            _, _, packet = heapq.heappop(self._undecided)
-            self._counts["due"][packet.sensor] += 1
-            self._counts["on_time"][packet.sensor] += packet.on_time
-            waits = packet.delivered_s == math.inf and packet.lost_to is None
-            if waits and packet.number >= self._first_number[packet.sensor]:
-                packet.overdue = True
-                self._counts["overdue"][packet.sensor] += 1
+    def digests(self) -> tuple[bytes, bytes]:
+        """Return hashes of every packet's arrival and fate, and of every missed deadline."""
+        return self._events_hash.text().encode(), self._misses_hash.text().encode()
 
-    def columns(self, now_s: float) -> dict[str, np.ndarray]:
-        """The packets' part of sensors.csv."""
+    def columns(self) -> dict[str, np.ndarray]:
+        """Return the packets' part of sensors.csv."""
+        now_s = self._edge * self._slot_s
         counts = {name: np.array(values) for name, values in self._counts.items()}
         delivered = counts["delivered"]
         lost = sum(counts[cause] for cause in CAUSES)
         area = np.array(self._age_area) + _area(
             np.array(self._age_until_s), now_s, np.array(self._freshest_s)
         )
+        overdue = np.zeros(len(delivered), int)
+        for packet in self._waiting:
+            is_measured = packet.number >= self._first_number[packet.sensor]
+            overdue[packet.sensor] += is_measured and packet.due_s <= now_s + ON_TIME_S
         return {
             "packets_arrived": counts["arrived"],
             "packets_delivered": delivered,
             "packets_lost": np.asarray(lost),
             "delay_mean_s": _ratio(np.array(self._delay_sum_s), delivered),
-            "age_mean_s": area / (now_s - self._since_s or 1.0),
+            "age_mean_s": _ratio(area, now_s - np.array(self._age_from_s)),
             "packets_waiting": counts["arrived"] - delivered - lost,
             **{f"packets_lost_{cause}": counts[cause] for cause in CAUSES},
             "packets_late": counts["late"],
-            "packets_overdue": counts["overdue"],
+            "packets_overdue": overdue,
             "packets_due": counts["due"],
             "packets_on_time": counts["on_time"],
             "on_time_share": _ratio(counts["on_time"], counts["due"]),
@@ -125,13 +166,26 @@ class PacketLedger:
     def _arrive(self, packet: Packet) -> None:
         self._next_number[packet.sensor] += 1
         self._counts["arrived"][packet.sensor] += 1
-        if packet.due_s <= self._end_s + ON_TIME_S:
-            heapq.heappush(self._undecided, (packet.due_s, next(self._serial), packet))
+        self._count_as_due(packet, on_time=False)
+
+    def _count_as_due(self, packet: Packet, on_time: bool) -> None:
+        """Add to one of the two counts that wait for the packet's deadline."""
+        in_slots = (packet.due_s - ON_TIME_S) / self._slot_s
+        if in_slots > self._last_edge:
+            return
+        edge = math.ceil(in_slots)
+        if edge not in self._not_yet_due:
+            self._not_yet_due[edge] = {}
+            heapq.heappush(self._due_edges, edge)
+        self._not_yet_due[edge].setdefault(packet.sensor, [0, 0])[on_time] += 1
 
     def _refresh(self, packet: Packet) -> None:
         sensor = packet.sensor
         since_s = self._age_until_s[sensor]
-        self._age_area[sensor] += _area(since_s, packet.delivered_s, self._freshest_s[sensor])
+        if math.isnan(since_s):
+            self._age_from_s[sensor] = packet.delivered_s
+        else:
+            self._age_area[sensor] += _area(since_s, packet.delivered_s, self._freshest_s[sensor])
         self._age_until_s[sensor] = packet.delivered_s
         self._freshest_s[sensor] = packet.arrived_s
 

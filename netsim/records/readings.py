@@ -22,6 +22,7 @@ from netsim._support.arrays import Floats
     SENSOR,
     HARVESTED_J,
     SPENT_J,
+    DELIVERED_SUM,  # RATE_SUM without the parts of packets that were, or may yet be, dropped
     DRAINED_J,
     OVERFLOW_J,
     UPLINK_SLOTS,
@@ -29,7 +30,7 @@ from netsim._support.arrays import Floats
     OUTAGES,
     WASTED_GRANTS,
     AMBIENT_J,
-) = range(17)
+) = range(18)
 FIELDS = AMBIENT_J + 1
 REPORTED = OLDEST_S + 1
 

@@ -1,6 +1,5 @@
 """Keeping count of a run as it happens: its totals, its fingerprint and its folder, if any."""
 
-import hashlib
 from typing import Any
 
 import numpy as np
@@ -10,10 +9,13 @@ from netsim.devices.classes import has_traffic, parts_by_sensor
 from netsim.devices.energy import Costs
 from netsim.link.active import Choices
 from netsim.policies import Decision
-from netsim.records import layout, metrics, readings
+from netsim.records import health, layout, metrics, readings
 from netsim.records.changes import Timeline
+from netsim.records.cycles import cycles_of
+from netsim.records.fingerprint import RunningHash
 from netsim.records.manifest import label
 from netsim.records.moves import Moves
+from netsim.records.naming import SensorNames
 from netsim.records.packets import PacketLedger
 from netsim.records.tally import SlotFacts, Tally
 from netsim.records.writer import FolderWriter
@@ -21,15 +23,14 @@ from netsim.scenario import Scenario
 
 _BLOCK_SLOTS = 64
 _BLOCK_BYTES = 8e6
+_MOVES_OF_A_MOBILE = 3  # a sensor that processes move more often counts as mobile
 
 
 def ledger_for(scenario: Scenario) -> PacketLedger | None:
     if not has_traffic(scenario):
         return None
-    groups = np.full(scenario.deployment.shape[1], len(scenario.classes))  # for those in no class
-    for group, each in enumerate(scenario.classes):
-        groups[list(each.sensors)] = group
-    return PacketLedger(groups, scenario.slots * scenario.radio.slot_s)
+    groups = SensorNames.of_scenario(scenario).group_of
+    return PacketLedger(groups, scenario.radio.slot_s, scenario.slots)
 
 
 class Recorder:
@@ -49,9 +50,12 @@ class Recorder:
         self._scenario = scenario
         self._slot_s = scenario.radio.slot_s
         traffics = parts_by_sensor(scenario, "traffic")
-        packet_bits = np.array([each.packet_bits if each else np.nan for each in traffics])
-        self._full_buffers = np.isnan(packet_bits)
-        self.tally = Tally(scenario.radio, costs, snapshot, aps, packet_bits)
+        self._deadline_s = np.array(
+            [(each.deadline_s or np.inf) if each else np.nan for each in traffics]
+        )
+        self._names = SensorNames.of_scenario(scenario)
+        self._cycles = cycles_of(scenario)
+        self.tally = Tally(scenario, costs, snapshot)
         self.timeline = Timeline(aps, sensors, scenario.warmup_slots)
         self.writer: FolderWriter | None = None
         self.busy = False
@@ -65,11 +69,13 @@ class Recorder:
 
         self._moves = 0  # the mobility's, in the slots that have ended
         self._next_moves = 0
+        self._changes = 0  # the processes', likewise
+        self._next_changes = 0
         self._block_slots = int(np.clip(_BLOCK_BYTES // snapshot.nbytes, 1, _BLOCK_SLOTS))
         self._snapshots: list[Floats] = []
         self._facts: list[SlotFacts] = []
         self._ap_meters = self.tally.ap_meters
-        self._hash = hashlib.sha256()
+        self._hash = RunningHash()
 
     def begin(self, snapshot: Floats) -> None:
         """Take the readings that the first slot starts from."""
@@ -80,6 +86,10 @@ class Recorder:
     def changes(self, changes: list[Any]) -> None:
         for change in changes:
             self.timeline.add(change)
+        self._next_changes = len(changes)
+        if not all(map(self._is_a_mobiles_step, changes)):
+            self._flush()
+            self.tally.charges.network_changed()
         if self.writer:
             self.writer.add_changes(changes)
 
@@ -110,10 +120,12 @@ class Recorder:
         self._facts.append(facts)
         self._moves += self._next_moves
         self._next_moves = 0
+        self._changes += self._next_changes
+        self._next_changes = 0
+        if not decision.delta and self.tally.charges.keeps_charge:
+            self.tally.charges.keeps_charge = not facts.senders or bool(np.any(decision.keep_j))
         if ap_meters is not None:
             self._ap_meters = ap_meters
-        if self._ledger:
-            self._ledger.pass_deadlines(self.slots * self._slot_s)
         if self.writer and self.writer.checkpoint_is_due:
             self.checkpoint()
         elif len(self._snapshots) >= self._block_slots:
@@ -124,7 +136,7 @@ class Recorder:
         self._flush()
         self.tally.restart()
         if self._ledger:
-            self._ledger.restart(self.slots * self._slot_s)
+            self._ledger.restart()
 
     def checkpoint(self) -> None:
         if self.writer:
@@ -134,7 +146,10 @@ class Recorder:
         """The summary so far, and the tables by their names."""
         self._flush()
         tally = self.tally
-        tables = {"sensors": tally.sensors(self._packet_columns()), "aps": tally.aps()}
+        tables = {
+            "sensors": tally.sensors(self._ledger.columns() if self._ledger else {}),
+            "aps": tally.aps(),
+        }
         if self._ledger:
             tables["delays"] = self._ledger.delays()
         measured = metrics.Measured(
@@ -144,7 +159,7 @@ class Recorder:
             aps=tables["aps"],
             delays=tables.get("delays"),
             totals=tally.totals,
-            first_outage_s=tally.first_outage_s,
+            first_outage_s=tally.charges.first_outage_s,
         )
         summary = {
             "format_version": layout.FORMAT_VERSION,
@@ -159,21 +174,49 @@ class Recorder:
             "external_decisions": self.external_decisions,
             "link_choices": self.link_choices,
             "measured_slots": tally.measured_slots,
+            **health.judge(self.evidence(tables["sensors"])).as_fields(),
+            "on_time_target": self._scenario.on_time_target,
             **metrics.reduced(measured, self._classes),
+            **({"changes": self._changes} if self._scenario.processes else {}),
             **({} if self._scenario.mobility is None else {"moves": self._moves}),
             "wall_s": self.wall_s,
-            "fingerprint": self._hash.hexdigest()[:32],
+            **self._fingerprints(),
             "warnings": [],
             "error": None,
         }
         return summary, tables
 
-    def _packet_columns(self) -> dict[str, np.ndarray]:
+    def evidence(self, sensors: dict[str, np.ndarray]) -> health.Evidence:
+        """Return what the run's health is judged on. `sensors` has the columns of sensors.csv."""
+        tally = self.tally
+        steady_slot = tally.charges.steady_slot
+        return health.Evidence(
+            sensors=sensors,
+            names=self._names,
+            on_time_target=self._scenario.on_time_target,
+            slots=tally.measured_slots,
+            end_s=self.slots * self._slot_s,
+            steady_s=steady_slot * self._slot_s,
+            has_changed=steady_slot > self.slots - tally.measured_slots,
+            cycles=self._cycles,
+            present=~self.timeline.absent.off,
+            deadline_s=self._deadline_s,
+            queues_grow=tally.queues_grow(sensors),
+        )
+
+    def _is_a_mobiles_step(self, change: dict[str, Any]) -> bool:
+        if change["event"] != "move":
+            return False
+        sensor = int(change["node"].partition("/")[2])
+        return self.timeline.moves[sensor] > _MOVES_OF_A_MOBILE
+
+    def _fingerprints(self) -> dict[str, str]:
         if self._ledger is None:
-            return {}
-        columns = self._ledger.columns(self.slots * self._slot_s)
-        columns["age_mean_s"][self._full_buffers] = np.nan
-        return columns
+            return {"fingerprint": self._hash.text()}
+        return {
+            "fingerprint": self._hash.text(*self._ledger.digests()),
+            "fingerprint_without_packets": self._hash.text(),
+        }
 
     def _add_to_fingerprint(self, decision: Decision, choices: Choices, snapshot: Floats) -> None:
         self._hash.update(decision.theta.tobytes())

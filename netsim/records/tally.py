@@ -4,11 +4,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from netsim._support.arrays import Floats, Ints
-from netsim.devices import Radio
+from netsim._support.arrays import Bools, Floats, Ints
+from netsim.devices.classes import parts_by_sensor
 from netsim.devices.energy import Costs
 from netsim.records import readings
+from netsim.records.charges import ChargeWatch
+from netsim.records.cycles import light_cycle_slots
+from netsim.records.naming import SensorNames
 from netsim.records.trend import Trend
+from netsim.scenario import Scenario
 
 
 class SlotFacts(NamedTuple):
@@ -38,8 +42,7 @@ _FIRST_SERIES = (
     "queue_bits"
 )
 SERIES = tuple(dict.fromkeys([*_FIRST_SERIES.split(), *SlotFacts._fields]))
-# A sawtooth, as of a battery that is charged now and then, and most random walks stay under this.
-_CLEAR_FALL = 5.0
+_MANY_PACKETS = 10  # fewer that wait are no sign of overload
 _METERS = {
     "harvested_j": readings.HARVESTED_J,
     "spent_j": readings.SPENT_J,
@@ -61,43 +64,47 @@ class Tally:
         totals: Each of the `SlotFacts`, summed.
         last_sent: The last slot that delivered anything, or −1.
         longest_silence: The most slots in a row before that one that delivered nothing.
-        last_up: By sensor, how many slots had ended when it was last not down.
+        charges: What the batteries went through.
     """
 
-    def __init__(
-        self, radio: Radio, costs: Costs, snapshot: Floats, aps: int, packet_bits: Floats
-    ) -> None:
-        """`packet_bits` has each sensor's size of a packet, or NaN for a full buffer."""
-        self._packet_bits = packet_bits
-        self._has_packets = ~np.isnan(packet_bits)
-        self._slot_s = radio.slot_s
+    def __init__(self, scenario: Scenario, costs: Costs, snapshot: Floats) -> None:
+        traffics = parts_by_sensor(scenario, "traffic")
+        names = SensorNames.of_scenario(scenario)
+        self._has_packets = np.array([each is not None for each in traffics])
+        # A queue's bits, times this matrix of sensors × classes, are each class's packets.
+        packet_bits = np.array([each.packet_bits for each in traffics if each])
+        is_member = names.group_of[self._has_packets, None] == np.arange(len(names.groups))
+        self._packets_per_bit = is_member / packet_bits[:, None]
+        self._groups = list(names.groups.values())
+        self._slot_s = scenario.radio.slot_s
         self._costs = costs
         self.snapshot = snapshot
         self.slots = 0
-        self.ap_meters = np.zeros(aps)
-        self.last_below_floor: int | None = None
+        self.ap_meters = np.zeros(scenario.deployment.shape[0])
         self.last_sent = -1
         self.longest_silence = 0
-        self.last_up = np.zeros(snapshot.shape[1], int)
-        self.restart()
+        self._begin_measuring()
         # A sensor that starts empty is an outage at time 0.
         self._start = snapshot.copy()
         self._start[readings.OUTAGES] = 0
-        self.first_outage_ever_s = 0.0 if snapshot[readings.DOWN].any() else None
-        self.first_outage_s = self.first_outage_ever_s
+        self.charges = ChargeWatch(
+            costs,
+            self._slot_s,
+            light_cycle_slots(scenario),
+            snapshot[readings.BATTERY_J],
+            snapshot[readings.DOWN] > 0,
+        )
 
     def restart(self) -> None:
-        sensors = self.snapshot.shape[1]
+        self._begin_measuring()
+        self.charges.restart()
+
+    def _begin_measuring(self) -> None:
         self._start = self.snapshot
         self._ap_start = self.ap_meters
         self._first_slot = self.slots
-        self._lowest_j = np.full(sensors, np.inf)
-        self._below_floor = np.zeros(sensors, int)
-        self._down = np.zeros(sensors, int)
         self.totals: dict[str, Any] = dict.fromkeys(SlotFacts._fields, 0)
-        self.first_outage_s = None
-        self._charge_trend = Trend(self.snapshot[readings.BATTERY_J])
-        self.queue_trend = Trend(self._queued_packets(self.snapshot[readings.QUEUE_BITS]))
+        self._queue_trend = Trend(self._queued_packets(self.snapshot[readings.QUEUE_BITS]))
 
     @property
     def measured_slots(self) -> int:
@@ -107,12 +114,14 @@ class Tally:
         """Count the slots that ended in these snapshots, and return their columns of SERIES."""
         slots = self.slots + np.arange(len(snapshots))
         # Each field is slots × sensors; `edges` also has the start of the first slot.
-        edges = np.array([each[: readings.SPENT_J + 1] for each in (self.snapshot, *snapshots)])
+        edges = np.array(
+            [each[: readings.DELIVERED_SUM + 1] for each in (self.snapshot, *snapshots)]
+        )
         edges = edges.swapaxes(0, 1)
         ends = edges[:, 1:]
         battery_j = ends[readings.BATTERY_J]
         below_floor = battery_j < self._costs.floor_j
-        average_rate = ends[readings.RATE_SUM] / (slots[:, None] + 1)
+        average_rate = ends[readings.DELIVERED_SUM] / (slots[:, None] + 1)
         queued_bits = _queued_bits(ends[readings.QUEUE_BITS])
 
         def gained(field: int) -> Floats:
@@ -142,14 +151,9 @@ class Tally:
             queue_bits=queued_bits,
         )
 
-        self._lowest_j = np.minimum(self._lowest_j, battery_j.min(axis=0))
-        self._below_floor += below_floor.sum(axis=0)
-        if below_floor.any():
-            self.last_below_floor = int(slots[below_floor.any(axis=1)][-1])
-        self._count_outages(slots, edges[readings.DOWN])
+        self.charges.add(battery_j, ends[readings.DOWN] > 0)
         self._count_silence(slots[series["sum_rate"] > 0])
-        self._charge_trend.add(battery_j)
-        self.queue_trend.add(self._queued_packets(ends[readings.QUEUE_BITS]))
+        self._queue_trend.add(self._queued_packets(ends[readings.QUEUE_BITS]))
         self.snapshot = snapshots[-1]
         self.ap_meters = ap_meters
         self.slots += len(snapshots)
@@ -161,61 +165,42 @@ class Tally:
         battery_j = self.snapshot[readings.BATTERY_J]
         start_j = self._start[readings.BATTERY_J]
         gain_j = battery_j - start_j + self._gained(readings.OVERFLOW_J)
-        outage_s = self._projected_outage_s()
+        used_j = self._gained(readings.SPENT_J) + self._gained(readings.DRAINED_J)
         return {
             "sensor": np.arange(len(battery_j)),
-            "rate": self._gained(readings.RATE_SUM) / slots,
+            "rate": self._gained(readings.DELIVERED_SUM) / slots,
             "battery_start_j": start_j,
             "battery_end_j": battery_j,
-            "battery_min_j": np.minimum(self._lowest_j, battery_j),
-            "below_floor_slots": self._below_floor.copy(),
-            "down_slots": self._down.copy(),
+            **self.charges.counts(),
             **{name: self._gained(field) for name, field in _METERS.items()},
             **{name: self._gained(field).astype(int) for name, field in _COUNTS.items()},
             **packets,
             "ambient_j": self._gained(readings.AMBIENT_J),
             "wasted_grants": self._gained(readings.WASTED_GRANTS).astype(int),
             "net_power_w": gain_j / (slots * self._slot_s),
-            "draining": (~np.isnan(outage_s)).astype(int),
-            "projected_outage_s": outage_s,
+            **self.charges.outlook(used_j / slots),
         }
 
     def aps(self) -> dict[str, np.ndarray]:
         return {"ap": np.arange(len(self.ap_meters)), "radiated_j": self.ap_meters - self._ap_start}
 
+    def queues_grow(self, sensors: dict[str, np.ndarray]) -> Bools:
+        """Return whether each class's queues keep growing. `sensors` has their columns."""
+        line = self._queue_trend.line()
+        # Steady growth from nothing doubles the queues in the later half of a run.
+        grows = line.is_clear(2.5) & (line.change > line.highest / 4)
+        for place in np.flatnonzero(grows):
+            waiting = sensors["packets_waiting"][self._groups[place]].sum()
+            arrived = sensors["packets_arrived"][self._groups[place]].sum()
+            grows[place] = waiting >= max(_MANY_PACKETS, arrived / 50)
+        return grows
+
     def _queued_packets(self, queue_bits: Floats) -> Floats:
-        """Summed over the sensors, which are the last axis."""
-        packets = queue_bits[..., self._has_packets] / self._packet_bits[self._has_packets]
-        return packets.sum(axis=-1, keepdims=True)
+        """Sum the packets that wait by class, which takes the sensors' place as the last axis."""
+        return queue_bits[..., self._has_packets] @ self._packets_per_bit
 
     def _gained(self, field: int) -> Floats:
         return self.snapshot[field] - self._start[field]
-
-    def _projected_outage_s(self) -> Floats:
-        """When each draining sensor would be empty on its trend; NaN for the others.
-
-        One that has drained already, and been down since, counts with the time at which it fell.
-        """
-        line = self._charge_trend.line(_CLEAR_FALL)
-        # A fall that one more charge like an earlier one would mend is a long sawtooth's.
-        slope_j = np.where(line.change + line.largest_rise > 0, line.slope.clip(0), line.slope)
-        spare_j = np.maximum(self.snapshot[readings.BATTERY_J] - self._costs.pilot_j, 0)
-        slots_left = spare_j / np.where(slope_j < 0, -slope_j, np.nan)
-        is_down = self.snapshot[readings.DOWN] > 0
-        stays_down = self.slots - self.last_up > self.measured_slots / 4
-        has_drained = is_down & ((slope_j < 0) | (stays_down & (slope_j == 0)))
-        return np.where(has_drained, self.last_up + 1, self.slots + slots_left) * self._slot_s
-
-    def _count_outages(self, slots: Ints, down: Floats) -> None:
-        """`down` is edges × sensors, from the start of the first of the slots."""
-        self._down += down[1:].sum(axis=0).astype(int)
-        slots_when_up = (down[1:] == 0) * (slots[:, None] + 1)
-        self.last_up = np.maximum(self.last_up, slots_when_up.max(axis=0))
-        had_outage = (down[1:] > down[:-1]).any(axis=1)
-        if self.first_outage_s is None and had_outage.any():
-            self.first_outage_s = round(float(slots[had_outage.argmax()] + 1) * self._slot_s, 9)
-        if self.first_outage_ever_s is None:
-            self.first_outage_ever_s = self.first_outage_s
 
     def _count_silence(self, sending_slots: Ints) -> None:
         if len(sending_slots):

@@ -1,25 +1,35 @@
 """A run's summary in plain words."""
 
-import math
 from html import escape
 from pathlib import Path
 from typing import Any
 
-from netsim._support.wording import aligned, count, plain, si
+from netsim._support.wording import aligned, count, duration, percent, plain, si
 from netsim.parameters.description import flatten
 
 
 def headline_metrics(summary: dict[str, Any]) -> dict[str, str]:
     """The metrics that a person reads first, by their titles. With traffic, packets lead."""
     if "packets_arrived" in summary:
-        return {**_packets(summary), **_health(summary), **_rates(summary), **_energy(summary)}
-    return {**_rates(summary), **_health(summary), **_energy(summary)}
+        lines = {**_packets(summary), **_batteries(summary), **_rates(summary)}
+        return {"Healthy": verdict_in_words(summary), **lines, **_energy(summary)}
+    lines = {**_rates(summary), **_batteries(summary)}
+    return {**lines, **_energy(summary), "Healthy": verdict_in_words(summary)}
+
+
+def verdict_in_words(summary: dict[str, Any]) -> str:
+    """Return "yes", or "no" or "unknown" with the gist of the reasons."""
+    if summary["healthy"]:
+        return "yes"
+    if summary["healthy"] is None:
+        return f"unknown: {summary['health_reasons'][0]}"
+    return "no: " + "; ".join(each.partition(":")[0] for each in summary["health_reasons"])
 
 
 def _packets(s: dict[str, Any]) -> dict[str, str]:
     lines = {}
     if s["on_time_share"] is not None:
-        lines["Packets on time"] = _percent(s["on_time_share"])
+        lines["Packets on time"] = percent(s["on_time_share"])
     fates = f"{s['packets_delivered']:,} delivered, {s['packets_lost']:,} lost"
     if s["packets_waiting"] is not None:
         fates += f", {s['packets_waiting']:,} still waiting"
@@ -29,15 +39,10 @@ def _packets(s: dict[str, Any]) -> dict[str, str]:
         name, _, metric = key.rpartition(".")
         if name and metric == "packets_arrived" and s[key]:
             share = s[f"{name}.on_time_share"]
-            on_time = "" if share is None else f", {_percent(share)} on time"
+            on_time = "" if share is None else f", {percent(share)} on time"
             lines[f"Class {name}"] = f"{count(s[key], 'packet')}{on_time}; {_delays(s, f'{name}.')}"
     lines["Mean age of information"] = si(s["age_mean_s"], "s")
     return lines
-
-
-def _percent(share: float) -> str:
-    """Rounded down, so that 100% means all."""
-    return f"{math.floor(share * 10_000 + 1e-9) / 100:g}%"
 
 
 def _delays(s: dict[str, Any], prefix: str) -> str:
@@ -62,19 +67,25 @@ def _rates(s: dict[str, Any]) -> dict[str, str]:
     }
 
 
-def _health(s: dict[str, Any]) -> dict[str, str]:
+def _batteries(s: dict[str, Any]) -> dict[str, str]:
     """The batteries, and the control channel."""
     lines = {}
     if s["draining_sensors"]:
-        outage = si(s["projected_outage_s"], "s", 3)
-        lines["Draining sensors"] = f"{s['draining_sensors']:,}, the first empty at {outage}"
+        lines["Draining sensors"] = f"{s['draining_sensors']:,}"
+    if s["projected_outage_s"] is not None:
+        lines["Draining sensors"] += f", the first empty at {duration(s['projected_outage_s'])}"
+    is_cold_start = bool(s["never_started"] or s["all_started_s"])
+    if s["never_started"]:
+        lines["Cold start"] = f"{count(s['never_started'], 'sensor')} never started"
+    elif is_cold_start:
+        lines["Cold start"] = f"all sensors had started after {duration(s['all_started_s'])}"
     if "packets_arrived" in s and s["net_power_min_w"] is not None:
         lines.setdefault("Draining sensors", "none")
         lines["Worst sensor's net power"] = _signed(s["net_power_min_w"], "W")
     lines["Lowest battery"] = si(s["battery_min_j"], "J")
     lines["Time under the floor"] = f"{100 * s['below_floor_share']:.3g}% of sensor-slots"
     lines["Mean battery drift"] = _signed(s["battery_drift_j"], "J")
-    if s["outages"]:
+    if s["outages"] and not (is_cold_start and s["first_outage_s"] == 0):
         lines["Outages"] = f"{s['outages']:,}, the first at {si(s['first_outage_s'], 's')}"
     if s["down_share"]:
         lines["Time down"] = f"{100 * s['down_share']:.3g}% of sensor-slots"

@@ -174,9 +174,11 @@ def test_the_floor_plan_is_warm_exactly_where_net_power_is_negative(troubled):
     figure.draw_without_rendering()
     sensors = troubled.sensors
     assert sensors["draining"].sum() > 0 and (sensors["net_power_w"] > 0).any()
+    ran_empty = sensors["first_empty_s"].notna()
+    assert len(artist(figure.axes[0], "ran empty: ").get_offsets()) == ran_empty.sum()
     for label, draining in {"sensor": 0, "draining: ": 1}.items():
         points = artist(figure.axes[0], label)
-        theirs = sensors[sensors["draining"] == draining]
+        theirs = sensors[(sensors["draining"] == draining) & ~ran_empty]
         np.testing.assert_allclose(points.get_offsets(), theirs[["x_m", "y_m"]])
         np.testing.assert_allclose(points.get_array(), 1e3 * theirs["net_power_w"])
         red, _, blue, _ = points.get_facecolors().T
@@ -212,6 +214,7 @@ def test_a_report_leads_with_packets_whatever_was_traced(tracing, troubled):
     assert not {"Rate so far", "Rate backlog ΣY", "Control channel"} & set(titles(page))
     tiles = re.findall(r'class="tile (\w*)">(.*?)<b>', html.unescape(page.read_text("utf-8")))
     assert tiles == [
+        ("failing", "Health"),
         ("failing", "Packets on time"),
         ("", "99th percentile of delay"),
         ("failing", "Draining sensors"),
@@ -235,12 +238,7 @@ def test_a_sweeps_tables_lead_with_packets_and_count_the_healthy_runs(swept):
     names = ["on_time_share", "delay_p99_s", "draining_sensors", "net_power_min_w"]
     assert re.findall(r"[a-z]\w+_\w+", lines[3])[1:] == names
     runs = swept.runs
-    is_healthy = (
-        (runs[["on_time_share", "alarm.on_time_share"]] >= 0.99).all(axis=1)
-        & (runs["draining_sensors"] == 0)
-        & (runs["net_power_min_w"] >= 0)
-    )
-    healthy = is_healthy.groupby(runs[swept.keys[0]]).sum().tolist()
+    healthy = runs["healthy"].eq(True).groupby(runs[swept.keys[0]]).sum().tolist()
     assert healthy[0] < healthy[1]
     assert [line[-6:] for line in lines[4:6]] == [f"{each} of 2" for each in healthy]
     assert f"{100 * runs['on_time_share'][:2].mean():.4g} ±" in lines[4]

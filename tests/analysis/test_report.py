@@ -104,7 +104,7 @@ def test_a_floor_plan_takes_the_colours_of_any_figure_from_a_menu(run, browse):
     traffic = netsim.devices.PoissonTraffic(deadline_s=1)
     result = run(SMALL, {"deployment.sensors": 120}, traffic=traffic, classes=[tags], slots=10)
     page = browse(report(result))
-    assert page.locator(".tile").first.inner_text().startswith("Packets on time")
+    assert page.locator(".tile").first.inner_text().startswith("Health\nFailing")
     assert page.locator("#choice").input_value() == "net_power_w"
     page.select_option("#choice", "packets_arrived")
     plan = page.locator("section", has=page.locator("#choice")).locator(".plot")

@@ -54,7 +54,8 @@ def _check_summary(replay: Replay, checker: Checker) -> None:
     ap_slots = max(len(measured), 1) * stored(result).manifest["aps"]
     due = {"consumed_j": total_j, "asleep_share": measured["asleep_aps"].sum() / ap_slots}
     if total_j > 0:
-        due["efficiency_bit_per_j"] = measured["sum_rate"].sum() * replay.bits_per_rate / total_j
+        bits = result.sensors["rate"].sum() * summary["measured_slots"] * replay.bits_per_rate
+        due["efficiency_bit_per_j"] = bits / total_j
     checker.slot = None
     for name, value in due.items():
         checker.equal(_RULE, name, summary[name], value, "cpu")

@@ -60,6 +60,7 @@ def check_metrics(replay: Replay, checker: Checker) -> None:
             replay, checker, _of_sensors(replay, result.sensors.iloc[ids], name), f"{name}."
         )
     if replay.has_messages:
+        _check_verdict(replay, checker)
         _check_lost_messages(replay, checker)
         if replay.packets:
             _check_fates(replay, checker)
@@ -88,8 +89,11 @@ def _check_sensors(replay: Replay, checker: Checker, first: Any, last: Any) -> N
     what = "harvested − spent − drained"
     checker.equal("energy balance", what, flow_j, drift_j, "sensor", slack=slack_j)
     duration_s = summary["measured_slots"] * replay.radio.slot_s
+    rate = (last["rate_sum"] - first["rate_sum"]) / summary["measured_slots"]
+    if replay.counts_whole_packets.any():
+        rate = np.where(replay.counts_whole_packets, _whole_packets_rate(replay, checker), rate)
     due = {
-        "rate": (last["rate_sum"] - first["rate_sum"]) / summary["measured_slots"],
+        "rate": rate,
         "battery_start_j": first["battery_j"],
         "battery_end_j": last["battery_j"],
         "net_power_w": (drift_j + sensors["overflow_j"]) / duration_s,
@@ -97,6 +101,20 @@ def _check_sensors(replay: Replay, checker: Checker, first: Any, last: Any) -> N
     for name, values in due.items():
         if name in sensors:
             checker.equal(_RULE, f"{name} in sensors.csv", sensors[name], values, "sensor")
+
+
+def _whole_packets_rate(replay: Replay, checker: Checker) -> Any:
+    """Under drop_late the rate counts whole packets, which include some from the warm-up."""
+    summary = replay.result.summary
+    sensors = replay.result.sensors
+    ids = np.flatnonzero(replay.counts_whole_packets)
+    bits = sensors["rate"].to_numpy() * summary["measured_slots"] * replay.bits_per_rate
+    earlier = (bits / replay.queues.packet_bits - sensors["packets_delivered"].to_numpy())[ids]
+    most = replay.queues.room[ids] * (summary["measured_slots"] < summary["slots"])
+    due = np.clip(np.round(earlier), 0, most)
+    what = "its rate in packets, less those delivered,"
+    checker.equal(_RULE, what, earlier, due, "sensor", ids, slack=1e-6)
+    return sensors["rate"]
 
 
 def _summary_has(replay: Replay, checker: Checker, due: dict[str, Any], prefix: str = "") -> None:
@@ -114,8 +132,9 @@ def _summary_has(replay: Replay, checker: Checker, due: dict[str, Any], prefix: 
 def _of_slots(replay: Replay, measured: Any) -> dict[str, Any]:
     """The metrics that follow from slots.csv."""
     totals = ("radiated_j", "harvested_j", "spent_j", "reports_lost", "orders_lost")
+    rates = {"mean_rate": measured["sum_rate"].mean() / replay.sensors}
     return {
-        "mean_rate": measured["sum_rate"].mean() / replay.sensors,
+        **({} if replay.counts_whole_packets.any() else rates),
         "wpt_share": measured["delta"].mean(),
         "partial_slots": measured["partial"].sum(),
         "battery_min_j": measured["battery_min_j"].min(),
@@ -154,7 +173,10 @@ def _of_sensors(replay: Replay, sensors: Any, class_name: str | None) -> dict[st
     if not replay.has_messages:
         return due
     due["net_power_min_w"] = sensors["net_power_w"].min()
-    due["draining_sensors"] = sensors["projected_outage_s"].count()
+    due["draining_sensors"] = sensors["draining"].sum()
+    if "started_s" in sensors:
+        due["never_started"] = sensors["started_s"].isna().sum()
+        due["all_started_s"] = sensors["started_s"].max(skipna=False)
     due["projected_outage_s"] = sensors["projected_outage_s"].min()
     if not replay.packets:
         return due
@@ -188,6 +210,19 @@ def _check_fates(replay: Replay, checker: Checker) -> None:
     checker.equal(rule, "on_time_share", sensors["on_time_share"].fillna(0), share, "sensor")
     delivered = sensors["packets_delivered"].sum()
     checker.equal(rule, "the sum of delays.csv", result.delays["packets"].sum(), delivered, "cpu")
+
+
+def _check_verdict(replay: Replay, checker: Checker) -> None:
+    """A run that is called healthy has none of the faults that its records show."""
+    summary = replay.result.summary
+    if not summary["healthy"]:
+        return
+    shares = [value for key, value in summary.items() if key.endswith("on_time_share") and value]
+    is_late = min(shares, default=1) < summary["on_time_target"] - 1e-9
+    checker.require("health", not is_late, "cpu", "it is healthy, but too few packets are on time")
+    down = replay.result.slots["down"].to_numpy()
+    has_outage = bool((np.diff(down) > 0).any())
+    checker.require("health", not has_outage, "cpu", "it is healthy, but a sensor ran empty")
 
 
 def _check_lost_messages(replay: Replay, checker: Checker) -> None:

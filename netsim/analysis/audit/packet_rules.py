@@ -42,9 +42,13 @@ class PacketRules:
 
         summary = replay.result.summary
         first_slot = summary["slots"] - summary["measured_slots"]
-        # What happens on the edge at which the warm-up ends still belongs to it.
+        # A deadline on an edge falls in the slot that ends there.
         self._from_s = first_slot * self._slot_s + _GRACE_S if first_slot else -math.inf
         self._end_s = summary["slots"] * self._slot_s + _GRACE_S
+        # Since 1.3, an arrival on an edge belongs to the slot that starts there.
+        shift_s = 1.5 * _GRACE_S if stored(replay.result).version >= (1, 3) else 0.0
+        self._first_arrival_s = self._from_s - shift_s
+        self._last_arrival_s = self._end_s - shift_s
         self._columns: dict[str, Floats] = defaultdict(lambda: np.zeros(replay.sensors))
         self._delays: dict[str, Counter[float]] = defaultdict(Counter)  # by a metric's prefix
         classes = stored(replay.result).classes
@@ -201,7 +205,7 @@ class PacketRules:
 
         if cause is None:
             queue.append(_Waiting(number, event["t"]))
-        if event["t"] > self._from_s:
+        if self._first_arrival_s < event["t"] <= self._last_arrival_s:
             self._columns["packets_arrived"][sensor] += 1
             self._columns[f"packets_lost_{cause}"][sensor] += 1
         if self._from_s < event["t"] + settings.deadline_s[sensor] <= self._end_s:
@@ -243,7 +247,7 @@ class PacketRules:
         holds = cause == "deadline" and self._settings.drops_late[sensor] and is_hopeless
         detail = f"it drops a packet for {cause!r} after {waited_s:.9g} s, and had no reason to"
         checker.require(_FATES, holds, node, detail)
-        if packet.arrived_s > self._from_s:
+        if self._first_arrival_s < packet.arrived_s <= self._last_arrival_s:
             self._columns["packets_lost_deadline"][sensor] += 1
 
     def _count_delivery(self, sensor: int, packet: _Waiting, delay_s: float, is_late: bool) -> None:
@@ -251,7 +255,7 @@ class PacketRules:
         due_s = packet.arrived_s + self._settings.deadline_s[sensor]
         if not is_late and self._from_s < due_s <= self._end_s:
             columns["packets_on_time"][sensor] += 1
-        if packet.arrived_s <= self._from_s:
+        if packet.arrived_s <= self._first_arrival_s:
             return
         columns["packets_delivered"][sensor] += 1
         columns["waited_s"][sensor] += delay_s

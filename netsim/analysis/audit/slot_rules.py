@@ -193,6 +193,9 @@ class SlotRules:
             "reports_lost": len(slot.events["report_lost"]),
             "orders_lost": len(slot.events["order_lost"]),
         }
+        if self._replay.counts_whole_packets.any():  # the history has all bits that were received
+            for name in ("min_rate", "mean_rate", "rate_std"):
+                del due[name]
         self._series_has(slot.number, due)
 
     def _series_has(self, number: int, due: dict[str, Any]) -> None:
@@ -201,7 +204,7 @@ class SlotRules:
             if name not in self._series:  # an older run's
                 continue
             stored = self._series[name].item(number)
-            # Plain floats first, since the judge's arrays are slow for one number.
+            # Plain floats first, since the checker's arrays are slow for one number.
             if not abs(stored - float(value)) <= TOLERANCE * abs(value) + slack:
                 self._checker.equal("per-slot series", f"{name} in slots.csv", stored, value, "cpu")
 

@@ -10,6 +10,7 @@ from netsim.analysis.caller import either
 from netsim.analysis.diff.divergence import Divergence, Pair, earliest
 from netsim.parameters.description import code_parts, describe, flatten
 from netsim.records import layout
+from netsim.records.fingerprint import have_one_fingerprint
 from netsim.records.folder import RunFolder
 from netsim.records.result import Result, as_result, stored
 from netsim.scenario import Scenario
@@ -112,7 +113,7 @@ def _in_sizes(first: RunFolder, second: RunFolder) -> Difference | None:
 
 def _in_slots(first: RunFolder, second: RunFolder) -> Difference:
     slots = [run.summary["slots"] for run in (first, second)]
-    same_fingerprint = first.summary["fingerprint"] == second.summary["fingerprint"]
+    same_fingerprint = have_one_fingerprint(first.summary, second.summary)
     # What the fingerprint leaves out may round differently from release to release.
     pair = Pair(first, second, tolerance=_ROUNDING if same_fingerprint else 0.0)
     divergence = _earliest(pair)
@@ -129,6 +130,10 @@ def _in_slots(first: RunFolder, second: RunFolder) -> Difference:
         shorter = "first" if slots[0] < slots[1] else "second"
         detail = f"the {shorter} ends there, and the other has {count(max(slots), 'slot')}"
         return Difference(False, min(slots), "cpu", detail, notes=["Until then they ran alike."])
+    # An older fingerprint does not cover the packets, but the tables do.
+    in_tables = pair.in_packet_counts()
+    if in_tables is not None and not (same_fingerprint and pair.hashes_packets):
+        return Difference(False, None, *in_tables, notes=[_advice(None)])
     if same_fingerprint:
         detail = f"{count(slots[0], 'slot')} with the fingerprint {first.summary['fingerprint']}"
         return Difference(True, detail=plain(detail))

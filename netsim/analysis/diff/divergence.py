@@ -22,10 +22,14 @@ _MESSAGES = ("report", "report_lost", "broadcast", "order", "order_lost", "waste
 _BOOKINGS = ("transmit", "harvest", "deliver", "outage", "restart", "radiate")
 _NEWER_EVENTS = frozenset({"order", "heard", "order_lost", "report_lost", "wasted_grant", "report"})
 # These fields comment on what happened, and are no part of it.
-_REMARKS = frozenset({"slot", "node", "event", "why", "scores", "missed", "late", "walked"})
+_REMARKS = frozenset({"slot", "node", "event", "why", "scores", "missed", "walked"})
 # A run may lack these for its trace level or its kind of parts, and yet have done the same.
 _OPTIONAL = frozenset({"eta", "pilots", "serving", "link_rate", "instant_rate"})
 _DECIDED = ("delta", "active", "r", "asleep_aps", "reports_lost", "orders_lost")
+_PACKET_COUNTS = (
+    *("packets_arrived", "packets_delivered", "packets_lost", "packets_late", "packets_overdue"),
+    "delay_mean_s",
+)
 _NOT_COMPARED = ("slot", "t_s", "partial", "consumed_j")
 
 
@@ -109,6 +113,7 @@ class Pair:
             if row == other:
                 continue
             shared = [name for name in row if name in other and name not in _NOT_COMPARED]
+            shared = self._comparable(shared, slot + 1)
             for name in sorted(shared, key=lambda name: name not in _DECIDED):
                 values = [_number(each[name], slot) for each in (row, other)]
                 if self._agree(*values):
@@ -117,6 +122,29 @@ class Pair:
                 if name in _DECIDED:
                     return Divergence(self._edge_s(slot), _DECISION, slot, "cpu", detail)
                 return Divergence(self._edge_s(slot + 1), _TOTAL, slot, None, detail)
+        return None
+
+    @property
+    def hashes_packets(self) -> bool:
+        return all("fingerprint_without_packets" in run.summary for run in self._runs)
+
+    def in_packet_counts(self) -> tuple[str, str] | None:
+        """Return the first sensor whose packets fared differently over the run, and how."""
+        first, second = self._runs
+        windows = {run.summary["measured_slots"] for run in self._runs}
+        are_counted_alike = (first.version >= (1, 3)) == (second.version >= (1, 3))
+        if not (first.has_traffic and second.has_traffic and are_counted_alike) or len(windows) > 1:
+            return None
+        tables = [run.sensors() for run in self._runs]
+        for name in _PACKET_COUNTS:
+            if not all(name in table for table in tables):
+                continue
+            values, others = (table[name].to_numpy() for table in tables)
+            differs = ~np.isclose(values, others, rtol=self._tolerance, atol=0, equal_nan=True)
+            if differs.any():
+                sensor = differs.argmax()
+                both = _against(values[sensor].item(), others[sensor].item())
+                return f"sensor/{sensor}", f"its {name} is {both}"
         return None
 
     def _edge_s(self, slot: int) -> float:
@@ -148,6 +176,8 @@ class Pair:
         keyed = {}
         for event in map(parse, lines):
             name = event["event"]
+            if name == "deliver" and not self._one_is_older:
+                event.setdefault("late", False)
             if name == "broadcast":
                 event.setdefault("from_slot", slot)
             if name in wanted and (event["t"] < end_s or name in _BOOKINGS):
@@ -198,8 +228,16 @@ class Pair:
             return math.isclose(value, other, rel_tol=self._tolerance)
         return bool(value == other)
 
+    def _comparable(self, names: list[str], edge: int) -> list[str]:
+        """A run does not take in a packet that arrives on its last edge, but a longer run does."""
+        lengths = {run.summary["slots_planned"] for run in self._runs}
+        if edge == self._slots and len(lengths) > 1:
+            return [name for name in names if name != "queue_bits"]
+        return names
+
     def _in_records(self, edge: int, record: Any, other: Any) -> Divergence | None:
         names = [name for name in record.dtype.names[1:] if name in other.dtype.names]
+        names = self._comparable(names, edge)
         unlike = {
             name: ~np.isclose(record[name], other[name], rtol=self._tolerance, atol=0)
             for name in names

@@ -54,6 +54,8 @@ def _outlook(replay: Replay, row: Any) -> str:
         sentences.append(f"It is draining, and on this trend is empty at {si(outage_s, 's', 3)}.")
     elif outage_s <= end_s * (1 + 1e-9):
         sentences.append(f"It has drained, and has been empty since {si(outage_s, 's')}.")
+    elif row.get("draining", 0):
+        sentences.append("It is draining, until the orders stop that at its floor.")
     draining = result.summary["draining_sensors"] or 0
     if draining > row.get("draining", 0):
         sentences.append(f"In all, {draining:,} of {replay.sensors:,} sensors drain.")

@@ -59,7 +59,8 @@ class Series:
     - "steps": a distribution function, with its marker at the point `values`.
     - "bars": horizontal bars of the lengths x, which start at `low`, in the rows named y. `values`
       are the counts behind them.
-    - "sites": markers on a map, coloured by `values`.
+    - "sites": markers on a map, coloured by `values`. Without those they are hollow, unless
+      `colour` is the text of a colour.
     - "paths": thin lines on a map, with NaN between them.
     - "events": markers at the times x, along the top, in the row y.
     - "strip": a bar at the height y, shaded by `values` between the edges x.

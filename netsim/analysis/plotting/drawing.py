@@ -209,6 +209,9 @@ def _sites(axes: Any, series: Series, chart: Chart) -> None:
     if series.is_bold:
         axes.scatter(series.x, series.y, 36, "black", edgecolors="white", lw=0.5, zorder=4, **look)
         return
+    if series.values is None and isinstance(series.colour, str):
+        axes.scatter(series.x, series.y, 1.5 * area, series.colour, lw=0, zorder=3, **look)
+        return
     if series.values is None:
         if series.colour is not None:  # a ring that stands out around a sensor
             area *= 2.4

@@ -14,6 +14,7 @@ from netsim.analysis.labels import Quantity
 from netsim.analysis.plotting.charts import Chart, Scale, Series
 from netsim.analysis.plotting.shown_run import ShownRun
 from netsim.records.headlines import has_deadlines
+from netsim.records.health import Fault
 from netsim.records.result import stored
 
 NET_POWER = "net_power_w"
@@ -21,6 +22,8 @@ _PATH_POINTS = 20_000  # of all paths together; more would be slow to draw, and 
 _MOST_PATHS = 25  # that can be told apart
 _FEW_APS = 30  # which can be bold without hiding the sensors
 _PLACES = ("sensor", "x_m", "y_m", "z_m", "start_x_m", "start_y_m", "start_z_m")  # no metrics
+_FAULT_MARKERS = {Fault.NEVER_STARTED: "x", Fault.RAN_EMPTY: "square", Fault.DRAINING: "diamond"}
+_FAULT_COLOUR = "#8E1600"
 _LEAST_SIDE = 0.25  # of a scale that breaks at a limit: the shorter side over the longer
 
 
@@ -31,13 +34,14 @@ class FloorPlans:
         placed = [run for run in runs if stored(run.result).array("sensor_positions_m") is not None]
         self._maps = [_Map(run, is_named=len(runs) > 1) for run in placed]
         self._tables = [run.result.sensors for run in placed]
+        self._summaries = [run.result.summary for run in placed]
 
     def __len__(self) -> int:
         return len(self._maps)
 
     @property
     def columns(self) -> list[str]:
-        """The sensors' figures that all the runs have."""
+        """The sensors' metrics that all the runs have."""
         if not self._tables:
             return []
         numeric = self._tables[0].select_dtypes("number").columns
@@ -50,12 +54,12 @@ class FloorPlans:
         return values[np.isfinite(values)]
 
     def quantity(self, column: str) -> Quantity:
-        return labels.metric(column, self.values(column).tolist())
+        return labels.metric(column, self.values(column).tolist(), self._summaries)
 
     def charts(self, column: str) -> list[Chart]:
         """All on one colour scale."""
         if column not in self.columns:
-            raise unknown("figure of the sensors", column, self.columns)
+            raise unknown("metric of the sensors", column, self.columns)
         if not len(self.values(column)):
             raise InputError(f"no sensor has a value of {column}")
         quantity = self.quantity(column)
@@ -70,7 +74,7 @@ def depth_by_width(plan: Chart) -> float:
 
 
 def _shown(quantity: Quantity, values: Floats) -> Floats:
-    return values * quantity.shown(1.0)  # a figure's unit is a multiple, and never a level
+    return values * quantity.shown(1.0)  # a metric's unit is a multiple, and never a level
 
 
 def _scale(quantity: Quantity, values: Floats) -> Scale:
@@ -89,7 +93,7 @@ def _scale(quantity: Quantity, values: Floats) -> Scale:
 
 
 class _Map:
-    """What stays the same in one run's map, whatever figure colours it."""
+    """What stays the same in one run's map, whatever metric colours it."""
 
     def __init__(self, run: ShownRun, is_named: bool) -> None:
         self._run = run
@@ -102,8 +106,8 @@ class _Map:
         self._names = [f"sensor {each}" for each in range(len(self._ends))]
         for sensor, name in enumerate(self._sensors.get("sensor_class", ())):
             self._names[sensor] += f" ({name})"
-        figure = NET_POWER if has_deadlines([run.result.summary]) else "rate"
-        worst = sorted(self._paths, key=self._sensors[figure].get)[:_MOST_PATHS]
+        metric = NET_POWER if has_deadlines([run.result.summary]) else "rate"
+        worst = sorted(self._paths, key=self._sensors[metric].get)[:_MOST_PATHS]
         worst_paths = [self._paths[sensor] for sensor in worst]
         self._lines = [_lines(run, worst_paths)] if worst_paths else []
         self._aps = _aps(run)
@@ -131,20 +135,34 @@ class _Map:
     def _coloured(self, column: str, quantity: Quantity, values: Floats) -> list[Series]:
         """Those that fail have a shape of their own, which shows in black and white too."""
         has_value = np.isfinite(values)
-        failure = quantity.failing_values
         fails = np.array([quantity.fails(each) for each in self._sensors[column]])
-        if column == NET_POWER:
-            failure = "draining"
-            fails = self._sensors["draining"].to_numpy(bool)
-        failing = np.flatnonzero(fails)
-        return [
-            *self._sites("no value", np.flatnonzero(~has_value), None, "circle"),
-            *self._sites("sensor", np.flatnonzero(has_value & ~fails), 0, "circle", values),
-            *self._sites(f"{failure}: {len(failing):,}", failing, 0, "diamond", values),
-        ]
+        series = self._sites("no value", np.flatnonzero(~has_value), None, "circle")
+        if column != NET_POWER:
+            failing = np.flatnonzero(fails)
+            name = f"{quantity.failing_values}: {len(failing):,}"
+            series += self._sites("sensor", np.flatnonzero(has_value & ~fails), 0, "circle", values)
+            return series + self._sites(name, failing, 0, "diamond", values)
+
+        faults = stored(self._run.result).energy_faults()
+        is_sound = has_value & ~np.any(list(faults.values()), axis=0)
+        series += self._sites("sensor", np.flatnonzero(is_sound), 0, "circle", values)
+        for fault, has_it in faults.items():
+            ids = np.flatnonzero(has_it)
+            name = f"{fault.value}: {len(ids):,}"
+            # A tag that is empty, or that dies by night, can have a net power of 0 or more.
+            if fails[ids].all():
+                series += self._sites(name, ids, 0, _FAULT_MARKERS[fault], values)
+            else:
+                series += self._sites(name, ids, _FAULT_COLOUR, _FAULT_MARKERS[fault])
+        return series
 
     def _sites(
-        self, name: str, ids: Iterable[Any], colour: int | None, marker: str, values: Any = None
+        self,
+        name: str,
+        ids: Iterable[Any],
+        colour: int | str | None,
+        marker: str,
+        values: Any = None,
     ) -> list[Series]:
         return _sites(name, self._ends, self._names, ids, colour, marker, values)
 
@@ -154,7 +172,7 @@ def _sites(
     points: Floats,
     names: Sequence[str],
     ids: Iterable[Any],
-    colour: int | None,
+    colour: int | str | None,
     marker: str,
     values: Any = None,
 ) -> list[Series]:

@@ -218,6 +218,9 @@ def _sites(series: Series, chart: Chart) -> list[Json]:
     if series.is_bold:
         size = 15
         marker = {"symbol": series.marker, "color": "black", "line": {"color": "white", "width": 1}}
+    elif series.values is None and isinstance(series.colour, str):
+        size = max(1.2 * size, 6)
+        marker = {"symbol": series.marker, "color": series.colour}
     elif series.values is None:
         size = min(size, 8) if series.colour is None else max(1.5 * size, 6)
         marker = {"symbol": f"{series.marker}-open", "color": colour(series.colour)}

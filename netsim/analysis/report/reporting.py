@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from netsim._support.errors import InputError
-from netsim._support.wording import plain
+from netsim._support.wording import duration, plain
 from netsim.analysis import labels
 from netsim.analysis.caller import DEFAULT_METRIC
 from netsim.analysis.plotting import distribution, packet_charts, run_charts, shown_run
@@ -77,18 +77,34 @@ def _introduce(page: Page, run: ShownRun, whose: str, with_tiles: bool) -> None:
     page.text(whose + heading.removeprefix(f"{summary['scenario']}: "))
     if with_tiles:
         names = headlines.headline([summary]).main
-        page.tiles([_tile(run.result, name) for name in names if summary.get(name) is not None])
+        tiles = [_tile(run.result, name) for name in names if summary.get(name) is not None]
+        page.tiles([_verdict_tile(summary), *tiles])
     if not summary["complete"]:
         slots = f"{summary['slots']:,} of {summary['slots_planned']:,} slots"
         page.text(f"{whose}incomplete ({summary['status']}) after {slots}", warning=True)
+    # A reason that is no warning of its own follows from one that is, or is only a doubt.
+    for reason in summary["health_reasons"] if with_tiles else ():
+        if not any(warning.startswith(reason) for warning in summary["warnings"]):
+            page.text(whose + reason, warning=summary["healthy"] is False)
     for warning in summary["warnings"]:
         page.text(whose + warning, warning=True)
 
 
+def _verdict_tile(summary: dict[str, Any]) -> Tile:
+    if summary["healthy"]:
+        return Tile("Health", "Healthy", ["✓ no fault"], "healthy")
+    if summary["healthy"] is None:
+        needed_s = summary["needed_duration_s"]
+        notes = [f"the run needs {duration(needed_s)}"] if needed_s else []
+        return Tile("Health", "Unknown", notes, "")
+    gists = [f"✗ {reason.partition(':')[0]}" for reason in summary["health_reasons"]]
+    return Tile("Health", "Failing", gists, "failing")
+
+
 def _tile(result: Result, name: str) -> Tile:
-    """It fails if the metric does for any class, which the others' numbers could hide."""
+    """A tile is marked as the verdict is, and fails if its metric does for any class."""
     value = result.summary[name]
-    quantity = labels.metric(name, [value])
+    quantity = labels.metric(name, [value], [result.summary])
     by_class = {
         each: result.summary[f"{each}.{name}"]
         for each in stored(result).classes
@@ -96,10 +112,10 @@ def _tile(result: Result, name: str) -> Tile:
     }
     notes = [f"{each}: {_in_words(name, theirs, 3)}" for each, theirs in by_class.items()]
     verdict = ""
-    if any(map(quantity.fails, [value, *by_class.values()])):
+    if result.summary["healthy"] is False and any(map(quantity.fails, [value, *by_class.values()])):
         verdict = "failing"
         notes.append(f"✗ should be {quantity.healthy_values}")
-    elif quantity.healthy:
+    elif quantity.healthy and result.summary["healthy"]:
         verdict = "healthy"
         notes.append(f"✓ {quantity.healthy_values}")
     elif name.startswith("delay_"):

@@ -158,6 +158,8 @@ class Replay:
         )
         self.packets = self._folder.has_traffic
         self.queues = self._queues()
+        # Since 1.3, the bits of a packet that can be dropped count only once it is delivered.
+        self.counts_whole_packets: Bools = self.queues.drops_late & (self._folder.version >= (1, 3))
 
     def _queues(self) -> Queues:
         traffics = [self._parameters["traffic"] or {}] * self.sensors

@@ -32,6 +32,7 @@ _NOT_METRICS = (
     "slots_planned",
     "warmup_slots",
     "complete",
+    "on_time_target",
 )
 
 
@@ -226,7 +227,7 @@ class Comparison:
         return settings
 
     def quantity(self, metric: str) -> Quantity:
-        return labels.metric(metric, (row.get(metric) for row in self.rows))
+        return labels.metric(metric, (row.get(metric) for row in self.rows), self.rows)
 
     def name(self, key: str, value: Any, with_unit: bool = False) -> str:
         """A value as it is printed. `mine.py:careful` is `careful`, unless another value is too."""

@@ -46,7 +46,7 @@ def read_row(run: Path) -> Row:
     try:
         point = read_json(run / POINT)
         summary = read_json(run / layout.SUMMARY)
-        if "p5_rate" not in summary:  # an older run gets it when it is opened
+        if "healthy" not in summary:  # an older run gets it when it is opened
             summary = Result(run).summary
     except InputError as error:
         raise InputError(f"{error}. Remove {run}, and the same sweep will make it again") from None
@@ -55,4 +55,5 @@ def read_row(run: Path) -> Row:
 
 def as_row(head: Row, summary: dict[str, Any], folder: str) -> Row:
     rest = {key: value for key, value in summary.items() if key not in head}
-    return {**head, **rest, "warnings": " | ".join(summary["warnings"]), "folder": folder}
+    texts = {key: " | ".join(summary[key]) for key in ("health_reasons", "warnings")}
+    return {**head, **rest, **texts, "folder": folder}

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
-from netsim._support.wording import plain
+from netsim._support.wording import duration, plain
 from netsim.analysis.caller import argument
 from netsim.analysis.labels import Quantity
 from netsim.analysis.report.page import Failing
@@ -60,33 +60,33 @@ def _main_table(study: Comparison) -> TextTable:
     if any(study.quantity(metric).unit == RATE for metric in metrics):
         title += f"; rates in {RATE}"
     columns = _means(study, metrics)
-    if not headlines.has_deadlines(study.rows):  # then nothing says when a packet is too late
+    has_traffic = any("packets_arrived" in row for row in study.rows)
+    if not has_traffic and not any(row["healthy"] is False for row in study.rows):
         return _table(title, columns)
-    judged = [metric for metric in metrics if study.quantity(metric).healthy]
-    rules = ", ".join(f"{metric} {study.quantity(metric).healthy_values}" for metric in judged)
-    note = f"A run is healthy with {rules}"
-    if _of_classes(study):
-        note += ", in every class too"
-    return _table(title, [*columns, _healthy_runs(study, judged)], note)
+    return _table(title, [*columns, _healthy_runs(study)], _health_note(study))
 
 
-def _healthy_runs(study: Comparison, judged: list[str]) -> _Column:
+def _healthy_runs(study: Comparison) -> _Column:
     """A mean can hide the one hall, or the one class, that fails."""
-    names = [name for name in study.metrics if name.rpartition(".")[2] in judged]
-    quantities = {name: study.quantity(name) for name in names}
-
-    def is_healthy(run: Row) -> bool:
-        known = [name for name in names if run.get(name) is not None]
-        return not any(quantities[name].fails(run[name]) for name in known)
-
     cells = []
     for runs in study.points.values():
-        healthy = sum(map(is_healthy, runs))
-        text = f"{healthy} of {len(runs)}"
-        if not headlines.has_deadlines(runs):
-            text = ""
-        cells.append(text if healthy == len(runs) else Failing(text))
+        verdicts = [run["healthy"] for run in runs]
+        text = f"{verdicts.count(True)} of {len(runs)}"
+        if None in verdicts:
+            text += f", {verdicts.count(None)} unknown"
+        cells.append(Failing(text) if False in verdicts else text)
     return _Column("healthy", "Healthy runs", cells)
+
+
+def _health_note(study: Comparison) -> str:
+    note = "In a healthy run no sensor fails to start, runs empty or drains"
+    if any("packets_arrived" in row for row in study.rows):
+        target = study.quantity("on_time_share").healthy_values
+        note += f", and {target} of each class's packets are on time"
+    needed_s = max(row["needed_duration_s"] or 0 for row in study.rows)
+    if needed_s:
+        note += f". The unknown runs are too short to tell, and need up to {duration(needed_s)}"
+    return note
 
 
 def _of_classes(study: Comparison) -> list[str]:

@@ -70,8 +70,8 @@ class Assembly:
         self.costs = costs
         self.medium = Medium(self.clock, tracer, truth, costs, seed)
         control = ControlChannel(scenario.control, self.clock, tracer, costs.capacity_j, seed)
-        ledger = ledger_for(scenario)
-        events = EventBus(self.clock, ledger)
+        self._ledger = ledger_for(scenario)
+        events = EventBus(self.clock, self._ledger, sensor_count)
         context = NodeContext(scenario, self.clock, control, self.medium, tracer, events)
 
         traffics = parts_by_sensor(scenario, "traffic")
@@ -82,7 +82,7 @@ class Assembly:
         self.aps = [AccessPoint(index, context) for index in range(ap_count)]
         self.cpu = Cpu(policy, _view(scenario, planner, traffics), context)
         self.snapshot = self.read_sensors()
-        self.recorder = Recorder(scenario, costs, self.snapshot, ledger)
+        self.recorder = Recorder(scenario, costs, self.snapshot, self._ledger)
         self.metering = Metering(context)
         positions = Positions(
             setup.site, RangeWatch(scenario.deployment, scenario.radio, setup.site)
@@ -117,8 +117,13 @@ class Assembly:
         if self.slot and self.slot == self._scenario.warmup_slots:
             self.clock.advance(self.slot, Phase.ORDERS)  # if the policy fails, it has not ended
             self.recorder.end_warmup()
+        if self._ledger:
+            self.clock.advance(self.slot, Phase.ORDERS)
+            self._ledger.open_slot()
         self.clock.advance(self.slot + 1, Phase.SLOT_END)
         self.slot += 1
+        if self._ledger:
+            self._ledger.close_slots(self.slot)
         facts = self.metering.facts()
         if self.slot < self._scenario.slots:
             self._tracer.open_slot(self.slot, self._plan.events_in(self.slot))
@@ -196,4 +201,4 @@ def _view(scenario: Scenario, planner: LinkModel, traffics: list[Any]) -> View:
     )
     full_buffers = np.array([each is None for each in traffics])
     installed = installed_values(costs.initial_j, costs.pilot_j, full_buffers)
-    return View(policy_context, Forecast(policy_context, scenario.seed), installed)
+    return View(policy_context, Forecast(policy_context, scenario.seed), installed, scenario.slots)

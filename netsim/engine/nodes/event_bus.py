@@ -4,6 +4,8 @@ from typing import Any
 
 import simpy
 
+from netsim._support.errors import RunError
+from netsim.devices.traffic import most_packets_in_a_slot
 from netsim.engine.nodes.clock import Clock
 from netsim.records.packets import Packet, PacketLedger
 
@@ -34,10 +36,27 @@ class Topic:
 
 
 class EventBus:
-    def __init__(self, clock: Clock, ledger: PacketLedger | None) -> None:
+    def __init__(self, clock: Clock, ledger: PacketLedger | None, sensors: int) -> None:
+        self._clock = clock
+        self._most_arrivals = most_packets_in_a_slot(sensors)
+        self._arrivals = 0
+        self._counting_until_s = 0.0
         self.outages = Topic(clock)
         self.deliveries = Topic(clock)
         self._ledger = ledger
+
+    def count_arrival(self, sensor: int) -> None:
+        """End the run if one slot is flooded, as by traffic whose times do not advance."""
+        if self._clock.now >= self._counting_until_s:
+            self._counting_until_s = self._clock.now + self._clock.slot_s
+            self._arrivals = 0
+        self._arrivals += 1
+        if self._arrivals > self._most_arrivals:
+            raise RunError(
+                f"over {self._most_arrivals:,} packets arrive within one slot, the last of them at "
+                f"sensor {sensor} at {self._clock.now:g} s. A traffic's arrivals must be times "
+                "since the start that keep growing, and not the gaps between packets"
+            )
 
     def packet(self, event: str, packet: Packet) -> None:
         """Take a packet's "arrival", "deliver" or "drop"."""

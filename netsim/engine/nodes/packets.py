@@ -20,8 +20,9 @@ class FullBuffer:
         self.deadline_s = math.inf
         self.drops_late = False
 
-    def serve(self, bits: float, now_s: float) -> None:
-        """Nothing changes."""
+    def serve(self, bits: float, now_s: float) -> float:
+        """Nothing changes, and every bit counts."""
+        return bits
 
     def drop_hopeless(self, soonest_s: float) -> None:
         """It has no deadlines."""
@@ -67,9 +68,10 @@ class PacketQueue:
             self._measure()
             self._tell("arrival", packet, len(self._packets))
 
-    def serve(self, bits: float, now_s: float) -> None:
-        """Take away the bits that have reached the CPU."""
+    def serve(self, bits: float, now_s: float) -> float:
+        """Take away the bits that have reached the CPU, and return those of whole packets."""
         size = self._packet_bits
+        queued = len(self._packets)
         self._head_sent_bits += bits
         while self._packets and self._head_sent_bits >= size * (1 - _WHOLE):
             packet = self._packets.popleft()
@@ -78,6 +80,7 @@ class PacketQueue:
             self._head_sent_bits = self._head_sent_bits - size if spills_over else 0.0
             self._tell("deliver", packet, len(self._packets))
         self._measure()
+        return (queued - len(self._packets)) * size
 
     def drop_hopeless(self, soonest_s: float) -> None:
         """Drop the packets that would be late even if they were delivered at `soonest_s`."""

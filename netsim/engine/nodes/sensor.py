@@ -68,6 +68,8 @@ class SensorNode:
         self._spent_j = 0.0  # and what that cost
 
         self._rate_sum = 0.0
+        self._delivered_sum = 0.0
+        self._bits_per_rate = scenario.radio.bandwidth_hz * scenario.radio.slot_s
         self._uplink_slots = 0.0
         self._wpt_slots = 0.0
         self._wasted_grants = 0.0
@@ -126,13 +128,19 @@ class SensorNode:
         """Its second process, which takes in a packet at each of these times."""
         assert isinstance(self.queue, PacketQueue)
         last_s = 0.0
+        # A packet that arrives on the last edge belongs to no slot of the run.
+        end_s = self._context.scenario.slots * self.clock.slot_s
+        end_s -= self.clock.tolerance_s(end_s)
         for time_s in map(float, times_s):
             if not time_s >= last_s:
                 raise RunError(
                     f"the traffic's arrival times must not decrease, but {time_s} follows {last_s}"
                 )
             last_s = time_s
+            if time_s > end_s:
+                return
             yield self.clock.at(time_s)
+            self._context.events.count_arrival(self.index)
             if not self.switched_on:
                 continue
             self.queue.admit(self.clock.now, self.battery.down)
@@ -248,8 +256,12 @@ class SensorNode:
             self._uplink_slots += 1
             self.last_rate = outcome.rate[self.index]
             self._rate_sum += self.last_rate
+            whole_bits = 0.0
             if self.index in outcome.bits:
-                self.queue.serve(outcome.bits[self.index], self.clock.now)
+                whole_bits = self.queue.serve(outcome.bits[self.index], self.clock.now)
+            # A packet that can still be dropped counts only once it is whole.
+            drops = self.queue.drops_late
+            self._delivered_sum += whole_bits / self._bits_per_rate if drops else self.last_rate
         self._on_air = False
         self._spent_j = 0.0
 
@@ -286,6 +298,7 @@ class SensorNode:
             self.index,
             battery.harvested_j,
             battery.spent_j,
+            self._delivered_sum,
             battery.drained_j,
             battery.overflow_j,
             self._uplink_slots,

@@ -23,7 +23,7 @@ from netsim.records import readings
 class View:
     """At the start the CPU knows the charges that the sensors were installed with, and no more."""
 
-    def __init__(self, context: Context, forecast: Forecast, installed: Floats) -> None:
+    def __init__(self, context: Context, forecast: Forecast, installed: Floats, slots: int) -> None:
         self._context = context
         self._forecast = forecast
         self._slot = 0
@@ -33,6 +33,8 @@ class View:
         self._zeros = frozen(np.zeros(installed.shape[1]))
         self._all_fresh = True
         self._order_slots = whole_slots(context.control.order_delay_s, self._slot_s)
+        if self._order_slots >= slots:  # no order arrives within the run, so none is allowed for
+            self._order_slots = 0
         self._silences = Silences(context)
         # The effects of past slots, as far back as a report can be from, and the latest last. Each
         # is worked out only if some report does not cover it.
@@ -42,7 +44,7 @@ class View:
         self.shown = installed  # the values of the latest state
 
     def take_order(self, broadcast: Broadcast) -> None:
-        is_late = broadcast.order.slot > self._slot
+        is_late = self._order_slots > 0
         self._under_way.append((broadcast, self._forecast.of_order(broadcast) if is_late else None))
 
     def take_reception(self, heard: Heard, rate: dict[int, float]) -> None:

@@ -8,7 +8,7 @@ import tokenize
 import types
 from pathlib import Path
 
-from netsim._support.errors import InputError, blame, unknown
+from netsim._support.errors import InputError, blame, quietly, unknown
 from netsim._support.wording import is_text
 from netsim.files.sources import Origin, Reading, reading
 from netsim.parameters.description import code_parts, describe
@@ -129,6 +129,15 @@ def origin_with_files(path: Path, current: Reading, helpers: list[Path]) -> Orig
         files[file.relative_to(path.parent.resolve()).as_posix()] = file.read_bytes()
     files[path.name] = path.read_bytes()
     return Origin(str(path), files, data_names)
+
+
+def files_needed(path: Path) -> dict[Path, Path]:
+    """The data files and modules that a scenario file reads, by their paths from its folder."""
+    current = Reading(path.parent)
+    with quietly():
+        _, helpers = execute_module(path, current, "the scenario file")
+    files = {Path(written).expanduser(): file for written, file in current.opened.items()}
+    return files | {file.relative_to(path.parent.resolve()): file for file in helpers}
 
 
 def _lies_in(folder: Path, module: str) -> bool:

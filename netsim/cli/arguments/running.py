@@ -24,6 +24,12 @@ def declare(command: Any) -> None:
         metavar="NAME",
         help="it goes to scenarios/NAME.py, unless NAME is a path that ends in .py",
     )
+    add(
+        "--from",
+        dest="source",
+        metavar="SCENARIO",
+        help="start from a copy of this scenario and of its data files, as in --from warehouse",
+    )
 
     _declare_link(command("link", "evaluating", "evaluate one slot with every sensor active"))
 

@@ -15,8 +15,18 @@ from netsim.access import Access, rules
 from netsim.deployment import Deployment, Mobility, SquareHall, mobility
 from netsim.deployment.memory import site_needs
 from netsim.deployment.site import is_rayleigh
-from netsim.devices import Activity, Battery, Consumption, Device, Radio, Traffic, traffic
+from netsim.devices import (
+    Activity,
+    Battery,
+    Consumption,
+    Device,
+    Radio,
+    Traffic,
+    capacitor,
+    traffic,
+)
 from netsim.devices.ambient import RecordedPower
+from netsim.devices.class_parts import with_whole_parts
 from netsim.devices.classes import SensorClass, check_classes, has_traffic, parts_by_sensor
 from netsim.devices.consumption import check_model
 from netsim.devices.control import Control, whole_slots
@@ -54,7 +64,7 @@ class Scenario(Params):
     Args:
         deployment: The APs, the sensors and the gains between them.
         radio: Antennas, frame and powers.
-        battery: Each sensor's store of energy.
+        battery: Each sensor's store of energy: a `Battery`, or a `Capacitor`.
         device: What a sensor harvests and consumes besides its data.
         link: The link model, the pilots, who serves whom, the receiver and the beams.
         traffic: When packets arrive. With None, buffers are always full.
@@ -79,7 +89,7 @@ class Scenario(Params):
 
     deployment: Deployment = part(SquareHall(), Deployment)
     radio: Radio = part(Radio(), Radio)
-    battery: Battery = part(Battery(), Battery)
+    battery: Battery = part(Battery(), Battery, capacitor.NAMED)
     device: Device = part(Device(), Device)
     link: Link = part(Link(), Link)
     traffic: Traffic | None = part(None, Traffic, traffic.NAMED)
@@ -133,6 +143,7 @@ class Scenario(Params):
         active = active_of(self.policy)
         if active is not None and active > sensors:
             raise InputError(f"policy.active is {active}, but there are only {sensors} sensors")
+        self._check_sensors(sensors)
         _check_takes("the policy", self.policy, "state")
         if hasattr(self.policy, "check_fit"):
             self.policy.check_fit(self)
@@ -141,7 +152,6 @@ class Scenario(Params):
         if self.mobility is not None:
             self.mobility.check_fit(sensors, mobility.floor_of(self.deployment))
         check_model(self.consumption, self.radio, self.deployment.shape[0])
-        self._check_sensors(sensors)
         self._check_messages()
         self._check_flood(sensors)
         if self.warmup_slots >= self.slots:
@@ -160,8 +170,9 @@ class Scenario(Params):
         check_memory(self, active or min(sensors, _TYPICAL_FREE_SET))
 
     def _check_sensors(self, sensors: int) -> None:
-        """That each traffic, battery and device fits the sensors that it is for."""
+        """Make the classes' parts whole, and check that each part fits its sensors."""
         _check_parts(self, "", sensors, sensors)
+        classes = []
         for each in self.classes:
             prefix = f"classes.{each.name}."
             if max(each.sensors) >= sensors:
@@ -169,7 +180,9 @@ class Scenario(Params):
                     f"{prefix}sensors has sensor {max(each.sensors)}, but the sensors are 0 to "
                     f"{sensors - 1}"
                 )
-            _check_parts(each, prefix, len(each.sensors), sensors)
+            classes.append(with_whole_parts(each, self))
+            _check_parts(classes[-1], prefix, len(each.sensors), sensors)
+        self._put("classes", tuple(classes))
 
     def _check_flood(self, sensors: int) -> None:
         """Refuse traffic that would take far longer to simulate than the slots themselves."""
@@ -197,13 +210,14 @@ class Scenario(Params):
 
 
 def _warn_of_resets(scenario: Scenario, values: Mapping[str, Any]) -> None:
-    """A traffic that is chosen by name starts from its defaults, and not from the one before."""
-    traffics = {f"classes.{each.name}.traffic": each.traffic for each in scenario.classes}
-    traffics["traffic"] = scenario.traffic
-    defaults = settings(Traffic())
-    for key, old in traffics.items():
+    """A traffic or a store that is chosen by name starts from its defaults, not from the last."""
+    parts: dict[str, Any] = {"traffic": scenario.traffic, "battery": scenario.battery}
+    parts |= {f"classes.{each.name}.traffic": each.traffic for each in scenario.classes}
+    for key, old in parts.items():
+        defaults = {"leakage_w": 0} if key == "battery" else settings(Traffic())
         name = values.get(key)
-        if old is None or not isinstance(name, str) or name.lower() not in traffic.NAMED:
+        is_named = isinstance(name, str) and name.lower() in (*traffic.NAMED, *capacitor.NAMED)
+        if old is None or not is_named:
             continue
         lost = [
             f"{key}.{field}={getattr(old, field)}"

@@ -36,6 +36,8 @@ _LONG_TIMES_S = {"min": Decimal(60), "h": Decimal(3600), "d": Decimal(86400)}
 _SUFFIXES = {
     "w": "W",
     "j": "J",
+    "f": "F",
+    "v": "V",
     "s": "s",
     "hz": "Hz",
     "m": "m",

@@ -24,6 +24,7 @@ from netsim.deployment import (
     SquareHall,
 )
 from netsim.devices import (
+    Capacitor,
     Consumption,
     MeasuredHarvester,
     PeriodicTraffic,
@@ -117,6 +118,7 @@ COIN = {
     "battery": Battery(capacity_j=5e-3, floor_j=1e-3, initial_j=[2e-3, 1e-3]),
     "device": Device(harvester="rational", pay_for_pilots=True, circuit_power_w=1e-5),
 }
+CHANGES = {"battery": {"leakage_w": 2e-6}, "device": {"circuit_power_w": 1e-5}}
 PACKETS = {"traffic": "poisson", "traffic.rate_hz": 3, "traffic.packet_bits": 1e5}
 
 
@@ -204,6 +206,7 @@ FACTORS = {
         "ideal": {},
         "costly": {"device": Device(harvester="logistic", pay_for_pilots=True, sleep_power_w=1e-5)},
         "tiny": {"battery": Battery(capacity_j=1e-3, floor_j=1e-4, initial_j=0, leakage_w=1e-6)},
+        "capacitor": {"battery": Capacitor(capacitance_f=1e-2), "battery.initial_v": 2.4},
         "curve": {"device.harvester": MeasuredHarvester(ROOT / "scenarios/site_harvester.csv")},
         "own": {"device.harvester": own_harvester},
     },
@@ -217,6 +220,7 @@ FACTORS = {
         "one": {},
         "alarms": {"classes": [SensorClass(name="alarm", sensors=range(2), traffic=ALARMS)]},
         "hardware": {"classes": [SensorClass(name="coin", sensors=[4, 2], **COIN)]},
+        "changes": {"classes": [SensorClass(name="coin", sensors=[4, 2], **CHANGES)]},
     },
     "control": {
         "ideal": {},

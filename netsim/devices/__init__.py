@@ -1,6 +1,7 @@
 """The hardware: radios, batteries, harvesters, and the traffic that sensors produce."""
 
 from netsim.devices.ambient import RecordedPower
+from netsim.devices.capacitor import Capacitor
 from netsim.devices.consumption import Activity, Consumption
 from netsim.devices.energy import Battery, Device
 from netsim.devices.harvesters import (
@@ -17,6 +18,7 @@ from netsim.devices.traffic import PeriodicTraffic, PoissonTraffic, Traffic
 __all__ = [
     "Activity",
     "Battery",
+    "Capacitor",
     "Consumption",
     "Device",
     "LinearHarvester",

@@ -1,5 +1,6 @@
 """Kinds of sensor within one network."""
 
+import dataclasses
 import re
 from collections.abc import Sequence
 from typing import Any
@@ -7,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from netsim._support.errors import InputError
-from netsim.devices import traffic
+from netsim.devices import capacitor, traffic
+from netsim.devices.class_parts import Merged, class_part
 from netsim.devices.energy import Battery, Device
 from netsim.devices.traffic import Traffic
-from netsim.parameters.fields import REQUIRED, Params, check_whole, checked, part
+from netsim.parameters.fields import REQUIRED, Params, check_whole, checked
 
 OTHERS = "others"  # what plots call the sensors that are in no class
 
@@ -43,7 +45,8 @@ def check_ids(name: str, given: Any) -> tuple[int, ...]:
 class SensorClass(Params):
     """Some of the sensors, with parts and metrics of their own.
 
-    A part that is given replaces the scenario's, whole, for these sensors.
+    Each part is either a dict of the settings in which these sensors differ from the scenario's
+    part, as in `device={"ambient_w": 5e-6}`, or a whole part, which replaces the scenario's.
 
     Args:
         name: It names their settings, as in `classes.alarm.traffic.rate_hz`, and their metrics, as
@@ -54,18 +57,17 @@ class SensorClass(Params):
         device: What they harvest and consume.
 
     Example:
-        >>> small = netsim.SensorClass(
-        ...     name="coin", sensors=range(2), battery=netsim.Battery(capacity_j=0.05)
-        ... )
+        >>> small = netsim.SensorClass(name="coin", sensors=range(2), battery={"capacity_j": 0.05})
         >>> netsim.Simulation(netsim.Scenario(classes=[small])).state.capacity_j[:3].tolist()
         [0.05, 0.05, 0.3]
     """
 
     name: str = checked(REQUIRED, _check_name)
     sensors: Sequence[int] = checked(REQUIRED, check_ids)
-    traffic: Traffic | None = part(None, Traffic, traffic.NAMED)
-    battery: Battery | None = part(None, Battery)
-    device: Device | None = part(None, Device)
+    traffic: Traffic | None = class_part(Traffic, traffic.NAMED)
+    battery: Battery | None = class_part(Battery, capacitor.NAMED)
+    device: Device | None = class_part(Device)
+    _merged: dict[str, Merged] = dataclasses.field(default_factory=dict, compare=False, repr=False)
 
 
 def check_classes(name: str, given: Any) -> tuple[SensorClass, ...]:

@@ -11,6 +11,7 @@ from netsim.deployment import Site, ranges
 from netsim.deployment.mobility import frozen_shadowing
 from netsim.deployment.site import has_line_of_sight
 from netsim.devices import RecordedPower, RecordedTraffic, Traffic
+from netsim.devices.class_parts import dropped_settings
 from netsim.devices.classes import parts_by_sensor
 from netsim.devices.control import whole_slots
 from netsim.files import log_warnings
@@ -27,6 +28,7 @@ def about_inputs(scenario: Scenario, site: Site) -> list[str]:
         *_about_timing(scenario),
         *_about_resolution(scenario),
         *_about_unused_rows(scenario),
+        *dropped_settings(scenario),
         *log_warnings(scenario, scenario.slots * scenario.radio.slot_s),
         *doubts(scenario.link, line_of_sight, scenario.radio),
     ]

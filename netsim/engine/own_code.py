@@ -88,7 +88,8 @@ def with_own_code(scenario: Scenario, values: Mapping[str, Any]) -> Scenario:
     if base and base.files:
         from_files += code_parts(describe(scenario))
     for path in code_parts(describe(changed)):
-        if not any(f"{path}.".startswith(f"{key}.") for key in from_files):
+        places = (path, re.sub(r"^classes\.[^.]+\.", "", path))  # a class may take over the code
+        if not any(f"{place}.".startswith(f"{key}.") for key in from_files for place in places):
             return with_origin(changed, None)  # this code cannot be stored, so there is no rerun
     return with_origin(changed, _Bundle().of(base, named))
 

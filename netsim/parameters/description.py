@@ -91,10 +91,18 @@ def rebuild(
     return edits.followed(_rebuilt(data, array, donor, path, edits))
 
 
-def _rebuilt(data: Any, array: ArrayOf, donor: Any, path: str, edits: Edits) -> Any:
+def _rebuilt(
+    data: Any, array: ArrayOf, donor: Any, path: str, edits: Edits, spare: Any = None
+) -> Any:
+    """Code that `donor` lacks is taken from `spare`.
+
+    For an item of a tuple that is the tuple's owner, since a class takes over the scenario's code.
+    """
     if not isinstance(data, list | dict) or _is_array(data) or _is_range(data):
         return _plain_value(data, array)
     code = data.get("$code") if isinstance(data, dict) else None
+    if code is not None and name_of(donor) != code:
+        donor = spare
     if code is not None and (donor is None or name_of(donor) != code):
         raise InputError(
             f"{path} is the user's own {code}, which the stored scenario file does not define"
@@ -103,10 +111,13 @@ def _rebuilt(data: Any, array: ArrayOf, donor: Any, path: str, edits: Edits) -> 
     held = donor if isinstance(donor, dict) else settings(donor)
     if isinstance(donor, tuple) and len(donor) == len(members):
         held = dict(zip(members, donor, strict=True)) | held  # by place, where no name matches
-    values = {
-        name: _rebuilt(member, array, held.get(name), f"{path}.{name}", edits)
-        for name, member in members.items()
-    }
+    spares = spare if isinstance(spare, dict) else settings(spare)
+    values = {}
+    for name, member in members.items():
+        inner_spare = spare if isinstance(data, list) else spares.get(name)
+        if isinstance(member, list):
+            inner_spare = held
+        values[name] = _rebuilt(member, array, held.get(name), f"{path}.{name}", edits, inner_spare)
     if isinstance(data, list):
         return tuple(values.values())
     if code is None:

@@ -49,7 +49,9 @@ class Params:
         if strangers:
             public = [name for name in names if not name.startswith("_")]
             raise unknown(f"{cls.__name__} parameter", strangers[0], public)
-        return super().__new__(cls)
+        part = super().__new__(cls)
+        vars(part)["_stated"] = frozenset(given)  # beside the fields, which are frozen
+        return part
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):
@@ -84,6 +86,20 @@ def _passed(kind: type, field: dataclasses.Field[Any], value: Any) -> Any:
     if "check" not in field.metadata or (value is None and field.metadata["optional"]):
         return value
     return field.metadata["check"](f"{kind.__name__}.{field.name}", value)
+
+
+def left_at_defaults(part: Params) -> list[str]:
+    """The settings that nobody gave a value, and that hold their defaults."""
+    stated = vars(part).get("_stated", ())
+    unstated = [field for field in dataclasses.fields(part) if field.name not in stated]
+    return [field.name for field in unstated if _equal(getattr(part, field.name), field.default)]
+
+
+def changed_copy(part: Params, values: Mapping[str, Any]) -> Any:
+    """As `dataclasses.replace`, but the settings that it carries over do not count as stated."""
+    changed = dataclasses.replace(part, **values)
+    vars(changed)["_stated"] = frozenset([*vars(part).get("_stated", ()), *values])
+    return changed
 
 
 def is_shipped(part: Any) -> bool:

@@ -14,7 +14,7 @@ from typing import Any
 
 from netsim._support.errors import InputError, unknown
 from netsim._support.signatures import signature
-from netsim.parameters.fields import Params
+from netsim.parameters.fields import Params, changed_copy
 from netsim.parameters.lookup import Lookup
 from netsim.units import parse_quantity
 
@@ -104,6 +104,8 @@ def replace(part: Any, values: Mapping[str, Any]) -> Any:
         return tuple({**settings(part), **values}.values())
     if isinstance(part, Lookup):
         return Lookup(**{**part, **values})
+    if isinstance(part, Params):
+        return changed_copy(part, values)
     if dataclasses.is_dataclass(part) and not isinstance(part, type):
         return dataclasses.replace(part, **values)
     if is_function(part):
@@ -118,7 +120,6 @@ def change(
     part: Any,
     values: Mapping[str, Any],
     prefix: str = "",
-    shared: Mapping[str, Any] | None = None,
     replace: Callable[[Any, Mapping[str, Any]], Any] = replace,
 ) -> Any:
     """A copy of `part` with dotted paths set, all at once, so that their order does not matter.
@@ -127,8 +128,6 @@ def change(
         part: What is changed.
         values: The new values, by their paths within `part`.
         prefix: The path of `part` itself, with its last dot, for messages.
-        shared: For a tuple and its items, the settings of the tuple's owner. An item's part that
-            is None stands for the owner's, so a change to it starts from there.
         replace: What makes the copy of each part that changes.
     """
     if isinstance(part, Lookup):  # which takes any key, and whose owner checks the values
@@ -148,24 +147,28 @@ def change(
             own[name] = parse_value(prefix + name, value) if isinstance(value, str) else value
             _refuse_stray_text(part, prefix + name, current[name], own[name])
 
-    # Tuples come last, so that their items start from the owner's parts as they now are.
-    for name in sorted(nested, key=lambda name: isinstance(current[name], tuple)):
+    for name in nested:
         child = own.get(name, current[name])
-        if child is None and shared:
-            child = shared.get(name)
+        as_changes = _field_metadata(part, name).get("as_changes")
+        if as_changes:  # a part that may be a dict of changes, which its scenario applies
+            child = own.get(name, as_changes(part, name))
+            if child is None or isinstance(child, Mapping):
+                own[name] = _updated(child or {}, nested[name])
+                continue
         split = _field_metadata(part, name).get("split")
         if split:  # a value that is short for a part with some settings
             child, implied = split(child)
             nested[name] = implied | nested[name]
         child = _as_part(part, name, child, prefix + name, nested[name])
-        if isinstance(part, tuple):
-            handed_down = shared
-        elif isinstance(child, tuple):
-            handed_down = _parts_of(part, current | own, prefix)
-        else:
-            handed_down = None
-        own[name] = change(child, nested[name], f"{prefix}{name}.", handed_down, replace)
+        own[name] = change(child, nested[name], f"{prefix}{name}.", replace)
     return replace(part, own) if own else part
+
+
+def _updated(earlier: Mapping[str, Any], later: Mapping[str, Any]) -> dict[str, Any]:
+    """Both sets of changes, less the earlier ones within a part that a later one replaces."""
+    replaced = tuple(f"{path}." for path in later)
+    kept = {path: value for path, value in earlier.items() if not path.startswith(replaced)}
+    return {**kept, **later}
 
 
 def _field_metadata(part: Any, name: str) -> Mapping[str, Any]:
@@ -188,16 +191,6 @@ def _as_part(owner: Any, name: str, value: Any, key: str, wanted: Mapping[str, A
     if isinstance(value, str) and metadata.get("named"):
         return metadata["check"](key, value)
     return value
-
-
-def _parts_of(owner: Any, values: Mapping[str, Any], prefix: str) -> dict[str, Any]:
-    """An owner's settings, with each part that was typed as a name made an object."""
-    parts = dict(values)
-    for name, value in values.items():
-        metadata = _field_metadata(owner, name)
-        if isinstance(value, str) and metadata.get("named"):
-            parts[name] = metadata["check"](prefix + name, value)
-    return parts
 
 
 def _unknown_key(part: Any, prefix: str, path: str) -> InputError:

@@ -120,7 +120,8 @@ def _contents(value: Any) -> tuple[list[Any], bool]:
         for kind in type(value).__mro__
         for name in vars(kind).get("__slots__", ())
     ]
-    state = [*getattr(value, "__dict__", {}).items(), *slots]
+    attributes = getattr(value, "__dict__", {}).items()
+    state = [*(each for each in attributes if each[0] != "_stated"), *slots]  # see `Params`
     text = [] if state or " at 0x" in repr(value) else [repr(value)]
     return [type(value), *state, *text], not _is_users(type(value))
 

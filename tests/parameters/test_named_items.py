@@ -52,12 +52,6 @@ def test_an_item_is_changed_by_its_name_and_keeps_its_place():
     )
 
 
-def test_a_part_that_an_item_lacks_starts_from_its_owners():
-    changed = change(OWNER, {"groups.meter.battery.capacity_j": 1, "battery.floor_j": 0.02})
-    assert changed.groups[1].battery == Battery(capacity_j=1, floor_j=0.02)
-    assert changed.groups[0].battery is None
-
-
 @pytest.mark.parametrize(
     ("key", "message"),
     [

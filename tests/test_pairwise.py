@@ -254,6 +254,10 @@ FACTORS = {
         "average": {},
         "every_slot": {"link.budget": "every-slot"},
     },
+    "phase": {
+        "common": {},
+        "error": {"link.phase_error_deg": 40},
+    },
     "planned": {
         "same": {},
         "mr": {"link.planned_combiner": "mr"},

@@ -17,6 +17,7 @@ from netsim._support.arrays import Floats, divide
 from netsim._support.errors import InputError
 from netsim.analysis.stored.replay import Replay
 from netsim.devices import Radio
+from netsim.link.beams import kept_in_phase
 from netsim.link.config import is_distorted, is_word, part_of
 from netsim.records.result import Result, as_result, stored
 
@@ -37,6 +38,7 @@ class _Network:
     transmit_j: float
     pilot_j: Floats
     beam_j: Floats | None  # stored per (Σ_l √η·γ)²; None where the energy is not bounded
+    in_phase: float  # the share of the coherent power that the APs' phase error leaves
     stray_j: Floats  # stored in a slot without beams
     free_j: Floats  # per measured slot: the initial charge above the floor, and ambient energy
     warmup_share: float  # its slots per measured slot; all of them could go to charging
@@ -173,6 +175,7 @@ def _network(replay: Replay) -> _Network:
         transmit_j=replay.costs.transmit_j,
         pilot_j=replay.by_sensor("pilot_j"),
         beam_j=beam_j if is_bounded else None,
+        in_phase=kept_in_phase(math.radians(link.phase_error_deg)),
         stray_j=beam_j / radio.antennas * beta.sum(axis=1),
         free_j=(surplus_j + ambient_j) / measured_slots,
         warmup_share=(summary["slots"] - summary["measured_slots"]) / measured_slots,
@@ -202,7 +205,8 @@ def _energy_prices(network: _Network, demand_j: Floats) -> Floats:
     for _ in range(60):
         marginal = (demand_j / network.beam_j / (gamma @ (1 / y)) ** 2) @ gamma
         y = np.maximum(np.sqrt(divide(marginal, marginal.max())), 1e-9)
-    prices = 1 / (network.beam_j * y.sum() * (gamma @ (1 / y)))
+    reach = network.in_phase * (gamma @ (1 / y)) + (1 - network.in_phase) * (gamma / y).max(axis=1)
+    prices = 1 / (network.beam_j * y.sum() * reach)
 
     # Stray energy is credited instead of the beams or, to those who cannot pay for a pilot,
     # beside them.

@@ -7,6 +7,8 @@ import sys
 from argparse import Namespace
 from typing import Any
 
+import numpy as np
+
 from netsim._support.errors import InputError
 from netsim._support.wording import aligned, si
 from netsim.catalog import load_scenario
@@ -20,6 +22,7 @@ from netsim.parameters.parts import shown_name
 from netsim.policies import Priced
 from netsim.records.layout import to_json
 from netsim.scenario import Scenario
+from netsim.units import mW
 
 # Every combiner, with the weights that the cell-free book gives it, and last the paper's receiver.
 ALL = [
@@ -191,8 +194,19 @@ def _without_needless_draws(curve: Curve) -> Curve:
     return curve
 
 
+def _in_decibels(result: dict[str, Any], payload_s: float) -> dict[str, Any]:
+    """The SINR, and the RF power while the APs radiate. Zero is -inf, which is null in JSON."""
+    with np.errstate(divide="ignore"):
+        return {
+            "sinr_db": 10 * np.log10(result["sinr"]),
+            "received_dbm": 10 * np.log10(result["received_j"] / payload_s / mW),
+        }
+
+
 def _show_sensors(curve: Curve, result: dict[str, Any], as_json: bool) -> None:
     names = part_names(curve.scenario)
+    payload_s = curve.scenario.radio.payload_s
+    result = result | _in_decibels(result, payload_s)
     if as_json:
         print(to_json({**names, **{key: array.tolist() for key, array in result.items()}}).decode())
         return
@@ -200,9 +214,12 @@ def _show_sensors(curve: Curve, result: dict[str, Any], as_json: bool) -> None:
         "rate": ("rate (bit/s/Hz)", "{:.4f}".format),
         "rate_error": ("standard error", "{:.4f}".format),
         "sinr": ("SINR", "{:.4g}".format),
+        "sinr_db": ("SINR (dB)", "{:.1f}".format),
         "xi": ("xi", "{:.4g}".format),
         "harvested_j": ("harvested (bound)", lambda joules: si(joules, "J")),
         "received_j": ("RF received", lambda joules: si(joules, "J")),
+        "received_dbm": ("RF power (dBm)", "{:.1f}".format),
+        "downlink_rate": ("downlink rate", "{:.4f}".format),
     }
     if not result["rate_error"].any():
         del columns["rate_error"]
@@ -212,7 +229,9 @@ def _show_sensors(curve: Curve, result: dict[str, Any], as_json: bool) -> None:
     rows = [["sensor", *(title for title, _ in columns.values())]]
     for k in range(sensors):
         rows.append([str(k), *(show(result[key][k]) for key, (_, show) in columns.items())])
-    rows.append(["mean", *(show(result[key].mean()) for key, (_, show) in columns.items())])
+    means = {key: result[key].mean() for key in columns}
+    means |= _in_decibels(means, payload_s)  # the level of the mean, and not the mean level
+    rows.append(["mean", *(show(means[key]) for key, (_, show) in columns.items())])
     load = f"{result['fronthaul_load']:,} complex numbers a coherence block"
     if "fronthaul_bps" in result:
         load += f", or {si(result['fronthaul_bps'], 'bit/s')}"

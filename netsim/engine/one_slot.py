@@ -19,7 +19,8 @@ from netsim.link import LinkModel, powers
 from netsim.link.coding import mean_rate
 from netsim.link.compatibility import lacks_closed_energy
 from netsim.link.config import is_word, part_of, shown
-from netsim.link.measuring import Energies, Measurement, Rates
+from netsim.link.decoding import downlink_sinr
+from netsim.link.measuring import Measurement, Rates
 from netsim.link.model import bind_models
 from netsim.link.ranges import overstatement
 from netsim.link.transceiver import has_exact_form
@@ -53,7 +54,8 @@ def evaluate_link(
 
     Returns:
         By sensor: `rate` in bit/s/Hz and its standard error `rate_error`, the `sinr` behind it,
-        `xi`, `harvested_j` from the paper's bound, and `received_j`, all the RF energy. Also
+        `xi`, `harvested_j` from the paper's bound, `received_j`, all the RF energy, and
+        `downlink_rate` in bit/s/Hz, if all of that goes to a decoder with the APs' noise. Also
         `gamma` and `serving`, L × K; `pilot_index`, if there is one; and the `fronthaul_load` in
         complex numbers a coherence block, with `fronthaul_bps` if they are quantised.
 
@@ -141,15 +143,12 @@ class _Slot:
         rates = self._rates(xi)
         if is_word(given, "max-min"):
             self._check_fairness(rates.sinr[xi > 0])
-        energies = self._energies(estimate.eta(1 / len(xi)))
         results = {
             "rate": rates.rate,
             "rate_error": rates.error,
             "sinr": rates.sinr,
             "xi": xi,
-            "harvested_j": energies.beam_j,
-            "received_j": energies.received_j,
-            "gamma": energies.gamma,
+            **self._energies(estimate.eta(1 / len(xi))),
             "serving": estimate.served,
             "fronthaul_load": np.int64(estimate.fronthaul_load),
         }
@@ -193,11 +192,22 @@ class _Slot:
     def _rate_of(self, sinr: Floats) -> Floats:
         return mean_rate(self._truth.coding, sinr, self._radio)
 
-    def _energies(self, eta: Floats) -> Energies:
+    def _energies(self, eta: Floats) -> dict[str, Floats]:
+        """All the results that come from the beams."""
         estimate = self._estimate
         rayleigh = self._truth.conditions.scatter is None
         measured = is_word(self._link.combiner, "mr") or lacks_closed_energy(self._link, rayleigh)
         if self._measurement is not None and measured:
-            return self._measurement.energies(eta)
-        received_j = self._truth.received_j(estimate, eta)
-        return Energies(estimate.beam_j(eta), received_j, estimate.gamma.copy())
+            beam_j, decodable_j, received_j, gamma = self._measurement.energies(eta)
+            sinr = downlink_sinr(self._radio, decodable_j, received_j)
+        else:
+            beam_j = estimate.beam_j(eta)
+            received_j = self._truth.received_j(estimate, eta)
+            gamma = estimate.gamma.copy()
+            sinr = estimate.downlink_sinr(eta)
+        return {
+            "harvested_j": beam_j,
+            "received_j": received_j,
+            "downlink_rate": self._rate_of(sinr),
+            "gamma": gamma,
+        }

@@ -69,6 +69,15 @@ class Beams(Part):
         shares, gap = partly_coherent.solve(rows, weights, budget, in_phase, separate, *limits)
         return shares.T, gap
 
+    def decodable(self, arrivals: Arrivals) -> Any:
+        """The part of the power of a sensor's own `arrivals` that carries data to it.
+
+        By default that is the part which arrives in phase. If no part does, each AP is taken to
+        send a stream of its own, and the sensor to decode one after the other, so all of it counts.
+        """
+        in_phase = mix_of(self).in_phase
+        return in_phase * arrivals.in_phase() if in_phase > 0 else self(arrivals)
+
 
 class CoherentBeams(Beams):
     """The paper's: the APs agree in phase, so amplitudes add.
@@ -99,6 +108,40 @@ class NoncoherentBeams(Beams):
 NAMED = {"coherent": CoherentBeams, "noncoherent": NoncoherentBeams}
 
 
+class WithPhaseError(Beams):
+    """Other `beams`, to which each AP adds a Gaussian phase of this deviation at all its antennas.
+
+    E[e^(jφ_l)·e^(−jφ_m)] is e^(−σ²) for two APs and 1 for one, which gives the mean power.
+    """
+
+    beams: Beams = CoherentBeams()
+    deviation_rad: float = 0.0
+
+    def __call__(self, arrivals: Arrivals) -> Any:
+        kept = self._kept()
+
+        def in_phase() -> Any:
+            return kept * arrivals.in_phase() + (1 - kept) * arrivals.separate()
+
+        return self.beams(Arrivals(in_phase, arrivals.separate))
+
+    def shares(self, gain: Floats, weights: Floats, budget: Floats) -> tuple[Floats, float | None]:
+        if has_own_shares(self.beams):  # whose gap is to the optimum without the error
+            return self.beams.shares(gain, weights, budget)[0], None
+        return super().shares(gain, weights, budget)
+
+    def decodable(self, arrivals: Arrivals) -> Any:
+        return self._kept() * self.beams.decodable(arrivals)
+
+    def _kept(self) -> float:
+        return kept_in_phase(self.deviation_rad)
+
+
+def kept_in_phase(deviation_rad: float) -> float:
+    """e^(−σ²): the share of the coherent power that a phase error of deviation σ leaves."""
+    return math.exp(-deviation_rad * deviation_rad)
+
+
 class Mix(NamedTuple):
     """The weights that beams give to the two sums of their `Arrivals`."""
 
@@ -116,6 +159,8 @@ def mix_of(beams: Beams) -> Mix:
 
 def has_own_shares(beams: Beams) -> bool:
     """Whether the beams choose their power shares by a rule of their own."""
+    if isinstance(beams, WithPhaseError):
+        beams = beams.beams
     return type(beams).shares is not Beams.shares
 
 

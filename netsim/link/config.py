@@ -1,5 +1,6 @@
 """The choice of the link's parts."""
 
+import math
 import os
 from pathlib import Path
 from typing import Any
@@ -19,7 +20,7 @@ from netsim.link import (
     serving,
     weights,
 )
-from netsim.parameters.fields import Params, checked, choice, is_shipped, whole
+from netsim.parameters.fields import Params, checked, choice, is_shipped, real, whole
 from netsim.parameters.parts import check_part, named_part, resolve, shown_name
 
 
@@ -92,6 +93,8 @@ class Link(Params):
         budget: When an AP's power budget holds: on "average" over the fading, as in the paper, or
             in "every-slot", as a legal limit does.
         planned_combiner: A cheaper combiner for the scheduler to plan with.
+        phase_error_deg: The standard deviation of a Gaussian phase that each AP adds to its beams,
+            in degrees. It is the same at all of an AP's antennas, and leaves the uplink alone.
 
     Example:
         >>> link = Link(model="fading", pilots="assigned", serving="clusters", combiner="p-mmse")
@@ -114,6 +117,7 @@ class Link(Params):
     distortion: Any = checked("none", _check_distortion, named=distortion.NAMED)
     budget: str = choice("average", "average", "every-slot")
     planned_combiner: Any = named_part(None, combining.NAMED)
+    phase_error_deg: float = real(0.0)
 
 
 def part_of(link: Link, name: str) -> Any:
@@ -123,6 +127,14 @@ def part_of(link: Link, name: str) -> Any:
     if callable(value) or (isinstance(value, str) and value in named):
         return resolve(value, kind, named)
     return None
+
+
+def beams_of(link: Link) -> beams.Beams:
+    """The link's beams, with its phase error."""
+    chosen = part_of(link, "beams")
+    if link.phase_error_deg == 0:
+        return chosen
+    return beams.WithPhaseError(beams=chosen, deviation_rad=math.radians(link.phase_error_deg))
 
 
 def shown(link: Link, name: str) -> str:

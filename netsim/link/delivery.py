@@ -4,14 +4,15 @@ from functools import cached_property
 
 import numpy as np
 
-from netsim._support.arrays import Bools, Complexes, Floats, Ints
+from netsim._support.arrays import Bools, Complexes, Floats, Ints, stream
 from netsim.devices.energy import Costs
 from netsim.link.active import Choices, full_snr
 from netsim.link.algebra import norms
+from netsim.link.beams import WithPhaseError
 from netsim.link.coding import mean_rate
 from netsim.link.config import Link, part_of
 from netsim.link.drawn.averaging import central_terms
-from netsim.link.drawn.beaming import beam_vectors, energies_j
+from netsim.link.drawn.beaming import beam_vectors, energies_j, with_drawn_phases
 from netsim.link.drawn.draws import SlotDraws
 from netsim.link.drawn.sample import Sample, Signals, draw, true_output
 from netsim.link.estimate import Estimate
@@ -171,11 +172,15 @@ class DrawnSlot(MeanSlot):
         parts = self._parts
         radio = self._model.conditions.radio
         vectors = beam_vectors(self.estimate.gamma, self.signals.estimates, eta, parts.every_slot)
-        active_j = energies_j(radio, parts.beams, vectors, self.signals.channels)
+        beams = parts.beams
+        if isinstance(beams, WithPhaseError):
+            rng = stream(self._seed, "phase error", self._slot)
+            beams, vectors = with_drawn_phases(beams, vectors, rng)
+        active_j = energies_j(radio, beams, vectors, self.signals.channels)
         received = self._model.config.energy == "received"
         rf_j = [active_j.sum(axis=0) if received else active_j.diagonal()]
         if len(idle):
-            rf_j.append(energies_j(radio, parts.beams, vectors, self._channels(idle)).sum(axis=0))
+            rf_j.append(energies_j(radio, beams, vectors, self._channels(idle)).sum(axis=0))
         return np.concatenate(rf_j)
 
     def unbeamed_j(self, load: Floats, idle: Ints) -> Floats:

@@ -9,6 +9,9 @@ from netsim._support.arrays import Bools, Floats, Ints, divide, frozen
 from netsim.link.active import ActiveSet, Choices
 from netsim.link.beams import Arrivals, has_own_shares, mix_of, steady_gain
 from netsim.link.coding import mean_rate
+from netsim.link.decoding import downlink_sinr
+from netsim.link.drawn.beaming import beam_sums, mean_energies
+from netsim.link.drawn.sample import Sample
 from netsim.link.moments import Terms
 from netsim.link.sealing import Sealable, seal
 from netsim.link.statistics import Statistics, is_aligned
@@ -142,12 +145,7 @@ class Estimate(Sealable):
 
         For coherent beams it is the paper's bound (25), (1−α)Δρd·N²(Σ √η γ)².
         """
-        gain = self.statistics.gain
-        own = Arrivals(
-            in_phase=lambda: np.abs(np.einsum("lk,lk->k", np.sqrt(eta), gain)) ** 2,
-            separate=lambda: np.einsum("lk,lk->k", eta, np.abs(gain) ** 2),
-        )
-        return self.beam_scale_j * self._parts.beams(own)
+        return self.beam_scale_j * self._parts.beams(self._own_arrivals(eta))
 
     def all_beams_j(self, eta: Floats) -> Floats:
         """`beam_j` under `eta`, plus what other beams aim at a sensor through its pilot."""
@@ -162,6 +160,65 @@ class Estimate(Sealable):
         if not moments.leaks:
             np.fill_diagonal(cross, 0)
         return self.beam_j(eta) + self.beam_scale_j * cross.sum(axis=0)
+
+    def downlink_sinr(self, eta: Floats, split: Any = 1.0, noise_w: Any = None) -> Floats:
+        """Each target's SINR for data on its own beam: s·S / (s·(P − S) + σ²).
+
+        S is the power of the mean of that beam, and P is all the RF power that reaches the target,
+        whatever `link.energy` credits to its battery. The target knows only the mean of its
+        channel, so this is the use-and-then-forget bound. Under `link.budget=every-slot` with a
+        distortion or without Rayleigh fading, S and P are measured on `link.draws` slots.
+
+        Args:
+            eta: The beams' coefficients η, L × Ka.
+            split: s, the share of its input that a target passes to its decoder, from 0 to 1. It
+                is one number, or one for each target.
+            noise_w: σ², the noise of a target's decoder in watts, likewise. By default it is that
+                of an AP's receiver, `radio.noise_w`.
+
+        Example:
+            >>> with netsim.Simulation(netsim.Scenario()) as simulation:
+            ...     estimate = simulation.state.link.estimate([0, 1, 2])
+            >>> eta = estimate.eta(1 / 3)
+            >>> sinr = estimate.downlink_sinr(eta, split=[1, 0.1, 0], noise_w=1e-6)
+            >>> bool(sinr[0] > sinr[1] > sinr[2] == 0)
+            True
+        """
+        eta = np.asarray(eta, float)
+        if eta.shape != self.gamma.shape or not (eta >= 0).all():
+            aps, count = self.gamma.shape
+            raise ValueError(f"eta must be {aps} APs by {count} targets, and not negative")
+        if len(self.sensors) == 0:
+            return np.zeros(0)
+        energies = self._downlink_energies(eta)
+        return downlink_sinr(self.active.radio, *energies, split, noise_w)
+
+    def _downlink_energies(self, eta: Floats) -> tuple[Floats, Floats]:
+        """S and P, as the RF joules of a slot."""
+        parts = self._parts
+        active = self.active
+        radio = active.radio
+        is_gaussian = active.scatter is None and active.los is None and active.quality is None
+        if parts.every_slot and not is_gaussian:
+            rng = active.rng("slots for the downlink")
+            slots = Sample(self.statistics, parts.combiner).signals(rng, parts.draws)
+            sums = beam_sums(radio, parts.beams, self.gamma, eta, True, slots)
+            measured = mean_energies(radio, parts.beams, sums, parts.draws)
+            return measured.decodable_j, measured.received_j
+        own = self._own_arrivals(eta)
+        scale_j = radio.payload_s * radio.downlink_power_w * radio.antennas
+        spill_j = scale_j * self.statistics.beam_moments.scattered(eta)
+        if parts.every_slot:
+            spill_j = spill_j + steadied(radio.antennas) * self.beam_scale_j * own.separate()
+        received_j = self.all_beams_j(eta) + spill_j * sum(mix_of(parts.beams))
+        return self.beam_scale_j * parts.beams.decodable(own), received_j
+
+    def _own_arrivals(self, eta: Floats) -> Arrivals:
+        gain = self.statistics.gain
+        return Arrivals(
+            in_phase=lambda: np.abs(np.einsum("lk,lk->k", np.sqrt(eta), gain)) ** 2,
+            separate=lambda: np.einsum("lk,lk->k", eta, np.abs(gain) ** 2),
+        )
 
     @property
     def coherent(self) -> bool:

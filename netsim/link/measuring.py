@@ -9,12 +9,10 @@ import numpy as np
 
 from netsim._support.arrays import Floats, stream
 from netsim.link.active import full_snr
-from netsim.link.algebra import norms, squared
-from netsim.link.beams import Arrivals
 from netsim.link.coding import mean_rate
 from netsim.link.config import Link
 from netsim.link.drawn.averaging import combined, fitted, local_sums, scored
-from netsim.link.drawn.beaming import beam_vectors, energies_j
+from netsim.link.drawn.beaming import Energies, beam_sums, mean_energies
 from netsim.link.drawn.sample import Sample
 from netsim.link.drawn.sums import Sums
 from netsim.link.estimate import Estimate
@@ -35,12 +33,6 @@ class Rates(NamedTuple):
     sinr: Floats
     rate: Floats
     error: Floats  # the rate's standard error
-
-
-class Energies(NamedTuple):
-    beam_j: Floats
-    received_j: Floats
-    gamma: Floats
 
 
 class Measurement:
@@ -94,21 +86,11 @@ class Measurement:
         parts = self._parts
 
         def sums(rng: np.random.Generator, count: int) -> Any:
-            own = np.zeros(eta.shape, complex)
-            sizes = np.zeros(eta.shape)
-            received_j = np.zeros(eta.shape[1])
-            for channels, estimates in self._sample.signals(rng, count):
-                vectors = beam_vectors(self._estimate.gamma, estimates, eta, parts.every_slot)
-                own += np.einsum("kln,kln->lk", vectors, channels)
-                received_j += energies_j(radio, parts.beams, vectors, channels).sum(axis=0)
-                sizes += norms(estimates).T
-            return own, received_j, sizes
+            slots = self._sample.signals(rng, count)
+            return beam_sums(radio, parts.beams, self._estimate.gamma, eta, parts.every_slot, slots)
 
         totals = functools.reduce(_added, self._batches("slots for energy", sums, least=4))
-        own, received_j, sizes = (total / self._draws for total in totals)
-        arrivals = Arrivals(lambda: squared(own.sum(axis=0)), lambda: squared(own).sum(axis=0))
-        beam_j = radio.payload_s * radio.downlink_power_w * parts.beams(arrivals)
-        return Energies(beam_j, received_j, sizes / radio.antennas)
+        return mean_energies(radio, parts.beams, totals, self._draws)
 
     def _slot_by_slot(self, xi: Floats) -> Rates:
         sample = self._sample

@@ -18,7 +18,7 @@ from netsim.link.combining.mmse import Mmse, PartialMmse
 from netsim.link.combining.planned import PlannedMmse, fits_in_memory
 from netsim.link.compatibility import lacks_closed_form
 from netsim.link.conditions import Conditions
-from netsim.link.config import Link, part_of
+from netsim.link.config import Link, beams_of, part_of
 from netsim.link.drawn.averaging import central_terms, local_terms
 from netsim.link.drawn.sample import Sample
 from netsim.link.estimation import is_lmmse
@@ -59,6 +59,7 @@ class Transceiver(NamedTuple):
     coding: Coding
     every_slot: bool  # whether the beams have a fixed norm
     central: bool  # whether the true combiner works at the CPU
+    draws: int  # the slots behind a mean of the beams that has no closed form
     sampling: Sampling | None = None
     approximate: bool = False
 
@@ -118,10 +119,11 @@ def true_transceiver(link: Link) -> Transceiver:
     parts = Transceiver(
         combiner=combiner,
         weights=part_of(link, "receiver"),
-        beams=part_of(link, "beams"),
+        beams=beams_of(link),
         coding=held_to_contract(part_of(link, "coding")),
         every_slot=link.budget == "every-slot",
         central=combiner.central,
+        draws=link.draws,
     )
     if part_of(link, "model").draws_slots and not has_exact_form(link):
         return parts._replace(sampling=Sampling(link.draws, "measured slots"))

@@ -19,7 +19,7 @@ from netsim.link.coding import (
     rate_slope,
     sinr_to_send,
 )
-from netsim.link.config import part_of
+from netsim.link.config import beams_of, part_of
 from netsim.link.fast.clustered import is_sparse
 from netsim.link.statistics import is_aligned
 from netsim.link.transceiver import has_exact_form
@@ -79,7 +79,7 @@ def _beams_by_recipe(
             "solver=cvxpy needs gains that agree in phase, and those of this link.model or "
             "link.estimator do not; use solver=tuned"
         )
-    mix = mix_of(part_of(context.config, "beams"))
+    mix = mix_of(beams_of(context.config))
     shares = context.recipes.downlink(estimate.beam_gain.T, weights, budget, *mix)[0]
     return estimate.eta(shares.T)
 

@@ -44,8 +44,10 @@ def solve(
     largest = top.max()
     if largest == 0:
         return shares, 0.0
-    worth /= largest
-    top /= largest
+    for ap in range(aps):
+        top[ap] /= largest
+        for k in range(count):
+            worth[k, ap] /= largest
 
     # λ is held as its excess over the AP's highest c, which is tiny if the beams hardly add.
     excess = np.zeros(aps)
@@ -55,7 +57,10 @@ def solve(
     slope = np.empty(count)
     p = np.empty(count)  # t² / w
     for k in range(count):
-        p[k] = max((a * np.sqrt(worth[k]).sum()) ** 2 / count, 1e-100)
+        amplitude = 0.0
+        for ap in range(aps):
+            amplitude += a * math.sqrt(worth[k, ap])
+        p[k] = max(amplitude * amplitude / count, 1e-100)
     plain = p.copy()
     best = 0.0
     certified = 0.0
@@ -109,7 +114,8 @@ def solve(
         if certified <= gap or iteration == most:
             break
         if bold and value < best * (1 - 1e-9):
-            p[:] = plain
+            for k in range(count):
+                p[k] = plain[k]
             bold = False
             continue
         best = value

@@ -53,7 +53,7 @@ def do_link(options: Namespace) -> None:
     link = first.scenario.link
     say_what_was_read(*(curve.scenario for curve in curves.values()))
     model_is_given = any("link.model" in values for values in variants.values())
-    if not model_is_given and link.model != base.link.model:
+    if not model_is_given and isinstance(link.model, str) and link.model != base.link.model:
         print(
             f"netsim: using link.model={link.model}, "
             f"since {shown_name(base.link.model)} cannot evaluate this",

@@ -220,7 +220,8 @@ class _Checked(Coding):
         sinr = np.array(sinr, dtype=float)
         limit = shannon_bits(sinr, uses)
         bits = _numbers("bits", self.own.bits(sinr, uses), limit.shape)
-        wrong = ~((bits >= 0) & (bits <= limit + 1e-9 * (limit + uses)))
+        rounding = 1e-6 * (limit + uses)  # of a function that computes in 32 bits
+        wrong = ~((bits >= 0) & (bits <= limit + rounding))
         if wrong.any():
             raise ValueError(
                 f"link.coding gives {bits[wrong][0]:.6g} bits where Shannon's formula gives "

@@ -1,5 +1,7 @@
 """Every receiver and planner honours the gain and the error that a user's link model gives."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scipy.optimize import minimize
@@ -167,3 +169,14 @@ def test_beams_with_a_loss_scale_all_the_energy_that_arrives():
 def test_beams_that_are_no_weighted_sum_are_refused_when_the_scenario_is_built(beams):
     with pytest.raises(InputError, match=r"link\.beams"):
         scenario(beams=beams)
+
+
+def test_link_names_no_other_model_when_only_a_setting_of_the_own_one_changes(cli):
+    Path("mine.py").write_text(
+        "import netsim\n"
+        "def mine(active, estimator, share=1.0):\n"
+        "    return netsim.link.Statistics(active, share * active.gains)\n"
+        "scenario = netsim.Scenario(link=netsim.Link(model=mine))\n"
+    )
+    status, _, said = cli("link", "mine.py", "--set", "link.model.share=0.5")
+    assert status == 0 and "cannot evaluate" not in said

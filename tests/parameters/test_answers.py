@@ -56,3 +56,13 @@ def test_a_chance_of_a_loss_is_not_cut_to_zero():
 
     chance = held_to_contract(Table()).loss(np.array([0.5, 4.0]), np.ones(2), 100)
     assert chance.tolist() == [1, 0.25]
+
+
+def test_a_coding_may_compute_in_32_bits():
+    class Single(Coding):
+        def __call__(self, sinr, uses):
+            return uses * np.log2(1 + sinr.astype(np.float32))
+
+    sinr = np.geomspace(1e-3, 1e3, 50)
+    bits = held_to_contract(Single())(sinr, 1e6)
+    assert bits.dtype == float and bits == pytest.approx(1e6 * np.log2(1 + sinr), rel=1e-3)

@@ -7,16 +7,20 @@ from netsim.analysis.bound import upper_bound
 from netsim.analysis.diff.diffing import Difference, diff
 from netsim.analysis.explain.explaining import explain
 from netsim.analysis.export.exporting import export
+from netsim.analysis.fit.fitting import fit
+from netsim.analysis.fit.outcome import Fit
 from netsim.analysis.report.reporting import report
 
 __all__ = [
     "Audit",
     "Difference",
+    "Fit",
     "Violation",
     "audit",
     "diff",
     "explain",
     "export",
+    "fit",
     "plots",
     "report",
     "upper_bound",

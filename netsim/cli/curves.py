@@ -44,7 +44,7 @@ def compare(curves: dict[str, Curve], options: Namespace) -> None:
     first_seed = next(iter(curves.values())).scenario.seed
     seeds = range(first_seed, first_seed + repeat)
     # What can fail does so now, and not after the work.
-    _check_plot(options.plot)
+    check_plot(options.plot)
     for curve in curves.values():
         draw_site(curve.scenario.with_values(seed=seeds[-1]))  # a stack may have too few set-ups
     finished: dict[str, SetUps] = {label: [] for label in curves}
@@ -66,7 +66,7 @@ def compare(curves: dict[str, Curve], options: Namespace) -> None:
     _report(curves, finished, seeds, options)
 
 
-def _check_plot(path: str | None) -> None:
+def check_plot(path: str | None) -> None:
     if path is None:
         return
     from netsim.analysis.plotting.figure import PICTURES

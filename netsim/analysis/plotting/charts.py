@@ -55,7 +55,8 @@ class Series:
 
     - "solid", "dashed", "dotted": a line, with a band from `low` to `high`.
     - "points": markers with error bars.
-    - "curve": the same, joined and with a band, unless x is names.
+    - "dots": a cloud of many small markers. Only Matplotlib draws it.
+    - "curve": as "points", joined and with a band, unless x is names.
     - "steps": a distribution function, with its marker at the point `values`.
     - "bars": horizontal bars of the lengths x, which start at `low`, in the rows named y. `values`
       are the counts behind them.

@@ -21,6 +21,7 @@ from netsim.analysis.plotting.charts import (
     colour,
     ink_on,
     path_weight,
+    shape,
 )
 
 _DASHES = ("-", (0, (5, 1.5)), (0, (6, 1.5, 1, 1.5)), (0, (1, 1)), (0, (3, 1, 1, 1, 1, 1)))
@@ -83,7 +84,7 @@ def draw(axes: Any, chart: Chart) -> None:
         axes.spines[["top", "right"]].set_visible(False)
     if chart.has("steps"):
         axes.set_ylim(0, 1.01)
-    if chart.has("steps") and chart.log_x:
+    if chart.log_x and (chart.has("steps") or chart.has("dots")):
         _plain_log_ticks(axes)
     if chart.y_limit is not None:
         axes.axhline(chart.y_limit, color=colour(None), lw=0.7, ls=":", zorder=1.9)
@@ -182,6 +183,11 @@ def _points(axes: Any, series: Series, chart: Chart) -> None:
     for across, up, text in zip(x, series.y, series.notes or [], strict=False):
         if text:
             axes.annotate(literal(text), (across, up), color=look["color"], **beside)
+
+
+def _dots(axes: Any, series: Series, chart: Chart) -> None:
+    marker = SHAPES[shape(series.colour)]
+    axes.plot(series.x, series.y, ls="", marker=marker, ms=2.2, mew=0, **_look(series))
 
 
 def _steps(axes: Any, series: Series, chart: Chart) -> None:
@@ -296,6 +302,7 @@ def _cells(axes: Any, series: Series, chart: Chart) -> None:
 
 _DRAWERS = {
     "points": _points,
+    "dots": _dots,
     "curve": _points,
     "steps": _steps,
     "bars": _bars,

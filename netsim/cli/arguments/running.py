@@ -1,4 +1,4 @@
-"""run, list, new and link."""
+"""run, list, new, link and fit."""
 
 from typing import Any
 
@@ -32,6 +32,40 @@ def declare(command: Any) -> None:
     )
 
     _declare_link(command("link", "evaluating", "evaluate one slot with every sensor active"))
+    _declare_fit(command("fit", "fitting", "calibrate the path loss and the walls from a survey"))
+
+
+def _declare_fit(add: Any) -> None:
+    add(
+        "survey",
+        metavar="SURVEY",
+        help="a table with a row for each link: ap_x_m, ap_y_m, x_m, y_m, and loss_db or dbm",
+    )
+    add("--walls", metavar="FILE", help="a table or a drawing; each material gets a fitted loss")
+    add("--power", dest="power_dbm", metavar="DBM", help="the transmit power behind levels in dBm")
+    add(
+        "--carrier",
+        dest="carrier_hz",
+        metavar="HZ",
+        help="without a power, the loss at 1 m is free space's at this frequency (default: 1.9GHz)",
+    )
+    add(
+        "--wall-db",
+        metavar="MATERIAL=DB",
+        action="append",
+        default=[],
+        help="a loss that is known and not fitted; 0 leaves a layer out",
+    )
+    add(
+        "--thickness",
+        dest="thickness_m",
+        metavar="M",
+        help="parallel lines at most so far apart are one wall (default: 0.5 in a drawing, else 0)",
+    )
+    add("--ap-height", dest="ap_height_m", metavar="M", help="if the survey has no ap_z_m")
+    add("--sensor-height", dest="sensor_height_m", metavar="M", help="if the survey has no z_m")
+    add("--plot", metavar="FILE", help="draw the fit and its errors: .pdf, .png or .svg")
+    add("--json", action="store_true", help="print JSON instead of a table")
 
 
 def _declare_link(add: Any) -> None:

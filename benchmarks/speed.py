@@ -14,7 +14,9 @@ from typing import Any
 import numpy as np
 
 import netsim
+from benchmarks import building
 from benchmarks.baselines import empty_processes_s, plain_mmse_s
+from benchmarks.building import build_s, walled_hall
 from benchmarks.tools import audit_and_run_s, command_s, hardware, in_turns, peak_mb, slot_s
 from netsim._support.threads import one_thread
 from netsim.policies import DriftPlusPenalty, State
@@ -186,6 +188,17 @@ def scale() -> Iterator[Row]:
         )
 
 
+def walls() -> Iterator[Row]:
+    plain = walled_hall(None)
+    for name, longest_m in (("of up to 20 m", 20.0), ("across the whole hall", 1000.0)):
+        hall = walled_hall(longest_m)
+        next(hall.draw_gains([0], [(1, 1)], [(2, 2)]))  # loads its kernel
+        without, walled = in_turns(3, partial(build_s, plain), partial(build_s, hall))
+        yield _times(f"building with 1,000 walls {name} / with none", walled, without)
+    peak, _ = peak_mb("run", building.__file__, "--out", "{}")
+    yield "the peak memory of that hall's first slots", f"{peak:.0f} MB", ""
+
+
 def length() -> Iterator[Row]:
     """The short runs go on beside the long one, since a machine's speed drifts within minutes."""
     measure = partial(peak_mb, "run", "hall50m", "--out", "{}", "--slots")
@@ -251,7 +264,19 @@ def sweep() -> Iterator[Row]:
 
 PARTS: dict[str, Callable[[], Iterator[Row]]] = {
     part.__name__: part
-    for part in (links, receivers, warehouse, slot, draws, scale, start, length, trace, sweep)
+    for part in (
+        links,
+        receivers,
+        warehouse,
+        slot,
+        draws,
+        scale,
+        walls,
+        start,
+        length,
+        trace,
+        sweep,
+    )
 }
 
 

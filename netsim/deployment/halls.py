@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from netsim._support.arrays import Floats, stream
-from netsim._support.errors import InputError
+from netsim._support.errors import InputError, warn
 from netsim._support.limits import check_size
 from netsim.deployment import layouts, placing, propagation
 from netsim.deployment.antennas import Antenna, antenna_field, check_directions
@@ -16,7 +16,7 @@ from netsim.deployment.hall_links import DrawnHall, LinkBudget
 from netsim.deployment.propagation import PathLoss, Propagation
 from netsim.deployment.shadowing import correlation_bytes
 from netsim.deployment.site import Deployment, Site
-from netsim.deployment.walls import Walls, walls_field
+from netsim.deployment.walls import WRONG_UNIT, Walls, is_tiny, walls_field
 from netsim.deployment.zones import Zone, check_zones, read_corners
 from netsim.files.notes import FromFiles
 from netsim.parameters.fields import (
@@ -131,6 +131,8 @@ class _Floor(Deployment, FromFiles):
                     f"deployment.zones.{zone.name}.sensors has sensor {max(zone.sensors)}, "
                     f"but the sensors are 0 to {self.shape[1] - 1}"
                 )
+            if is_tiny(zone.outline_m, self.size_m):
+                warn(_in_a_corner(f"the zone {zone.name}", zone.outline_m))
         self._floor  # noqa: B018, since making it checks the polygons
 
     def _check_outline(self) -> None:
@@ -140,9 +142,12 @@ class _Floor(Deployment, FromFiles):
             width_m, depth_m = self.size_m
             hall = (
                 f"the {width_m:g} m × {depth_m:g} m hall. The corners must be in metres, and not "
-                "in millimetres, from the hall's corner (0, 0)"
+                "in millimetres, from the hall's corner (0, 0). A drawing takes options for "
+                "that, as in 'plan.dxf:OUTLINE:unit=mm:origin=120,45'"
             )
             raise outside_error("deployment.outline_m: corner", corners_m, beyond.any(axis=1), hall)
+        if is_tiny(corners_m, self.size_m):
+            raise InputError(_in_a_corner("deployment.outline_m", corners_m))
 
     def build(self, seed: int) -> Site:
         aps, sensors = self.shape
@@ -228,6 +233,10 @@ class _Floor(Deployment, FromFiles):
         if np.array_equal(site.gains, hall.site().gains):
             return site
         return dataclasses.replace(site, mover=None, gains_at=None)
+
+
+def _in_a_corner(what: str, corners_m: Floats) -> str:
+    return f"{what} reaches only {corners_m.max():.2g} m from the hall's corner. {WRONG_UNIT}"
 
 
 def _with_height(points_m: Floats, height_m: float) -> Floats:

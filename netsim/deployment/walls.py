@@ -11,15 +11,19 @@ from netsim._support.arrays import Floats
 from netsim._support.errors import InputError, unknown
 from netsim.files.notes import FromFiles, Note
 from netsim.parameters.fields import checked, real
-from netsim.parameters.lookup import lookup, plain_key
+from netsim.parameters.lookup import folded, lookup
 
 # The COST 231 multi-wall model's light and heavy walls, for 0.8 to 1.9 GHz.
 DEFAULT_DB = {"light": 3.4, "plasterboard": 3.4, "heavy": 6.9, "brick": 6.9, "concrete": 6.9}
 EVERY_OTHER = "*"  # stands for the materials that have no entry and no default
 DRAWN_THICKNESS_M = 0.5
+WRONG_UNIT = (
+    "Is the plan's unit wrong? Some programs mark every drawing as being in inches or millimetres. "
+    "Add the true unit to its name, as in 'plan.dxf:unit=m'"
+)
 _LOSS, _HEIGHT, _MATERIAL = 4, 5, 6  # the columns after x1, y1, x2 and y2
 _MARGIN_M = 1.0  # by which outer walls may stand outside a hall
-_TINY_SHARE = 0.05  # of a hall's sides; metres taken for inches fill 0.025
+_TINY_SHARE = 0.04  # of a hall's sides; metres taken for inches fill 0.025
 _LARGEST_M = 2000.0  # of a building
 
 
@@ -115,28 +119,28 @@ class Walls(FromFiles):
         return [self.materials[int(place)] for place in places]
 
     def _strangers(self, entries: Mapping[str, float] | None) -> list[str]:
-        known = {EVERY_OTHER, *map(_folded, self.materials)}
-        return [name for name in entries or () if _folded(name) not in known]
-
-
-def _folded(name: str) -> str:
-    return plain_key(name).casefold()  # CAD programs ignore the case of a layer's name
+        known = {EVERY_OTHER, *map(folded, self.materials)}
+        return [name for name in entries or () if folded(name) not in known]
 
 
 def entry_of(material: str, entries: Mapping[str, float] | None, default: Any) -> Any:
     """A material's own entry in a dict. Of two that differ only in case, the later one holds."""
-    folded = {_folded(name): value for name, value in (entries or {}).items()}
-    return folded.get(_folded(material), default)
+    by_name = {folded(name): value for name, value in (entries or {}).items()}
+    return by_name.get(folded(material), default)
 
 
 def loss_of(material: str, wall_db: Mapping[str, float] | None) -> float | None:
     """A material's loss in dB: its own entry, or else its default, or else that of all others."""
-    default_db = DEFAULT_DB.get(_folded(material), entry_of(EVERY_OTHER, wall_db, None))
+    default_db = DEFAULT_DB.get(folded(material), entry_of(EVERY_OTHER, wall_db, None))
     return entry_of(material, wall_db, default_db)
 
 
 def _lacks_losses(materials: list[str]) -> InputError:
+    from netsim.files.drawings import UNNAMED
+
     listed = ", ".join(map(repr, materials[:30]))
+    if UNNAMED in materials:
+        listed += f" ({UNNAMED!r} stands for walls that name neither a loss nor a material)"
     return InputError(
         f"deployment.walls has a material or layer whose loss is unknown: {listed}. Give it in dB "
         f"in deployment.wall_db, as in wall_db={{{materials[0]!r}: 6.9}}. A loss of 0 leaves a "
@@ -173,9 +177,14 @@ def _misfit(ends_m: Floats, bounds_m: Floats, what: str) -> str | None:
         )
     if span_m > _LARGEST_M:
         return in_millimetres
-    if (np.abs(ends_m) < _TINY_SHARE * size_m).all():
-        return f"{extent}. Is the plan's unit wrong? {remedy.format('m')}"
+    if is_tiny(ends_m, size_m):
+        return f"{extent}. {WRONG_UNIT}"
     return None
+
+
+def is_tiny(points_m: Floats, size_m: Any) -> bool:
+    """Whether these points fill so small a corner of a hall that their unit must be wrong."""
+    return bool((np.abs(points_m) < np.multiply(_TINY_SHARE, size_m)).all())
 
 
 def walls_field() -> Any:

@@ -136,7 +136,7 @@ def _geojson_strokes(table: Table, file: FileName, unit_m: float) -> Iterator[St
         try:
             shape = shapely.geometry.shape(geometry)
         except Exception as error:
-            raise InputError(f"{where} has no valid geometry: {error!r}") from error
+            raise InputError(f"{where} has no valid geometry: {error}") from error
         for line in _lines(shape):
             yield Stroke(shapely.get_coordinates(line) * unit_m, layer, **numbers)
 

@@ -14,6 +14,7 @@ from netsim.files.table import Table
 try:
     import ezdxf
     import ezdxf.path
+    import ezdxf.recover
     import ezdxf.units
     from ezdxf.math import Matrix44, Vec3
 except ImportError as error:
@@ -31,7 +32,7 @@ _ANNOTATIONS = {
 def dxf_strokes(table: Table, path: Path, unit_m: float | None) -> Iterator[Stroke]:
     """Each line in metres. `unit_m` replaces the drawing's own unit, and `table` takes notes."""
     try:
-        document = ezdxf.readfile(path)
+        document = _opened(table, path)
     except Exception as error:
         cause = str(error) or "it ends too soon"
         raise InputError(f"{path} is a broken DXF drawing, or none at all: {cause}") from error
@@ -43,6 +44,18 @@ def dxf_strokes(table: Table, path: Path, unit_m: float | None) -> Iterator[Stro
         table.warn(f"these are no lines on the floor, and were left out: {listed}")
     if walk.has_heights:
         table.remarks.append("the thickness to which lines are extruded taken as their height")
+
+
+def _opened(table: Table, path: Path) -> Any:
+    """The drawing. One that strays from the format is repaired, unless its end is missing."""
+    try:
+        return ezdxf.readfile(path)
+    except (OSError, ezdxf.DXFStructureError):
+        if not path.read_bytes().rstrip().endswith(b"EOF"):
+            raise
+    document, _ = ezdxf.recover.readfile(path)
+    table.warn("it strays from the DXF format and was repaired, so check its floor plan")
+    return document
 
 
 def _own_unit_m(table: Table, document: Any) -> float:

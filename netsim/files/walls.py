@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from netsim.files.notes import Note, noted
 from netsim.files.opening import as_table
 from netsim.files.table import MISSING, Table
 from netsim.files.vocabulary import FLOORS, METRES
+from netsim.parameters.lookup import folded
 
 _ENDS = ({"1", "start", "from"}, {"2", "end", "to"})
 _NAMES = {
@@ -40,7 +42,8 @@ def read_walls(source: str, given: Any) -> Note:
     if not has_length.any():
         raise InputError(f"{table.source} has no wall whose two ends differ")
     rows = rows[has_length]
-    names = [name for name, kept in zip(materials, has_length, strict=True) if kept]
+    spelling: dict[str, str] = {}
+    names = [spelling.setdefault(folded(name), name) for name in compress(materials, has_length)]
     place_of = {name: place for place, name in enumerate(dict.fromkeys(names))}
     x_m = rows[:, [0, 2]]
     y_m = rows[:, [1, 3]]

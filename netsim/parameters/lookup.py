@@ -1,5 +1,6 @@
 """A setting that holds a number for each of some names, which the user chooses."""
 
+import unicodedata
 from collections.abc import Iterator, Mapping
 from typing import Any, cast
 
@@ -32,6 +33,11 @@ SHIPPED[Lookup.__name__] = cast(Any, Lookup)
 def plain_key(name: str) -> str:
     """A name as a `Lookup` keeps it. A leading $ would clash with a stored description's marks."""
     return name.strip().lstrip("$")
+
+
+def folded(name: str) -> str:
+    """A name as it is compared: without its case, which CAD programs ignore in a layer's name."""
+    return unicodedata.normalize("NFKC", plain_key(name)).casefold()
 
 
 def check_lookup(name: str, given: Any) -> Lookup:

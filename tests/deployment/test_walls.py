@@ -146,6 +146,11 @@ def test_bad_walls_are_refused(fields, message):
         Hall(width_m=20, depth_m=20, **fields)
 
 
+def test_a_material_is_one_however_it_is_spelled():
+    names = ["Kühl", "KÜHL", "Ku\u0308hl"]
+    assert Walls([(x, 0, x, 9, name) for x, name in enumerate(names)]).materials == ("Kühl",)
+
+
 def test_a_wrapped_hall_has_no_walls():
     with pytest.raises(InputError, match="deployment.wrap=false"):
         SquareHall(walls=[(5, 0, 5, 9, 3)])

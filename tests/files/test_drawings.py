@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from netsim import InputError, NetsimWarning
-from netsim.deployment import Hall, Listed, Walls
+from netsim.deployment import Hall, Listed, Walls, Zone
 
 ezdxf = pytest.importorskip("ezdxf")
 MILLIMETRES, FEET, METRES = 4, 2, 6
@@ -113,6 +113,28 @@ def test_each_fault_of_a_drawing_is_named():
     ]:
         with pytest.raises(InputError, match=message):
             hall(walls=name, wall_db=wall_db)
+
+
+def test_a_plan_in_metres_that_is_marked_as_inches_is_noticed():
+    document, space = drawing(unit=1)
+    space.add_lwpolyline([(0, 0), (20, 0), (20, 20)], close=True, dxfattribs={"layer": "brick"})
+    document.saveas("plan.dxf")
+    with pytest.raises(InputError, match="reaches only 0.51 m.*plan.dxf:unit=m"):
+        hall(outline_m="plan.dxf")
+    with pytest.warns(NetsimWarning, match="plan.dxf:unit=m"):
+        hall(walls="plan.dxf")
+    with pytest.warns(NetsimWarning, match="the zone cold reaches only"):
+        hall(zones=[Zone(name="cold", sensors=[0], outline_m="plan.dxf")])
+
+
+def test_a_whole_drawing_with_a_stray_tag_is_repaired():
+    document, space = drawing()
+    space.add_line((1, 1), (1, 9))
+    document.saveas("plan.dxf")
+    text = Path("plan.dxf").read_text()
+    Path("plan.dxf").write_text(text.replace("ENDSEC\n", "ENDSEC\n  0\nENDSEC\n", 1))
+    with pytest.warns(NetsimWarning, match="was repaired"):
+        assert Walls("plan.dxf").rows[:, :4].tolist() == [[1, 1, 1, 9]]
 
 
 def test_what_is_no_line_is_left_out_with_a_warning():

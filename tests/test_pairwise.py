@@ -16,12 +16,14 @@ from netsim.analysis import audit, diff, explain, export, report, upper_bound
 from netsim.deployment import (
     Deployment,
     Hall,
+    Listed,
     MeasuredGains,
     MeasuredSite,
     RandomWaypoints,
     RecordedTracks,
     Site,
     SquareHall,
+    Zone,
 )
 from netsim.devices import (
     Capacitor,
@@ -143,6 +145,20 @@ def hall(**fields):
     return {"deployment": Hall(width_m=12, depth_m=8, access_points=APS, sensors=SENSORS, **fields)}
 
 
+def own_pattern(theta_deg, phi_deg):
+    return 3 - np.abs(theta_deg - 90) / 10
+
+
+def building(**fields):
+    """A floor without one corner, whose walls the tracks cross."""
+    return hall(
+        outline_m=[(0, 0), (12, 0), (12, 8), (3, 8), (3, 7), (0, 7)],
+        walls=[(5, 0, 5, 6, "brick"), (7, 3, 11, 3, "rack", 2), (5, 6, 9, 6, 1.5)],
+        wall_db={"rack": 5},
+        **fields,
+    )
+
+
 def with_channels():
     """What --site brings. Only the exact model and those above it can run it."""
     los = np.sqrt(GAINS / 2)[..., None] * np.exp(1j * np.arange(SENSORS)[:, None] * np.arange(10))
@@ -199,7 +215,20 @@ FACTORS = {
         "measured": {"deployment": MeasuredGains(GAINS)},
         "channels": with_channels(),
         "rician": {**hall(propagation="inh", channel="rician"), "link.model": "exact"},
-        "own_functions": hall(propagation=own_loss, sensor_layout=own_layout),
+        "own_functions": building(
+            propagation=own_loss, sensor_layout=own_layout, ap_antenna=own_pattern
+        ),
+        "building": {
+            **building(
+                ap_layout=Listed([(2, 2), (2, 6), (9, 1), (9, 7)]),
+                zones=[Zone(name="cold", sensors=[0, 1], outline_m=[(6, 0), (12, 0), (12, 5)])],
+                propagation="log-distance",
+                ap_antenna="3gpp",
+                extra_loss_db=20,
+            ),
+            "deployment.propagation.shadowing_db": 4,
+            "deployment.wall_db.brick": 9,
+        },
         "own_class": {"deployment": OwnSite()},
     },
     "device": {

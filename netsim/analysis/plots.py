@@ -197,7 +197,7 @@ def heat_map(
 def floor_plan(
     *runs: Source, metric: str | None = None, where: Where = None, ax: Any = None
 ) -> "Figure":
-    """Draw the sensors coloured by a figure, the APs, who moved where, and what failed.
+    """Draw the sensors coloured by a figure, the walls, the APs, who moved, and what failed.
 
     Args:
         *runs: Results or run folders, a panel each; by default the latest run. Or one sweep: each

@@ -12,6 +12,7 @@ import netsim
 from netsim import InputError
 from netsim.analysis import labels, plots
 from netsim.analysis.plotting.floor_plan import FloorPlans
+from netsim.analysis.plotting.interactive import plotly_chart
 from netsim.analysis.plotting.shown_run import named
 from netsim.cli.arguments.studying import KINDS
 
@@ -167,6 +168,37 @@ def test_the_floor_plan_shows_where_nodes_ended_and_what_failed(run):
     first, second = FloorPlans(named([result, other])).charts("rate")
     assert first.scale == second.scale
     assert (first.scale.low, first.scale.high) == (rates.min(), rates.max())
+
+
+def test_the_floor_plan_shows_the_building_the_aps_numbers_and_the_classes(run):
+    corners = [(0, 0), (20, 0), (20, 5), (8, 5), (8, 10), (0, 10)]
+    hall = netsim.deployment.Hall(
+        width_m=20,
+        depth_m=10,
+        access_points=2,
+        sensors=6,
+        outline_m=corners,
+        walls=[(5, 0, 5, 500, "a$b$"), (9, 1, 12, 1, "brick"), (1, 1, 2, 2, "text")],
+        wall_db={"a$b$": 20, "text": 0},
+        zones=[netsim.deployment.Zone(name="cold", sensors=[1], outline_m=corners[:3])],
+    )
+    classes = [netsim.SensorClass(name="cold", sensors=[1, 4])]
+    result = run(SMALL, deployment=hall, policy="priced", classes=classes, slots=2)
+    figure = plots.floor_plan(result.folder)
+    axes = figure.axes[0]
+    np.testing.assert_allclose(axes.lines[0].get_xydata()[:7], [*corners, corners[0]])
+    np.testing.assert_allclose(drawn(figure, "zone")[:3], corners[:3])
+    np.testing.assert_allclose(drawn(figure, r"a\$b\$, 20 dB")[:2], [(5, 0), (5, 12)])
+    np.testing.assert_allclose(drawn(figure, "brick, 6.9 dB")[:2], [(9, 1), (12, 1)])
+    assert len(axes.lines) == 4
+    sensors = result.sensors.loc[[1, 4], ["x_m", "y_m"]]
+    np.testing.assert_allclose(drawn(figure, "class cold"), sensors)
+    assert [text.get_text() for text in axes.texts] == ["0", "1"]
+    np.testing.assert_allclose([text.xy for text in axes.texts], result.aps[["x_m", "y_m"]])
+
+    traces = plotly_chart(FloorPlans(named([result])).charts("rate")[0])["data"]
+    assert {"zone", "a$b$, 20 dB", "class cold"} < {trace["name"] for trace in traces}
+    assert traces[-1]["text"] == ["0", "1"]
 
 
 def test_time_axes_mark_failures_and_moves(run):

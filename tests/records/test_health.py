@@ -105,7 +105,8 @@ def test_a_cold_start_says_who_never_started_and_when_the_last_did(run):
     assert sum("sensor 1" in each for each in result.summary["warnings"]) == 1
 
     dots = plots.floor_plan(result, metric="net_power_w").axes[0].collections
-    (dead,) = [each for each in dots if [5, 5] in each.get_offsets().tolist()]
+    (dead,) = [each for each in dots if each.get_label() == "never started: 1"]
+    assert dead.get_offsets().tolist() == [[5, 5]]
     red, _, blue, _ = dead.get_facecolors()[0]
     assert red > blue
 

@@ -10,6 +10,9 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#7
 MODE_COLOURS = ("#DCE6F0", "#3D566E")  # uplink, WPT
 FEW_EVENTS = 12  # of one kind, that each get a line across the chart
 
+BUILDING_WIDTHS = {"outline": 0.6, "zone": 0.6, "walls": 1.1}  # of their lines, in points
+FEW_LABELS = 30  # on a map, which can be as large as other small text
+
 _SERIES_SHAPES = 7  # that series take in turn, against eight colours
 
 # A colour scale that breaks at a limit runs through the first pair, and then the second.
@@ -29,6 +32,8 @@ SHAPES = {
     "triangle-right": ">",
     "triangle-left": "<",
     "line-ns": "|",
+    "pentagon": "p",
+    "hexagon": "h",
 }
 
 
@@ -63,6 +68,8 @@ class Series:
     - "sites": markers on a map, coloured by `values`. Without those they are hollow, unless
       `colour` is the text of a colour.
     - "paths": thin lines on a map, with NaN between them.
+    - "outline", "zone", "walls": a building's lines on a map, likewise.
+    - "labels": the texts `notes` beside points of a map.
     - "events": markers at the times x, along the top, in the row y.
     - "strip": a bar at the height y, shaded by `values` between the edges x.
     - "cells": the matrix `values`, with the names x for its columns and y for its rows.

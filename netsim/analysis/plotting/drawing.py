@@ -7,12 +7,15 @@ from typing import Any
 import numpy as np
 from matplotlib import rcParams, ticker
 from matplotlib.colors import LinearSegmentedColormap, TwoSlopeNorm, to_rgb, to_rgba
+from matplotlib.patheffects import withStroke
 from matplotlib.transforms import ScaledTranslation
 
 from netsim.analysis.export import latex
 from netsim.analysis.labels import digits_apart, digits_below
 from netsim.analysis.plotting.charts import (
+    BUILDING_WIDTHS,
     FEW_EVENTS,
+    FEW_LABELS,
     MODE_COLOURS,
     SHAPES,
     Chart,
@@ -258,6 +261,27 @@ def _paths(axes: Any, series: Series, chart: Chart) -> None:
     axes.plot(series.x, series.y, color="#999999", lw=width, zorder=1, label=literal(series.name))
 
 
+def _building(axes: Any, series: Series, chart: Chart) -> None:
+    look = {"color": series.colour, "lw": BUILDING_WIDTHS[series.style], "zorder": 1.5}
+    dashes = "--" if series.style == "zone" else "-"
+    axes.plot(series.x, series.y, ls=dashes, label=_folded(series.name, 56) or None, **look)
+
+
+def _labels(axes: Any, series: Series, chart: Chart) -> None:
+    are_few = len(series.x) <= FEW_LABELS
+    look = {
+        "xytext": (2.5, 2) if are_few else (1.5, 1),
+        "textcoords": "offset points",
+        "size": "small" if are_few else "xx-small",
+        "path_effects": [withStroke(linewidth=1.5, foreground="white")],
+        "color": "black",
+        "zorder": 5,
+        **_escaped_for(),
+    }
+    for x, y, text in zip(series.x, series.y, series.notes, strict=True):
+        axes.annotate(literal(text), (x, y), **look).set_in_layout(False)
+
+
 def _events(axes: Any, series: Series, chart: Chart) -> None:
     raised = ScaledTranslation(0, series.y * _ROW_POINTS / 72, axes.figure.dpi_scale_trans)
     look = _look(series) | {"transform": axes.get_xaxis_transform() + raised}
@@ -308,6 +332,8 @@ _DRAWERS = {
     "bars": _bars,
     "sites": _sites,
     "paths": _paths,
+    **dict.fromkeys(BUILDING_WIDTHS, _building),
+    "labels": _labels,
     "events": _events,
     "strip": _strip,
     "cells": _cells,

@@ -1,5 +1,6 @@
-"""The map of a run: its sensors coloured by a metric, their paths, and what failed or left."""
+"""The map of a run: its building, its sensors coloured by a metric, their paths, and failures."""
 
+import itertools
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -11,8 +12,10 @@ from netsim._support.arrays import Floats
 from netsim._support.errors import InputError, unknown
 from netsim.analysis import labels
 from netsim.analysis.labels import Quantity
+from netsim.analysis.plotting.building import building_series
 from netsim.analysis.plotting.charts import Chart, Scale, Series
-from netsim.analysis.plotting.shown_run import ShownRun
+from netsim.analysis.plotting.shown_run import ShownRun, kinds_of
+from netsim.devices.classes import OTHERS
 from netsim.records.headlines import has_deadlines
 from netsim.records.health import Fault
 from netsim.records.result import stored
@@ -21,6 +24,16 @@ NET_POWER = "net_power_w"
 _PATH_POINTS = 20_000  # of all paths together; more would be slow to draw, and no clearer
 _MOST_PATHS = 25  # that can be told apart
 _FEW_APS = 30  # which can be bold without hiding the sensors
+_MOST_NUMBERED_APS = 100
+# The colour and the shape of the ring that marks each class.
+_CLASS_RINGS = (
+    (3, "square"),
+    (2, "circle"),
+    (7, "hexagon"),
+    (1, "pentagon"),
+    (5, "star"),
+    (4, "cross"),
+)
 _PLACES = ("sensor", "x_m", "y_m", "z_m", "start_x_m", "start_y_m", "start_z_m")  # no metrics
 _FAULT_MARKERS = {Fault.NEVER_STARTED: "x", Fault.RAN_EMPTY: "square", Fault.DRAINING: "diamond"}
 _FAULT_COLOUR = "#8E1600"
@@ -110,18 +123,25 @@ class _Map:
         worst = sorted(self._paths, key=self._sensors[metric].get)[:_MOST_PATHS]
         worst_paths = [self._paths[sensor] for sensor in worst]
         self._lines = [_lines(run, worst_paths)] if worst_paths else []
+        folder = stored(run.result)
+        hall = folder.manifest["parameters"]["deployment"]
+        self._building = building_series(hall, folder.parameter_array)
+        self._classes, self._unmarked = self._class_rings()
         self._aps = _aps(run)
         self._absent, self._returned = _interrupted(run, "leave", "join")
 
     def chart(self, column: str, quantity: Quantity, scale: Scale) -> Chart:
         values = _shown(quantity, self._sensors[column].to_numpy(float))
-        series = [*self._lines, *self._coloured(column, quantity, values), *self._aps]
+        series = [*self._building, *self._lines, *self._coloured(column, quantity, values)]
+        series += [*self._classes, *self._aps]
         series += self._sites("absent at the end", self._absent, 7, "square")
         series += self._sites("absent for a while", self._returned, 6, "circle")
         series += self._sites("moved on from here", self._unplaced, 3, "diamond")
 
         slots = labels.slots_in_words([self._run.result.summary])
         notes = [self._run.note, f"{quantity.in_a_sentence} over {slots}"]
+        if self._classes:
+            notes.append(f"without a ring: {self._unmarked}")
         if self._paths:
             notes.append("positions at the end")
         if len(self._paths) > _MOST_PATHS:
@@ -131,6 +151,17 @@ class _Map:
             note = labels.capitalised(note)
         title = f"Floor plan: {self._name}" if self._name else "Floor plan"
         return Chart(title, "x (m)", "y (m)", series, note, scale=scale)
+
+    def _class_rings(self) -> tuple[list[Series], str]:
+        """A ring round the sensors of each class but the largest, and the name of that one."""
+        groups = kinds_of(self._run.result)
+        largest = max(reversed(groups), key=lambda group: len(group.ids))
+        marked = [group for group in groups if group is not largest]
+        series = []
+        for group, (colour, marker) in zip(marked, itertools.cycle(_CLASS_RINGS)):
+            name = group.name if group.name == OTHERS else f"class {group.name}"
+            series += self._sites(name, group.ids, colour, marker)
+        return series, largest.name
 
     def _coloured(self, column: str, quantity: Quantity, values: Floats) -> list[Series]:
         """Those that fail have a shape of their own, which shows in black and white too."""
@@ -195,11 +226,15 @@ def _aps(run: ShownRun) -> list[Series]:
     working = set(range(len(points))) - down - recovered
     are_few = len(points) <= _FEW_APS
     marks = _sites("AP", points, names, working, None, "triangle-up")
-    return [
+    series = [
         *(replace(each, is_bold=are_few) for each in marks),
         *_sites("AP, failed for a while", points, names, recovered, 1, "triangle-down"),
         *_sites("AP, failed at the end", points, names, down, 1, "x"),
     ]
+    if len(points) <= _MOST_NUMBERED_APS:
+        numbers = [str(each) for each in range(len(points))]
+        series.append(Series("", points[:, 0], points[:, 1], style="labels", notes=numbers))
+    return series
 
 
 def _interrupted(run: ShownRun, stop: str, start: str) -> tuple[set[int], set[int]]:

@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 
 from netsim.analysis.plotting.charts import (
+    BUILDING_WIDTHS,
     COLOURS,
     FEW_EVENTS,
+    FEW_LABELS,
     MODE_COLOURS,
     Chart,
     Scale,
@@ -211,6 +213,32 @@ def _paths(series: Series, chart: Chart) -> list[Json]:
     return [trace]
 
 
+def _building(series: Series, chart: Chart) -> list[Json]:
+    trace = _trace(series, series.x, series.y)
+    line = {
+        "color": series.colour,
+        "width": 2 * BUILDING_WIDTHS[series.style],
+        "dash": "dash" if series.style == "zone" else "solid",
+    }
+    trace.update(mode="lines", line=line, hoverinfo="skip")
+    return [trace]
+
+
+def _labels(series: Series, chart: Chart) -> list[Json]:
+    size = 13 if len(series.x) <= FEW_LABELS else 8
+    trace = _trace(series, series.x, series.y)
+    trace.update(
+        mode="markers+text",
+        marker={"size": 8, "opacity": 0},  # which keeps the text off the point
+        text=[_safe(each) for each in series.notes],
+        textposition="top right",
+        textfont={"size": size, "color": "black", "shadow": "auto"},
+        cliponaxis=False,
+        hoverinfo="skip",
+    )
+    return [trace]
+
+
 def _sites(series: Series, chart: Chart) -> list[Json]:
     size = min(9.0, 350 / chart.most_sites**0.5)
     hover = "%{text} at (%{x:.1f}, %{y:.1f}) m"
@@ -279,6 +307,8 @@ _TRACERS = {
     "bars": _bars,
     "events": _events,
     "paths": _paths,
+    **dict.fromkeys(BUILDING_WIDTHS, _building),
+    "labels": _labels,
     "sites": _sites,
     "strip": _strip,
     "cells": _cells,

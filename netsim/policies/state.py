@@ -40,6 +40,10 @@ class State:
         can_send: Those of them that have data and have not dropped out.
         report_age_s: How old the last report is, in seconds.
         oldest_packet_s: The age of the oldest packet that waits, in seconds; 0 without one.
+        missed_beams: How many times in a row a sensor was named in a charging slot and sent no
+            pilot, so that the APs dropped its beam.
+        missed_grants: How many times in a row it was asked for data and none arrived. Where
+            sensors need no grant, every uplink slot asks all that are known to have a packet.
 
     Example:
         >>> with netsim.Simulation(netsim.Scenario()) as simulation:
@@ -58,6 +62,8 @@ class State:
     can_send: Bools
     report_age_s: Floats
     oldest_packet_s: Floats
+    missed_beams: Ints
+    missed_grants: Ints
     _context: Context = field(repr=False)
 
     @property

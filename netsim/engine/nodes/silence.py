@@ -1,8 +1,8 @@
-"""What the CPU concludes when a sensor that it has named sends no pilot."""
+"""What the CPU concludes when a sensor that it has named sends no pilot, or no data."""
 
 import numpy as np
 
-from netsim._support.arrays import Floats
+from netsim._support.arrays import Floats, Ints, frozen
 from netsim.engine.nodes.messages import Broadcast, Heard
 from netsim.policies.context import Context
 
@@ -34,3 +34,43 @@ class Silences:
             if is_unexplained and self._pilot_j[sensor] > 0:
                 most_j[sensor] = keep_j + 0.999 * self._pilot_j[sensor]
         return most_j
+
+
+class Misses:
+    """The counts of `State.missed_beams` and `State.missed_grants`.
+
+    A state keeps the arrays that it was given, so a change makes new ones.
+    """
+
+    def __init__(self, context: Context) -> None:
+        self.beams: Ints = frozen(np.zeros(len(context.costs.capacity_j), np.int64))
+        self.grants = self.beams
+        self._needs_grant = context.access.needs_grant
+
+    def count(
+        self, broadcast: Broadcast, heard: Heard, rate: dict[int, float], queue_bits: Floats
+    ) -> None:
+        """Take a slot, the rates that arrived in it, and the queues that the CPU knew of."""
+        decision = broadcast.decision
+        if broadcast.sent_slot is None:
+            return
+        if decision.delta:
+            if heard.sensors is not decision.theta or np.count_nonzero(self.beams):
+                self.beams = _in_a_row(self.beams, decision.theta, heard.sensors)
+            return
+
+        all_delivered = self._needs_grant and heard.sensors is decision.theta and all(rate.values())
+        if all_delivered and not np.count_nonzero(self.grants):
+            return
+        asked = decision.theta[decision.xi > 0]
+        if not self._needs_grant:
+            asked = np.union1d(asked, np.flatnonzero((queue_bits > 0) & (queue_bits < np.inf)))
+        delivered = [sensor for sensor, its_rate in rate.items() if its_rate > 0]
+        self.grants = _in_a_row(self.grants, asked, delivered)
+
+
+def _in_a_row(misses: Ints, asked: Ints, answered: Ints | list[int]) -> Ints:
+    misses = misses.copy()
+    misses[asked] += 1
+    misses[answered] = 0
+    return frozen(misses)

@@ -13,7 +13,7 @@ from netsim._support.arrays import Floats, frozen
 from netsim.devices.control import whole_slots
 from netsim.engine.nodes.forecast import Effect, Forecast
 from netsim.engine.nodes.messages import Broadcast, Heard, Reports
-from netsim.engine.nodes.silence import Silences
+from netsim.engine.nodes.silence import Misses, Silences
 from netsim.policies import State
 from netsim.policies.context import Context
 from netsim.policies.state import eligibility
@@ -36,6 +36,7 @@ class View:
         if self._order_slots >= slots:  # no order arrives within the run, so none is allowed for
             self._order_slots = 0
         self._silences = Silences(context)
+        self._misses = Misses(context)
         # The effects of past slots, as far back as a report can be from, and the latest last. Each
         # is worked out only if some report does not cover it.
         reach = whole_slots(context.control.report_delay_s, self._slot_s) + 1
@@ -54,6 +55,7 @@ class View:
             self._under_way.popleft()
         else:
             broadcast = Broadcast.silence(self._slot)
+        self._misses.count(broadcast, heard, rate, self._values[readings.QUEUE_BITS])
         most_j = self._silences.most_j(broadcast, heard)
         participants = self._forecast.participants()
         self._past.append(
@@ -104,6 +106,8 @@ class View:
             can_send=can_send,
             report_age_s=self._report_age_s(),
             oldest_packet_s=oldest_packet_s,
+            missed_beams=self._misses.beams,
+            missed_grants=self._misses.grants,
             _context=self._context,
         )
 

@@ -1,12 +1,14 @@
 """Schedulers. A policy is any function or callable object from a `State` to a `Decision`."""
 
 from netsim.devices.energy import Costs
+from netsim.policies.backoff import Backoff
 from netsim.policies.deadline import Deadline
 from netsim.policies.decision import Decision, Plan
 from netsim.policies.drift_plus_penalty import DriftPlusPenalty
 from netsim.policies.greedy import Greedy
 from netsim.policies.harvest_then_transmit import HarvestThenTransmit
 from netsim.policies.priced import Priced, ProportionalFair
+from netsim.policies.queues import QueueTracker
 from netsim.policies.round_robin import RoundRobin
 from netsim.policies.state import Policy, State
 
@@ -16,6 +18,8 @@ __all__ = [
     "Decision",
     "Plan",
     "Costs",
+    "Backoff",
+    "QueueTracker",
     "Deadline",
     "DriftPlusPenalty",
     "Greedy",

@@ -11,13 +11,17 @@ import numpy as np
 
 from netsim import Control, InputError
 from netsim.parameters import Params
+from netsim.policies.backoff import Backoff
 from netsim.policies.decision import Decision
+from netsim.policies.queues import QueueTracker
 from netsim.policies.state import State
 
-_MISS_CHANCE = 1e-3  # a packet gets enough tries that all of them fail only this often
-_PATIENCE_SLOTS = 20  # for which a packet without a deadline may wait
+_SPARE_SLOTS = 20  # whose drain a sender keeps, besides that of its wait for a beam
 _LEFT_OVER_SLOTS = 5  # one of so many goes to queues that are beyond help
+_PROBE_SLOTS = 20  # at most one of so many goes to sensors that do not answer
 _SMALL = 0.1  # a queue that takes this share of a slot, or less, needs next to no power
+_USEFUL = 0.1  # a sensor sends only if it can pay for this share of the usual power
+_SENDERS_PER_PILOT = 3  # about the most that add to the sum rate
 _ENOUGH_INTERFERENCE = 10  # times the noise: more power then brings next to no more bits
 
 
@@ -40,7 +44,21 @@ class Deadline(Params):
         site = state.memory.get("site")
         if site is None or site.version != state.site_version:
             site = state.memory["site"] = _Site(state)
-        return _send(state, site) or _charge(state, site)
+        if "queues" not in state.memory:
+            state.memory["queues"] = QueueTracker(state)
+        queues = state.memory["queues"]
+
+        queues.update(state)
+        polls = _polls(state, site, queues)
+        decision = None
+        if len(polls) or not _is_quiet(state, site):
+            decision = _send(state, site, queues, polls)
+        if decision is None:
+            decision = _charge(state, site, polls)
+        queues.note(state, decision)
+        if not decision.delta:
+            state.memory["last_uplink"] = state.slot
+        return decision
 
     def check_fit(self, scenario: Any) -> None:
         """Refuse a `scenario` in which some sensor has no traffic."""
@@ -59,11 +77,9 @@ class _Site:
         costs = state.costs
         radio = state.radio
         self.version = state.site_version
-        # How long a packet may wait: its deadline, less the time that an order takes.
-        has_deadline = np.isfinite(state.deadline_s)
-        default_s = _PATIENCE_SLOTS * radio.slot_s
-        self.patience_s = np.where(has_deadline, state.deadline_s - state.lead_s, default_s)
-        self.retry_slots = _retry_slots(state)
+        # While the queues stay as they were, none is due before this slot.
+        self.quiet_until = -math.inf
+        self.quiet_bits = np.zeros(len(state.battery_j))
         self.beams_are_certain = state.link.is_true and state.control == Control()
         # A battery is low under its floor plus what drains until every sensor has had a beam.
         self.drain_j = costs.leak_j + costs.sleep_j
@@ -73,173 +89,248 @@ class _Site:
         self.beam_j = costs.harvest_j(state.link.full_beam_j(1)) - costs.pilot_j
         self.stray_j = costs.harvest_j(state.link.stray_j(state.budget))
         self.is_exact = np.zeros(len(self.beam_j), bool)  # whose beam_j has been worked out
+        # A battery is full from here on. A coarse report never shows the last step.
+        bits = state.control.battery_bits
+        step_j = 0.0 if bits is None else state.capacity_j / 2**bits
+        self.full_j = state.capacity_j - step_j - costs.pilot_j - self.stray_j
+        self.store_xi = costs.affordable_xi(state.capacity_j - self.low_j)  # from a full battery
 
         # In a typical group of τ senders: a power that is enough, and each one's bits in a slot.
         self.xi = 1.0
-        self.bits_each = 1.0
+        self.bits_each = np.ones(len(self.beam_j))
         ids = np.flatnonzero(state.in_service)
         if len(ids):
             group = state.link.estimate(ids[:: math.ceil(len(ids) / radio.pilot_symbols)])
             full = np.ones(len(group.sensors))
             interference = float(np.median(group.terms(full).coupling @ full))
             self.xi = _ENOUGH_INTERFERENCE / max(interference, _ENOUGH_INTERFERENCE)
-            rate = float(np.median(group.rate(self.xi * full)))
-            self.bits_each = max(rate * radio.bandwidth_hz * radio.slot_s, 1.0)
+            # A sensor falls short of the group's SINR if its store cannot make up for its link.
+            gains = state.link.gains.sum(axis=0)
+            reach = gains * self.store_xi / (np.median(gains[ids]) * self.xi)
+            sinr = np.median(group.sinr(self.xi * full)) * np.minimum(reach, 1)
+            self.bits_each = np.maximum(state.link.coding.bits(sinr, radio.payload_uses), 1.0)
 
 
-def _retry_slots(state: State) -> int:
-    """The time to leave for further tries, where a try can fail."""
-    if state.access.needs_grant:
-        may_fail = state.link.coding.loses_blocks or not state.link.is_true
-        failure = max(state.control.order_loss, 0.05 if may_fail else 0.0)
-    else:  # a sensor sends by chance, and then a tenth may collide
-        failure = 1 - 0.9 * getattr(state.access, "chance", 0.5) * (1 - state.control.order_loss)
-    if failure == 0:
-        return 0
-    tries = math.ceil(math.log(_MISS_CHANCE) / math.log(min(failure, 0.99)))
-    return (tries - 1) * (1 + round(state.lead_s / state.radio.slot_s))
+def _is_quiet(state: State, site: _Site) -> bool:
+    """Whether an earlier slot has already shown that no packet is due in this one."""
+    if state.slot >= site.quiet_until:
+        return False
+    return not np.count_nonzero(state.queue_bits * state.can_send != site.quiet_bits)
 
 
-def _send(state: State, site: _Site) -> Decision | None:
+def _send(state: State, site: _Site, queues: QueueTracker, polls: np.ndarray) -> Decision | None:
     """The uplink, if any packet can wait no longer."""
-    ids = np.flatnonzero(state.can_send)
-    queue_bits = state.queue_bits[ids]
-    own_slots = queue_bits / site.bits_each  # that each queue takes
-    # The whole slots that are left for each one's oldest packet; under 1, it is late.
-    left_s = site.patience_s[ids] - state.oldest_packet_s[ids]
-    slots_left = np.floor(left_s / state.radio.slot_s + 1e-9)
-    is_filling = queue_bits > state.queue_capacity_bits[ids] / 2
-    slots_left[is_filling & (slots_left > 1)] = 1
-    # A queue that takes far longer than its deadline is beyond help, and gets what is left over.
-    is_hopeless = own_slots * state.radio.slot_s > 2 * site.patience_s[ids]
-    slots_left[is_hopeless] = -np.inf
+    since_uplink = state.slot - state.memory.get("last_uplink", -math.inf)
+    # Without grants, an uplink brings the unreported packets sooner than a poll does.
+    if len(polls) and since_uplink > 1 and not state.access.needs_grant:
+        return _listen(state, site)
 
-    # A sender keeps its floor, and what drains until all who are low or send have had a beam.
-    is_low = state.in_service & (state.battery_j < site.low_j)
-    wait_slots = np.count_nonzero(is_low) + len(ids) + _PATIENCE_SLOTS
-    keep_j = np.minimum(state.floor_j + wait_slots * site.drain_j, site.low_j)
+    ids = np.flatnonzero(state.can_send)
+    if len(ids) == 0:
+        return None
+    own_slots = state.queue_bits[ids] / site.bits_each[ids]  # that each queue takes
+    slots_left = queues.slots_left(state, ids)
+    # A queue that takes far longer than its deadline is beyond help, and gets what is left over.
+    is_hopeless = own_slots > 2 * np.maximum(queues.patience_slots[ids], 1)
+    slots_left[is_hopeless] = -np.inf
+    can_wait = np.count_nonzero(_has_room(state, site)) > 0  # otherwise waiting brings no energy
+    spare_slots = slots_left.min() - _slots_to_send(state, own_slots).max() - queues.retry_slots
+    if can_wait and spare_slots > 0:
+        site.quiet_until = state.slot + spare_slots
+        site.quiet_bits = state.queue_bits * state.can_send
+        return None
 
     # Those with the energy for a useful share of their data: by urgency, and the late ones last.
-    useful_xi = 0.1 * site.xi * np.minimum(own_slots, 1)
-    is_able = state.max_xi(ids, keep_j=keep_j[ids]) > useful_xi
+    keep_j = _keep_j(state, site)
+    usual_xi = site.xi * np.minimum(own_slots, 1)
+    cap = state.max_xi(ids, keep_j=keep_j[ids])
+    is_able = cap > _USEFUL * np.minimum(usual_xi, site.store_xi[ids])
+    is_rich = cap > np.minimum(usual_xi, site.store_xi[ids] / 2)
     order = np.lexsort((np.abs(slots_left), slots_left < 1))
     order = order[is_able[order]]
 
-    # A queue needs slots of its own, and shares them with those before it. Allow twice as many.
-    shared_slots = np.cumsum(own_slots[order]) / state.radio.pilot_symbols
-    needed = np.ceil(2 * np.maximum(own_slots[order], shared_slots)) + site.retry_slots
-    is_due = slots_left[order] <= needed
-    polled = _to_poll(state, site, ids[order])
-    if not is_due.any() and len(polled) == 0:
+    # A sensor that does not answer joins the others' uplinks, but seldom has one of its own.
+    is_due = slots_left[order] <= _slots_to_send(state, own_slots[order]) + queues.retry_slots
+    calls = order[is_due] if can_wait else order
+    if can_wait and since_uplink < _PROBE_SLOTS:
+        calls = calls[~Backoff.of_grants(state).is_silent[ids[calls]]]
+    if len(calls) == 0:
         return None
-    gap = _least_gap(state, site, is_low, is_able)
-    if is_hopeless[order][is_due].all() and len(polled) == 0:
-        gap = max(gap, _LEFT_OVER_SLOTS)
-    if state.slot < state.memory.get("last_uplink", -math.inf) + gap:
+    is_promising = ~is_hopeless & (is_rich | (slots_left >= 1))
+    gap = _least_gap(state, site, queues, is_rich, is_promising, calls) if can_wait else 1
+    if since_uplink < gap:
         return None
+    if not state.access.needs_grant:
+        return _listen(state, site)
 
     # Each transmission costs a pilot and the circuits. So a small queue that has just been
     # emptied waits until it is due, unless uplinks are scarce.
-    sent_s = state.memory.setdefault("sent_s", np.full(len(keep_j), -np.inf))
-    has_rested = state.time_s - sent_s[ids[order]] > site.patience_s[ids[order]] / 2
-    order = order[is_due | has_rested | (own_slots[order] > _SMALL) | (gap > _LEFT_OVER_SLOTS)]
-    waiting = ids[order]
-    sent_s[waiting] = state.time_s
-    state.memory["last_uplink"] = state.slot
-    reasons = {"ranked_by": "nearest deadline", "waiting": len(waiting)}
-    if not state.access.needs_grant:
-        return Decision(delta=0, theta=[], keep_j=float(keep_j.max()), reasons=reasons)
-    if len(polled):
-        state.memory["polled_s"][polled] = state.time_s
-    senders, xi = _powers(state, site, keep_j, waiting, slots_left[order], polled)
+    sent_slot = state.memory.setdefault("sent_slot", np.full(len(keep_j), -np.inf))
+    has_rested = state.slot - sent_slot[ids[order]] > queues.patience_slots[ids[order]] / 2
+    has_rested |= state.missed_grants[ids[order]] > 0
+    if can_wait and gap <= _LEFT_OVER_SLOTS:
+        order = order[is_due | has_rested | (own_slots[order] > _SMALL)]
+
+    plan = queues.plan(state, ids[order], polls, keep_j)
+    senders = plan.sensors
+    xi = np.asarray(plan.xi)
+    in_time = calls[slots_left[calls] >= 1]
+    if not np.isin(ids[in_time if len(in_time) else calls], senders[xi > 0]).all():
+        senders, xi = _share(state, site, queues, ids[order], slots_left[order], polls)
+    sent_slot[senders[xi > 0]] = state.slot
+    reasons = {"ranked_by": "nearest deadline", "waiting": len(order)}
     return Decision(delta=0, theta=senders, xi=xi, keep_j=keep_j[senders], reasons=reasons)
 
 
-def _least_gap(state: State, site: _Site, is_low: np.ndarray, is_able: np.ndarray) -> int:
-    """The slots from one uplink to the next, so that there is time to charge."""
-    if (is_low & (site.beam_j > 0)).any():  # then one uplink in the shortest deadline must do
-        shortest = int(site.patience_s.min() / state.radio.slot_s + 1e-9)
-        return max(shortest - 1 - site.retry_slots, 2)
-    many_are_poor = np.count_nonzero(~is_able) > len(is_able) / 10
-    return 2 if many_are_poor else 1
+def _listen(state: State, site: _Site) -> Decision:
+    """An uplink for sensors that need no grant."""
+    reasons = {"ranked_by": "nearest deadline", "waiting": int(np.count_nonzero(state.can_send))}
+    return Decision(delta=0, theta=[], keep_j=float(_keep_j(state, site).max()), reasons=reasons)
 
 
-def _to_poll(state: State, site: _Site, waiting: np.ndarray) -> np.ndarray:
-    """Where idle sensors are silent, those to ask for a pilot, which brings a report."""
-    if state.control.reports == "every-slot":
-        return waiting[:0]
-    polled_s = state.memory.setdefault("polled_s", np.zeros(len(state.battery_j)))
-    silent_s = np.minimum(state.report_age_s, state.time_s - polled_s)
-    round_trip_s = state.lead_s + state.control.report_delay_s + 3 * state.radio.slot_s
-    allowed_s = site.patience_s - round_trip_s - site.retry_slots * state.radio.slot_s
-    can_answer = state.available & (state.battery_j - state.costs.pilot_j > site.low_j)
-    can_answer[waiting] = False
-    if not (can_answer & (silent_s >= allowed_s)).any():
-        return waiting[:0]
-    return np.flatnonzero(can_answer & (silent_s >= 0.75 * allowed_s))  # and those nearly due
+def _slots_to_send(state: State, own_slots: np.ndarray) -> np.ndarray:
+    """A queue needs slots of its own, and shares them with those before it. Allow twice as many."""
+    shared_slots = np.cumsum(own_slots) / state.radio.pilot_symbols
+    return np.ceil(2 * np.maximum(own_slots, shared_slots))
 
 
-def _powers(
+def _keep_j(state: State, site: _Site) -> np.ndarray:
+    """A sender keeps its floor, and what drains until all who are low or send have had a beam."""
+    is_low = state.in_service & (state.battery_j < site.low_j)
+    wait_slots = np.count_nonzero(is_low) + np.count_nonzero(state.can_send) + _SPARE_SLOTS
+    return np.minimum(state.floor_j + wait_slots * site.drain_j, site.low_j)
+
+
+def _least_gap(
     state: State,
     site: _Site,
-    keep_j: np.ndarray,
+    queues: QueueTracker,
+    is_rich: np.ndarray,
+    is_promising: np.ndarray,
+    calls: np.ndarray,
+) -> int:
+    """The slots from one uplink to the next, so that there is time to charge.
+
+    `is_rich` and `is_promising` have an entry for each sensor with data, and `calls` has the places
+    of those that ask for this uplink.
+    """
+    can_recover = state.available & (site.beam_j > site.drain_j) & (state.missed_beams == 0)
+    any_is_low = ((state.battery_j < site.low_j) & can_recover).any()
+    gap = 1 if is_rich.all() and not any_is_low else 2
+    if not is_promising[calls].any():
+        gap = _LEFT_OVER_SLOTS
+    if any_is_low and not (is_rich & is_promising)[calls].any():
+        # Then one uplink in the shortest deadline must do.
+        shortest = int(queues.patience_slots.min() + 1e-9)
+        gap = max(shortest - 1 - queues.retry_slots, gap)
+    return gap
+
+
+def _polls(state: State, site: _Site, queues: QueueTracker) -> np.ndarray:
+    """Where idle sensors are silent, those to ask for a pilot, which brings a report."""
+    if state.control.reports == "every-slot":
+        return np.zeros(0, np.int64)
+    everybody = np.arange(len(state.battery_j))
+    found_bits = queues.arriving_bits(state, everybody, queues.patience_slots.clip(0))
+    send_slots = _slots_to_send(state, found_bits / site.bits_each).clip(1)
+    return queues.polls(state, _keep_j(state, site), send_slots)
+
+
+def _share(
+    state: State,
+    site: _Site,
+    queues: QueueTracker,
     waiting: np.ndarray,
     slots_left: np.ndarray,
-    polled: np.ndarray,
+    polls: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The senders and their ξ: the least that empty the queues of as many as possible."""
-    margin = 1.2 if state.link.is_true else 4.0  # on the SINR, against what the plan cannot know
-    count = len(waiting)
-    while True:
-        senders = np.concatenate([waiting[:count], polled])
-        xi = np.zeros(len(senders))
-        cap = state.max_xi(senders, keep_j=keep_j[senders])
-        signal, coupling = state.link.estimate(senders).terms(cap)
-        bits = state.queue_bits[waiting[:count]]
-        sinr = margin * state.link.coding.needed_sinr(bits, state.radio.payload_uses)
-        # signal·ξ = sinr·(coupling @ ξ + 1) for each one that has data
-        system = np.diag(signal[:count] / sinr) - coupling[:count, :count]
-        xi[:count] = np.linalg.lstsq(system, np.ones(count))[0]
-        if (xi[:count] > 0).all() and (xi <= cap).all():
-            return senders, xi
-        if count <= state.radio.pilot_symbols:
-            break
-        count = max(count // 2, state.radio.pilot_symbols)
-
-    # Not even these all fit. Favour the urgent, at powers that do not mostly interfere.
+    """The senders and their ξ, when not all queues that are due can be emptied in one slot."""
+    # Favour the urgent, at powers that do not mostly interfere.
+    keep_j = _keep_j(state, site)
     weights = np.zeros(len(keep_j))
     weights[waiting] = np.where(slots_left >= 1, 1 / np.maximum(slots_left, 1), 0.01)
-    most_xi = np.full(len(senders), min(4 * site.xi, 1))
+    chosen = waiting[: _SENDERS_PER_PILOT * state.radio.pilot_symbols]
+    senders = np.union1d(chosen, polls)
+    most_xi = np.where(np.isin(senders, chosen), min(4 * site.xi, 1.0), 0.0)
     left_j = state.battery_j[senders] - state.costs.spend_j(most_xi, senders)
     plan = state.solve_uplink(senders, weights, keep_j=np.maximum(keep_j[senders], left_j))
     xi = np.array(plan.xi)
+
     # That favours strong links, so raise each small queue's power to what empties it.
-    small = np.flatnonzero(bits <= _SMALL * site.bits_each)
+    cap = state.max_xi(senders, keep_j=keep_j[senders])
+    signal, coupling = state.link.estimate(senders).terms(cap)
+    is_small = state.queue_bits[senders] <= _SMALL * site.bits_each[senders]
+    small = np.flatnonzero(is_small & (most_xi > 0) & (signal > 0))
+    sinr = queues.needed_sinr(state, senders[small])
     for _ in range(3):
-        needed_xi = sinr[small] * (coupling[small] @ xi + 1) / signal[small]
+        needed_xi = sinr * (coupling[small] @ xi + 1) / signal[small]
         xi[small] = np.minimum(needed_xi, cap[small])
-    return senders, xi
+    is_named = (xi > 0) | np.isin(senders, polls)
+    return senders[is_named], xi[is_named]
 
 
-def _charge(state: State, site: _Site) -> Decision:
-    """The best of three: no beam, one at the neediest sensor, or several at the neediest few."""
-    best_j = np.maximum(site.beam_j, site.stray_j)  # the most that a slot can bring each
-    need_j = np.where(best_j > 0, _need_j(state, site), -np.inf)
-    why: dict[str, Any] = {"scores": need_j, "reasons": {"ranked_by": "least energy gained"}}
-    first = int(need_j.argmax())
-    if need_j[first] == -np.inf:
-        return Decision(delta=1, theta=[], **why)
+def _charge(state: State, site: _Site, polls: np.ndarray) -> Decision:
+    """A slot that charges the neediest sensors. The pilots of the `polls` go out in it as well."""
+    may_pay, keep_j = _pilot_limits(state, site)
+    # The most that a slot can bring each. Without a pilot, that is the stray energy.
+    best_j = np.maximum(site.beam_j * may_pay, site.stray_j)
+    # A sensor that is too empty for a pilot gets that in any slot, so none is spent on it.
+    can_gain = (best_j > 0) & state.available & _has_room(state, site)
 
-    # Where a beam can fail, a pilot must not be what takes a battery under its floor.
-    may_pay = state.available
-    keep_j = np.zeros(len(need_j))
-    if not site.beams_are_certain:
-        keep_j = np.where(state.battery_j < state.floor_j, 0.0, state.floor_j)
-        may_pay = may_pay & (state.battery_j - state.costs.pilot_j >= keep_j)
+    # The APs drop the beam of a sensor that sends no pilot. So a silent one gets no beam until it
+    # has answered a poll.
+    backoff = Backoff.of_beams(state)
+    probes = polls[:0]
+    if np.count_nonzero(backoff.is_silent):
+        can_gain &= ~backoff.is_silent
+        probes = np.flatnonzero(backoff.is_silent & ~backoff.is_skipped & may_pay)
+
+    # A sensor that drains even with every beam would take all slots, so it gets those left over.
+    can_last = can_gain & (np.maximum(site.beam_j, site.stray_j) > site.drain_j)
+    if np.count_nonzero(can_last):
+        can_gain = can_last
+    need_j = np.where(can_gain, _need_j(state, site), -np.inf)
 
     # A joule is worth the slots that it takes to bring it, and less for a sensor that is ahead.
-    slots_ahead = (need_j[first] - need_j) / best_j[first]
-    weights = np.exp(-np.minimum(slots_ahead / 2, 20)) / np.where(need_j > -np.inf, best_j, np.inf)
+    first = int(need_j.argmax())
+    if can_gain[first]:
+        slots_ahead = (need_j[first] - need_j) / best_j[first]
+        weights = np.exp(-np.minimum(slots_ahead / 2, 20)) / np.where(can_gain, best_j, np.inf)
+        decision = _beams(state, site, need_j, weights, may_pay & can_gain, keep_j)
+    else:
+        weights = np.zeros(len(need_j))
+        decision = Decision(delta=1, theta=[])
+
+    if len(polls) or len(probes):
+        keep_j[polls] = np.broadcast_to(state.floor_j, len(keep_j))[polls]
+        keep_j[decision.theta] = decision.keep_j
+        targets = np.union1d(np.union1d(polls, probes), decision.theta).astype(np.int64)
+        eta = state.solve_downlink(targets, weights).eta
+        decision = Decision(delta=1, theta=targets, eta=eta, keep_j=keep_j[targets])
+    decision.scores = need_j
+    decision.reasons = {"ranked_by": "least energy gained"}
+    return decision
+
+
+def _pilot_limits(state: State, site: _Site) -> tuple[np.ndarray, np.ndarray]:
+    """Who may send a pilot for a beam, and the charge that each must keep."""
+    if site.beams_are_certain:
+        return state.available, np.zeros(len(state.battery_j))
+    # Where a beam can fail, a pilot must not be what takes a battery under its floor.
+    keep_j = np.where(state.battery_j < state.floor_j, 0.0, state.floor_j)
+    return state.available & (state.battery_j - state.costs.pilot_j >= keep_j), keep_j
+
+
+def _beams(
+    state: State,
+    site: _Site,
+    need_j: np.ndarray,
+    weights: np.ndarray,
+    may_pay: np.ndarray,
+    keep_j: np.ndarray,
+) -> Decision:
+    """The best of three: no beam, one at the neediest sensor, or several at the neediest few."""
+    first = int(need_j.argmax())
     unbeamed_value = weights @ site.stray_j
     sole_value = weights[first] * _sole_beam_j(state, site, first)
     if state.link.config.energy == "received":  # the others get their stray energy as well
@@ -256,11 +347,11 @@ def _charge(state: State, site: _Site) -> Decision:
         is_repaid = plan.energy_j > site.stray_j[targets]
         if is_repaid.all():
             state.memory["targets"] = len(targets)
-            return Decision(delta=1, theta=targets, eta=plan.eta, keep_j=keep_j[targets], **why)
+            return Decision(delta=1, theta=targets, eta=plan.eta, keep_j=keep_j[targets])
         targets = targets[is_repaid]
     if sole_value > unbeamed_value and may_pay[first]:
-        return Decision(delta=1, theta=[first], keep_j=float(keep_j[first]), **why)
-    return Decision(delta=1, theta=[], **why)
+        return Decision(delta=1, theta=[first], keep_j=float(keep_j[first]))
+    return Decision(delta=1, theta=[])
 
 
 def _need_j(state: State, site: _Site) -> np.ndarray:
@@ -268,9 +359,11 @@ def _need_j(state: State, site: _Site) -> np.ndarray:
     costs = state.costs
     behind_j = costs.initial_j - state.battery_j
     short_j = site.low_j - state.battery_j
-    need_j = np.where(short_j > 0, short_j + behind_j.max(), behind_j)
-    has_room = state.capacity_j - state.battery_j > costs.pilot_j + site.stray_j
-    return np.where(state.in_service & has_room, need_j, -np.inf)
+    return np.where(short_j > 0, short_j + behind_j.max(), behind_j)
+
+
+def _has_room(state: State, site: _Site) -> np.ndarray:
+    return state.in_service & (state.battery_j < site.full_j)
 
 
 def _sole_beam_j(state: State, site: _Site, target: int) -> float:

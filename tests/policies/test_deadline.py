@@ -36,7 +36,8 @@ def test_on_the_warehouse_all_is_on_time_and_the_worst_tag_gains_more_than_by_a_
     simple = run(scenario, trace="off", policy=simple_rule).summary
     assert ours["on_time_share"] == ours["alarm.on_time_share"] == 1
     assert ours["net_power_min_w"] > simple["net_power_min_w"] > 0
-    assert ours["draining_sensors"] == ours["below_floor_share"] == 0 and ours["warnings"] == []
+    assert ours["draining_sensors"] == ours["below_floor_share"] == 0
+    assert all("age of information" in each for each in ours["warnings"])  # the run is short
 
 
 @pytest.mark.parametrize(
@@ -91,4 +92,5 @@ def test_one_tag_with_far_too_much_data_fails_alone(run):
     classes = [netsim.SensorClass(name="camera", sensors=[3], traffic=camera)]
     result = run(WAREHOUSE, values, "off", classes=classes, slots=300)
     assert result.sensors["on_time_share"].drop(3).mean() > 0.95
-    assert any("class camera overflow" in each for each in result.summary["warnings"])
+    (warning,) = result.summary["warnings"]
+    assert "class camera" in warning and "overflow" in warning

@@ -1,0 +1,103 @@
+"""Telling a sensor that does not answer from one that was unlucky, and trying it less often."""
+
+import math
+
+import numpy as np
+
+from netsim._support.arrays import Bools, Floats, Ints
+from netsim.access import Scheduled
+from netsim.policies.state import State
+
+_UNLIKELY = 1e-6  # the chance under which bad luck no longer explains a run of misses
+_UNKNOWN_FAILURE = 0.05  # the chance that a try fails, where it can and nothing says how often
+
+
+class Backoff:
+    """Which sensors have stopped answering, and which of them to leave out of this slot's plan.
+
+    A sensor that declines its grants, is held up or has less energy than the CPU believes falls
+    ever further behind. A scheduler that serves the neediest would then spend every slot on it.
+    With n misses more than bad luck explains, a sensor is tried with the chance 1 / (n + 1). So T
+    slots of silence cost about √(2T) tries, and the first answer ends the backoff.
+
+    Args:
+        state: This slot's state. Its `rng` is drawn from only while some sensor is silent.
+        misses: For each sensor, its misses in a row.
+        failure: The chance that one try fails by bad luck.
+
+    Attributes:
+        is_silent: For each sensor, whether bad luck no longer explains its misses.
+        is_skipped: For each sensor, whether it is silent and is not to be tried in this slot.
+
+    Example:
+        >>> state = netsim.Simulation(netsim.Scenario()).state
+        >>> Backoff(state, np.array([0, 10**9]), failure=0.1).is_skipped.tolist()
+        [False, True]
+    """
+
+    def __init__(self, state: State, misses: Ints, failure: float) -> None:
+        self.is_silent: Bools = misses > 0
+        self.is_skipped: Bools = self.is_silent
+        if not np.count_nonzero(self.is_silent):
+            return
+        unexplained = misses - (tries_for(failure, _UNLIKELY) - 1)
+        self.is_silent = unexplained > 0
+        self.is_skipped = self.is_silent
+        if self.is_silent.any():
+            # One draw serves all, so that silent sensors are tried in the same slots.
+            self.is_skipped = self.is_silent & (state.rng.random() * (unexplained + 1) >= 1)
+
+    @classmethod
+    def of_grants(cls, state: State) -> "Backoff":
+        """The backoff of the sensors that deliver none of the data that is asked of them."""
+        return cls(state, state.missed_grants, failure_chance(state))
+
+    @classmethod
+    def of_beams(cls, state: State) -> "Backoff":
+        """The backoff of the sensors that send no pilot for their beams."""
+        return cls(state, state.missed_beams, state.control.order_loss)
+
+
+def cannot_be_charged(state: State) -> Bools:
+    """Who is not worth charging in this slot: it sends no pilots, or drains faster than it gains.
+
+    A sensor that cannot pay for a pilot gains only stray energy.
+    """
+    costs = state.costs
+    version, is_too_far, needs_beams = state.memory.get("out of reach", (None, None, None))
+    if version != state.site_version:
+        drain_j = costs.sleep_j + costs.leak_j
+        needs_beams = costs.harvest_j(state.link.stray_j(state.budget)) <= drain_j
+        beam_j = costs.harvest_j(state.link.full_beam_j(1)) - costs.pilot_j
+        is_too_far = needs_beams & (beam_j <= drain_j)
+        state.memory["out of reach"] = (state.site_version, is_too_far, needs_beams)
+    return is_too_far | (needs_beams & ~state.available) | Backoff.of_beams(state).is_skipped
+
+
+def ranked_last(scores: Floats, is_last: Bools) -> Floats:
+    """The `scores`, with those that are marked under all others but still in their order."""
+    if not np.count_nonzero(is_last):
+        return scores
+    return np.where(is_last, scores - np.ptp(scores) - 1, scores)
+
+
+def goes_as_planned(state: State) -> bool:
+    """Whether a sensor that hears its grant sends just that, over the link that was planned."""
+    return state.link.is_true and type(state.access) is Scheduled
+
+
+def failure_chance(state: State) -> float:
+    """The chance that one try to get a sensor's data fails, as far as the scenario tells."""
+    order_loss = state.control.order_loss
+    if not state.access.needs_grant:  # a sensor sends by chance, and then a tenth may collide
+        return 1 - 0.9 * getattr(state.access, "chance", 0.5) * (1 - order_loss)
+    if state.link.coding.loses_blocks or not goes_as_planned(state):
+        return max(order_loss, _UNKNOWN_FAILURE)
+    return order_loss
+
+
+def tries_for(failure: float, miss_chance: float) -> int:
+    """The number of tries that all fail with at most the `miss_chance`."""
+    if failure == 0:
+        return 1
+    return math.ceil(math.log(miss_chance) / math.log(min(failure, 0.99)))

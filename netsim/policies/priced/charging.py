@@ -75,6 +75,15 @@ class Charger:
             targets = np.setdiff1d(targets, fullest_first[: (len(losers) + 1) // 2])
         return best
 
+    def with_polls(self, plan: Plan, polls: np.ndarray, size: int | None) -> Charge:
+        """The slot of this `plan` with the `polls` as targets too, in a set of at most `size`."""
+        others = np.setdiff1d(plan.sensors, polls)
+        if size is not None:
+            order = np.lexsort((self.turns_left[others], ~self._needy[others]))
+            others = others[order][: size - len(polls)]
+        # Other beams may not repay the pilot of a target that relied on its own.
+        return self._beamed(np.union1d(others[self._safe[others]], polls))
+
     def _targets(self, count: int, fill: bool) -> np.ndarray:
         """The needy, and then those whose charge lasts for the fewest turns."""
         state = self._state

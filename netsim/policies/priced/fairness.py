@@ -23,7 +23,9 @@ class Leads:
         self._emptied = np.zeros(len(turn_rate), bool)  # whether its last turn emptied its queue
         self.pace = _harmonic_mean(turn_rate)  # the rate that counts as one turn
 
-    def update(self, state: State, turn_rate: np.ndarray, limits: Limits) -> None:
+    def update(
+        self, state: State, turn_rate: np.ndarray, limits: Limits, is_silent: np.ndarray
+    ) -> None:
         """Book the last slot. `turn_rate` is what each sensor usually delivers in a turn."""
         delivered = state.rate_sum - self._rate_sum
         self._rate_sum = state.rate_sum
@@ -32,11 +34,11 @@ class Leads:
         # get ahead, and be made to wait, just because more packets had come.
         self._lead += np.where(self._emptied, np.sign(delivered), turns)
 
-        has_data = state.in_service & (state.queue_bits > 0)
+        has_data = state.in_service & (state.queue_bits > 0) & ~is_silent
         has_energy = limits.chargeable | (state.battery_j > limits.keep_j + limits.overhead_j)
         self._waited = np.where(has_data & has_energy & (delivered <= 0), self._waited + 1, 0)
 
-        # Only a sensor that has data, and that beams can help, holds the others back.
+        # Only a sensor that has data, answers and can be charged holds the others back.
         waiting = has_data & limits.served
         if waiting.any():
             self._lead = np.maximum(self._lead - self._lead[waiting].min(), 0)

@@ -1,6 +1,6 @@
 """What the gains and the devices fix for each sensor: what it keeps, and what a beam brings it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -27,7 +27,16 @@ class Limits:
     overhead_j: np.ndarray  # what a turn costs besides the data's power
     credit_j: np.ndarray  # what its data may be planned to cost, however little the sensor holds
     chargeable: np.ndarray  # whether charging the sensor is of any use
+    needs_beams: np.ndarray  # whether it is of no use while the sensor cannot pay for a pilot
     served: np.ndarray  # the chargeable or, if nobody is, all who are in service
+
+    def without(self, state: State, is_skipped: np.ndarray) -> "Limits":
+        """The limits for a slot in which some sensors are not to be charged."""
+        if not np.count_nonzero(is_skipped):
+            return self
+        chargeable = self.chargeable & ~is_skipped
+        served = chargeable if chargeable.any() else state.in_service & ~is_skipped
+        return replace(self, chargeable=chargeable, served=served)
 
 
 def limits_of(state: State, targets: int) -> Limits:
@@ -49,7 +58,8 @@ def limits_of(state: State, targets: int) -> Limits:
     beamed_j = costs.harvest_j(state.link.full_beam_j(targets)) - costs.pilot_j
     unbeamed_j = costs.harvest_j(state.link.stray_j(state.budget))
     best_j = np.maximum(beamed_j, unbeamed_j)
-    gains_enough = best_j - drain_j > overhead_j / GIVE_UP_SLOTS
+    least_j = overhead_j / GIVE_UP_SLOTS
+    gains_enough = best_j - drain_j > least_j
     chargeable = state.in_service & gains_enough & (room_j > overhead_j + _TINY_J)
 
     # Half of the room at most, so that a small battery need not be quite full before it sends.
@@ -64,5 +74,6 @@ def limits_of(state: State, targets: int) -> Limits:
         overhead_j=overhead_j,
         credit_j=credit_j,
         chargeable=chargeable,
+        needs_beams=unbeamed_j - drain_j <= least_j,
         served=chargeable if chargeable.any() else state.in_service,
     )

@@ -10,6 +10,9 @@ A slot either has some sensors send (uplink) or has the APs charge them (WPT). I
 5. If one of them cannot pay and keep its floor and a reserve, the APs charge, and the next slot
    plans again. They also charge if nobody would send. Otherwise the plan is carried out.
 
+Queues that one slot can empty need none of this, and `packets.py` serves them first. A sensor that
+has stopped answering is left out of most plans, so that the others do not wait for it.
+
 So powers are steady, and the APs charge on demand. A sensor's *turn* is an uplink slot in which it
 is active. Rates are in bit/s/Hz. Arrays have an entry for each of the K sensors, but those of a
 `Plan` have one for each of its `sensors`. Decisions are `partial`: to keep the floor, a set may be
@@ -20,6 +23,7 @@ import math
 
 import numpy as np
 
+from netsim.policies.backoff import Backoff
 from netsim.policies.decision import Decision, Plan
 from netsim.policies.state import State
 from netsim.solvers import highest
@@ -27,7 +31,8 @@ from netsim.solvers import highest
 from .charging import Charger
 from .fairness import Leads
 from .limits import limits_of
-from .senders import SetSize, Spreader, must_poll
+from .packets import Packets
+from .senders import SetSize, Spreader
 
 MEMORY = 20  # the samples in a running mean: more is steadier, and slower to follow a change
 # Spare charge is spread over this many slots plus the slots so far. The run's length is not known,
@@ -56,6 +61,7 @@ class Planner:
     def __init__(self, state: State, active: int | None) -> None:
         radio = state.radio
         sensors = len(state.battery_j)
+        self._active = active
         self._fills_sets = active is not None
         self._set_size = SetSize(state, active)  # how many send
         self._spreader = Spreader()  # who: the urgent that disturb each other little
@@ -69,7 +75,11 @@ class Planner:
         #   overhead_j   what a turn costs it for its pilot and circuits
         #   credit_j     what it may plan to spend on data without holding it: a few full beams
         # It is `chargeable` unless beams are of no use to it.
-        self._limits = limits_of(state, self._target_count)
+        self._site_limits = limits_of(state, self._target_count)
+        self._limits = self._site_limits  # those of this slot
+        self._may_send = state.can_send  # in this slot: without the silent sensors that it skips
+        self._polls = np.zeros(0, np.int64)  # who is asked for a report in this slot
+        self._packets = Packets(state, active) if state.has_traffic else None
 
         # The first guess: a turn uses its share of one WPT slot and of the spare charge, and meets
         # no interference.
@@ -89,20 +99,62 @@ class Planner:
 
     def observe(self, state: State) -> None:
         """Catch up with the site, and with what the sensors have delivered."""
-        if self._limits.site_version != state.site_version:
-            self._limits = limits_of(state, self._target_count)
-        self.leads.update(state, self.turn_rate.values, self._limits)
+        if self._site_limits.site_version != state.site_version:
+            self._site_limits = limits_of(state, self._target_count)
+        grants = Backoff.of_grants(state)
+        beams = Backoff.of_beams(state)
+        self._may_send = state.can_send & ~grants.is_skipped
+        is_dead = self._site_limits.needs_beams & ~state.available
+        self._limits = self._site_limits.without(state, beams.is_skipped | is_dead)
+        self.leads.update(state, self.turn_rate.values, self._limits, grants.is_silent)
 
     def decide(self, state: State, urgency: np.ndarray) -> Decision:
         """The slot's decision. `urgency` is what each one's next turn is worth, in any unit."""
         limits = self._limits
-        waiting = state.in_service & (state.queue_bits > 0)
-        is_down = waiting & ~state.can_send
+        is_down = state.in_service & (state.queue_bits > 0) & ~state.can_send
         is_low = limits.chargeable & ((state.battery_j < limits.alarm_j) | is_down)
+        packets = self._packets
+        if packets is None:
+            return self._by_prices(state, urgency, is_low)
+
+        packets.queues.update(state)
+        rivals = int(np.count_nonzero(self._may_send | is_low))
+        self._polls = packets.polls(state, limits.safe_j, rivals)
+        decision = self._empty_queues(state, packets, is_low)
+        if decision is None:
+            decision = self._by_prices(state, urgency, is_low)
+        packets.queues.note(state, decision)
+        return decision
+
+    def _empty_queues(self, state: State, packets: Packets, is_low: np.ndarray) -> Decision | None:
+        """An uplink that empties queues with the energy that their sensors hold, if one is due."""
+        limits = self._limits
+        # Power grows exponentially with the bits, so a long queue must not use up a battery.
+        spare_j = state.battery_j - limits.keep_j
+        turn_j = np.maximum(limits.overhead_j + limits.credit_j, spare_j / LEAST_HORIZON_TURNS)
+        keep_j = np.maximum(limits.keep_j, state.battery_j - turn_j)
+
+        send = None
+        if not is_low.any():
+            send = packets.all_at_once(state, self._may_send, self._polls, keep_j)
+        would_cross_floor = (state.battery_j >= state.floor_j) & (state.battery_j < limits.safe_j)
+        is_draining = state.costs.sleep_j + state.costs.leak_j > 0
+        if send is None and not (is_low & is_draining & would_cross_floor).any():
+            send = packets.for_the_pressed(state, self._may_send, self._polls, keep_j)
+        if send is None:
+            return None
+        self._book(state, send)
+        return send.decision(
+            partial=True, scores=state.oldest_packet_s, ranked_by="queues that one slot empties"
+        )
+
+    def _by_prices(self, state: State, urgency: np.ndarray, is_low: np.ndarray) -> Decision:
+        """The steps that the top of this file lists."""
         charge = self._charge(state, is_low, "under the floor, or about to be")
         if charge is not None:
             return charge
 
+        waiting = state.in_service & (state.queue_bits > 0)
         if waiting.any():
             urgency = urgency / urgency[waiting].mean()
         weights = urgency / self.turn_rate.values  # so that a usual turn is worth its urgency
@@ -116,22 +168,26 @@ class Planner:
             return charge
         if is_short.any():  # and no beam helps them, so they make do with what they hold
             send = self._uplink(state, urgency, weights, prices, credit_j=0.0)
-        if not send.rate.any() and not must_poll(state):
+        if not send.rate.any():
             charge = self._charge(state, state.in_service, "topped up while nobody sends")
             if charge is not None:
                 return charge
 
-        ids = send.sensors
-        self.leads.expect(state, send)
-        self._slots_between_turns.add(ids, np.maximum(state.slot - self._last_turn[ids], 1))
-        self._last_turn[ids] = state.slot
-        send.keep_j = self._guard_j(state, ids)
+        self._book(state, send)
         return send.decision(
             partial=True,
             scores=urgency,
             ranked_by="urgency, less the overlap with other senders",
             uplink_value=send.value,
         )
+
+    def _book(self, state: State, send: Plan) -> None:
+        """Note the turns of an uplink that is being ordered, and tell its senders what to keep."""
+        ids = send.sensors
+        self.leads.expect(state, send)
+        self._slots_between_turns.add(ids, np.maximum(state.slot - self._last_turn[ids], 1))
+        self._last_turn[ids] = state.slot
+        send.keep_j = self._guard_j(state, ids)
 
     def _prices(self, state: State, urgency: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """The worth λ of a joule to each sensor, from 1/λ = from_beams + from_spare.
@@ -174,22 +230,22 @@ class Planner:
         # The charge that the plan may go down to. On credit, it can be under 0.
         lowest_j = np.minimum(self._limits.keep_j, state.battery_j - credit_j)
         budget_j = state.battery_j - lowest_j
-        can_afford_data = state.can_send & (state.costs.affordable_xi(budget_j) > 0)
+        can_afford_data = self._may_send & (state.costs.affordable_xi(budget_j) > 0)
         can_only_pilot = state.available & ~can_afford_data & (budget_j >= state.costs.pilot_j)
-
-        candidates = can_afford_data
-        if must_poll(state):
-            # A silent sensor may have data. After two rounds, its poll is as urgent as a turn.
-            candidates = can_afford_data | can_only_pilot
-            rounds = np.maximum(state.slot - self._last_turn, 1) / self._round_slots()
-            urgency = np.where(can_afford_data, urgency, rounds / 2)
+        # One that is there only for its pilot gets no power for data.
+        lowest_j = np.where(can_afford_data, lowest_j, state.battery_j)
+        polls = self._polls
 
         def plan_for(count: int) -> Plan:
-            ids = self._spreader.choose(state, urgency, candidates, count)
+            seats = count - len(polls) if self._fills_sets else count
+            ids = self._spreader.choose(state, urgency, can_afford_data, seats)
+            if len(polls):
+                ids = np.union1d(ids, polls)
             if self._fills_sets and len(ids) < count:
                 stock = budget_j / self._limits.full_beam_j
-                richest = highest(stock, can_only_pilot & ~candidates, count - len(ids))
-                ids = np.union1d(ids, richest)
+                can_fill = can_only_pilot.copy()
+                can_fill[polls] = False
+                ids = np.union1d(ids, highest(stock, can_fill, count - len(ids)))
             return state.solve_uplink(ids, weights, prices, keep_j=lowest_j[ids])
 
         return self._set_size.best(state.slot, plan_for)
@@ -198,7 +254,7 @@ class Planner:
         """Update the means from a planned uplink, whether or not it can be paid for yet."""
         ids = send.sensors
         spent_j = -send.energy_j
-        has_data = state.can_send[ids]
+        has_data = self._may_send[ids]
         self.turn_rate.add(ids[has_data], send.rate[has_data])
         self._turn_j.add(ids, spent_j)
 
@@ -241,6 +297,8 @@ class Planner:
         plan, stored_j, worth = charger.best(self._target_count, self._fills_sets)
         if worth <= 0:
             return None
+        if len(self._polls):
+            plan, stored_j, _ = charger.with_polls(plan, self._polls, self._active)
 
         beams = np.sum(np.maximum(stored_j, 0) / limits.full_beam_j, where=limits.chargeable)
         self._beams_per_slot += (beams - self._beams_per_slot) / MEMORY

@@ -29,7 +29,7 @@ class Spreader:
         """The ids of `count` of the sensors `allowed`, or of all of them if there are fewer."""
         scores = URGENCY_WORTH * np.log(urgency)
         pool = highest(scores, allowed, max(POOL, 3 * count))
-        if count == 1 or len(pool) <= count:
+        if count <= 1 or len(pool) <= count:
             return highest(scores, allowed, count)
 
         key = (state.site_version, pool.tobytes())
@@ -57,13 +57,11 @@ class SetSize:
 
     def __init__(self, state: State, given: int | None) -> None:
         self._most = min(len(state.battery_j), LARGEST_FREE_SET)
-        # A poll adds nothing to a plan's value, so the search would squeeze the polls out.
-        self._is_free = given is None and not must_poll(state)
+        self._is_free = given is None
         self._tries_larger = True
         self._next_try = 0
         # Where pilots are free, the best size is about three sensors to a pilot symbol.
-        first = 3 * state.radio.pilot_symbols if self._is_free else state.radio.pilot_symbols
-        self.count = given or min(first, self._most)
+        self.count = given or min(3 * state.radio.pilot_symbols, self._most)
 
     def best(self, slot: int, plan_for: Callable[[int], Plan]) -> Plan:
         """The plan for the present size, or for a neighbouring one if that is worth more."""
@@ -82,8 +80,3 @@ class SetSize:
         self._tries_larger = not self._tries_larger
         self._next_try = slot + _REST_SLOTS
         return plan
-
-
-def must_poll(state: State) -> bool:
-    """Whether the CPU learns of a packet only by asking its sensor for a pilot."""
-    return state.has_traffic and state.control.reports == "when-active"

@@ -114,6 +114,20 @@ def _had_packets_while_down(original: Result, _: Result) -> bool:
     return original.parameters.get("traffic") is not None and bool(was_down)
 
 
+def _prices_packets(original: Result, repeated: Result) -> bool:
+    is_priced = _setting("policy", "Priced", "ProportionalFair")(original, repeated)
+    return is_priced and stored(original).has_traffic
+
+
+def _may_have_lost_sensors(original: Result, repeated: Result) -> bool:
+    """Whether a shipped policy may have met a sensor that did not answer, or that ran low."""
+    policies = "DriftPlusPenalty", "Greedy", "HarvestThenTransmit", "Priced", "ProportionalFair"
+    signs = "wasted_grants", "below_floor_share", "outages"
+    has_a_sign = any(original.summary.get(sign) for sign in signs)
+    may_fail = original.parameters.get("link.coding") not in (None, "Shannon")
+    return _setting("policy", *policies)(original, repeated) and (has_a_sign or may_fail)
+
+
 def _counts_fronthaul_anew(original: Result, repeated: Result) -> bool:
     has_cost = original.parameters.get("consumption.scalar_j")
     return bool(has_cost) and _changed("consumed_j")(original, repeated)
@@ -195,6 +209,23 @@ OF_THE_TRAJECTORY = [
         (1, 3),
         _own_code("harvester", "propagation", "link.coding"),
         "a function that np.vectorize made is no longer cut to integers",
+    ),
+    Correction(
+        (1, 3),
+        _setting("policy", "Deadline"),
+        "the policy deadline leaves time for lost reports, plans for each sensor's own link and "
+        "store, and does not wait for sensors that are silent or cannot be kept alive",
+    ),
+    Correction(
+        (1, 3),
+        _prices_packets,
+        "the policy priced sends the queues that one slot can empty, whatever their price, and "
+        "polls in slots of either mode",
+    ),
+    Correction(
+        (1, 3),
+        _may_have_lost_sensors,
+        "the shipped policies do not wait for sensors that are silent or cannot be kept alive",
     ),
 ]
 

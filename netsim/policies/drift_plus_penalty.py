@@ -3,6 +3,7 @@
 from typing import Any
 
 from netsim.parameters.fields import Params, choice, positive, real, whole
+from netsim.policies.backoff import Backoff, cannot_be_charged, ranked_last
 from netsim.policies.decision import Decision
 from netsim.policies.planning import SOLVERS
 from netsim.policies.polling import must_poll, note_uplink, senders_and_polls
@@ -12,6 +13,9 @@ from netsim.units import mJ
 
 class DriftPlusPenalty(Params):
     """Charge the largest backlogs X or hear the largest backlogs Y, whichever gains more.
+
+    The paper assumes that every sensor answers and can be kept alive. The backlogs of one that does
+    not would grow without bound and take every slot, so they are left out.
 
     Args:
         active: Ka, the size of every active set.
@@ -34,15 +38,21 @@ class DriftPlusPenalty(Params):
     solver: str = choice("tuned", *SOLVERS)
 
     def __call__(self, state: State) -> Decision:
-        # (45): the rate that is admitted to every backlog Y.
-        r = state.r_max if state.y.dot(state.can_send) <= self.w else 0.0
-        # X and the energies both enter the objective in `energy_unit_j`.
-        price = state.x_j / self.energy_unit_j**2
+        grants = Backoff.of_grants(state)
+        is_lost = cannot_be_charged(state)
+        y = state.y * ~grants.is_skipped
+        x_j = state.x_j * ~is_lost
 
-        targets = state.top(state.x_j, self.active)
+        # (45): the rate that is admitted to every backlog Y.
+        r = state.r_max if y.dot(state.can_send & ~grants.is_silent) <= self.w else 0.0
+        # X and the energies both enter the objective in `energy_unit_j`.
+        price = x_j / self.energy_unit_j**2
+
+        targets = state.top(ranked_last(x_j, is_lost), self.active)
         charge = state.solve_downlink(targets, price, solver=self.solver)
-        senders = senders_and_polls(state, state.y, self.active, prefer=state.can_send)
-        send = state.solve_uplink(senders, state.y, price, solver=self.solver)
+        may_send = state.can_send & ~grants.is_skipped
+        senders = senders_and_polls(state, y, self.active, prefer=may_send)
+        send = state.solve_uplink(senders, y, price, solver=self.solver)
 
         wpt_value = charge.value
         uplink_value = send.value

@@ -1,15 +1,18 @@
 """The paper's benchmark."""
 
+from netsim._support.arrays import Bools
 from netsim.parameters.fields import Params, whole
+from netsim.policies.backoff import Backoff, cannot_be_charged, ranked_last
 from netsim.policies.decision import Decision
-from netsim.policies.polling import note_uplink, senders_and_polls
+from netsim.policies.polling import must_poll, note_uplink, senders_and_polls
 from netsim.policies.state import State
 
 
 class Greedy(Params):
     """The fullest sensors send at full power until one is empty, and then the emptiest are charged.
 
-    The beams have equal shares, and go on until every battery is back at the floor.
+    The beams have equal shares, and go on until every battery is back at the floor. The others do
+    not wait for a sensor that does not answer, or that no beam can keep alive.
 
     Args:
         active: The size of every active set.
@@ -24,26 +27,34 @@ class Greedy(Params):
 
     def __call__(self, state: State) -> Decision:
         battery_j = state.battery_j
-        is_under_floor = state.in_service & (battery_j < state.floor_j)
+        is_lost = cannot_be_charged(state)
+        counts = state.in_service & ~is_lost
+        is_under_floor = counts & (battery_j < state.floor_j)
         still_charging = state.memory.get("charging", False) and is_under_floor.any()
-        state.memory["charging"] = still_charging or _one_is_empty(state)
+        state.memory["charging"] = still_charging or _one_is_empty(state, counts)
 
-        if state.memory["charging"]:
-            targets = state.top(-battery_j, self.active)
+        # Sensors that all decline to send may be waiting for energy.
+        is_skipped = Backoff.of_grants(state).is_skipped
+        may_send = state.can_send & ~is_skipped
+        all_decline = is_skipped.any() and not may_send.any() and not must_poll(state)
+
+        if state.memory["charging"] or all_decline:
+            targets = state.top(ranked_last(-battery_j, is_lost), self.active)
             reasons = {
                 "ranked_by": "lowest battery",
                 "phase": "charging until every battery is back at the floor",
             }
             return Decision(delta=1, theta=targets, scores=-battery_j, reasons=reasons)
 
-        senders = senders_and_polls(state, battery_j, self.active, prefer=state.can_send)
+        scores = ranked_last(battery_j, is_skipped)
+        senders = senders_and_polls(state, scores, self.active, prefer=may_send)
         note_uplink(state, senders)
         reasons = {"ranked_by": "highest battery", "phase": "sending until a battery is empty"}
         return Decision(delta=0, theta=senders, scores=battery_j, reasons=reasons)
 
 
-def _one_is_empty(state: State) -> bool:
+def _one_is_empty(state: State, counts: Bools) -> bool:
     lacks_pilot = ~state.available
     is_down = (state.queue_bits > 0) & ~state.can_send
     is_empty = lacks_pilot | is_down | (state.battery_j <= 0)
-    return bool((state.in_service & is_empty).any())
+    return bool((counts & is_empty).any())

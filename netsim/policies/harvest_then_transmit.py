@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from netsim.parameters.fields import Params, choice, positive, whole
+from netsim.policies.backoff import Backoff, cannot_be_charged, ranked_last
 from netsim.policies.decision import Decision
 from netsim.policies.polling import note_uplink, senders_and_polls
 from netsim.policies.state import State
@@ -15,7 +16,7 @@ class HarvestThenTransmit(Params):
     """A fixed share of the slots charges the emptiest sensors. In the rest, the least served send.
 
     Each sender may spend what it holds above the floor, spread over the turns that it has between
-    two charges.
+    two charges. A sensor that does not answer, or that no beam can keep alive, comes last.
 
     Args:
         active: The size of every active set.
@@ -36,21 +37,25 @@ class HarvestThenTransmit(Params):
     def __call__(self, state: State) -> Decision:
         if self._charges_before(state.slot + 1) > self._charges_before(state.slot):
             scores = -state.battery_j
-            targets = state.top(scores, self.active)
+            targets = state.top(ranked_last(scores, cannot_be_charged(state)), self.active)
             reasons: dict[str, Any] = {"ranked_by": "lowest battery"}
             return Decision(delta=1, theta=targets, scores=scores, reasons=reasons)
 
         costs = state.costs
         spare_j = state.battery_j - state.floor_j * (1 + 1e-12)  # rounding must not cross the floor
         scores = -state.rate_sum
-        can_pay = state.can_send & (spare_j > costs.pilot_j)
-        senders = senders_and_polls(state, scores, self.active, prefer=can_pay)
+        is_skipped = Backoff.of_grants(state).is_skipped
+        can_pay = state.can_send & (spare_j > costs.pilot_j) & ~is_skipped
+        senders = senders_and_polls(
+            state, ranked_last(scores, is_skipped), self.active, prefer=can_pay
+        )
         note_uplink(state, senders)
 
         # Both kinds of slot go round the same sensors in sets of one size, so the shares of time
         # give a sensor's turns between two charges.
         turns = max(1 / self.charge_share - 1, 1)
         allowance_j = np.minimum(spare_j, costs.pilot_j + costs.circuit_j + spare_j / turns)
+        allowance_j[is_skipped] = 0  # or the powers would be planned around data that never comes
         keep_j = (state.battery_j - allowance_j)[senders]
         # The order guards only the floor, and the pilot goes out even from under that.
         guard_j = np.minimum(state.floor_j, state.battery_j - costs.pilot_j)[senders]

@@ -150,6 +150,8 @@ def test_a_modules_examples_run(name, monkeypatch):
         monkeypatch.setattr(
             f"{name}.__test__", {each.__name__: each.__doc__ for each in errors}, raising=False
         )
+    if name == "netsim.files.data":
+        monkeypatch.setattr(f"{name}.__test__", {"Data": netsim.Data.__doc__}, raising=False)
     options = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
     failed, tried = doctest.testmod(
         import_module(name), extraglobs=EXAMPLES_SEE, optionflags=options

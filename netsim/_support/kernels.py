@@ -15,6 +15,8 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "nogil": True,
 }
+# Plain arithmetic in the written order, which gives the same bits as Python's.
+_EXACT_OPTIONS: dict[str, Any] = {"error_model": "numpy"}
 announces = True  # of a sweep's local workers, only one does
 
 
@@ -45,6 +47,7 @@ def _types(signature: str) -> tuple[Any, ...]:
         "b": numba.boolean,
         "c": numba.complex128,
         "u": numba.uint64,
+        "A": numba.types.PyArray(numba.float64, 1, "C"),
         "g": numba.types.NumPyRandomGeneratorType("NumPyRandomGeneratorType"),
     }
     types = []
@@ -57,7 +60,14 @@ def _types(signature: str) -> tuple[Any, ...]:
     return tuple(types)
 
 
-def _compile(function: Callable[..., Any], signature: str) -> Callable[..., Any]:
+@functools.cache
+def _make_callable_from_kernels(function: Callable[..., Any]) -> None:
+    from numba.extending import register_jitable
+
+    register_jitable(**_EXACT_OPTIONS)(function)
+
+
+def _compile(function: Callable[..., Any], signature: str, options: Any) -> Callable[..., Any]:
     import numba
     from numba.core import event
 
@@ -73,24 +83,34 @@ def _compile(function: Callable[..., Any], signature: str) -> Callable[..., Any]
         # A damaged cache can raise anything. A fault in the kernel itself comes up again in the
         # last attempt.
         with contextlib.suppress(Exception):
-            return numba.njit([types], cache=True, **_OPTIONS)(function)
+            return numba.njit([types], cache=True, **options)(function)
         with contextlib.suppress(Exception):
-            numba.njit(cache=True, **_OPTIONS)(function).recompile()  # empties this kernel's cache
-            return numba.njit([types], cache=True, **_OPTIONS)(function)
-        return numba.njit([types], **_OPTIONS)(function)  # there is nowhere to keep a cache
+            numba.njit(cache=True, **options)(function).recompile()  # empties this kernel's cache
+            return numba.njit([types], cache=True, **options)(function)
+        return numba.njit([types], **options)(function)  # there is nowhere to keep a cache
 
 
 class _Kernel:
-    def __init__(self, function: Callable[..., Any], signature: str) -> None:
+    def __init__(self, function: Callable[..., Any], signature: str, calls: Any = None) -> None:
         self.function = function
         self.signature = signature
+        self._calls = calls
 
     @functools.cached_property
     def machine_code(self) -> Callable[..., Any]:
         started = time.perf_counter()
-        code = _compile(self.function, self.signature)
+        if self._calls is not None:
+            _make_callable_from_kernels(self._calls)
+        options = _OPTIONS if self._calls is None else _EXACT_OPTIONS
+        code = _compile(self.function, self.signature, options)
         _loading.seconds += time.perf_counter() - started
         return code
+
+    @property
+    def unchecked(self) -> Callable[..., Any]:
+        """The machine code itself, which is quicker to call since it takes the types on trust."""
+        compiled = getattr(self.machine_code, "overloads", None)  # none if Numba is turned off
+        return next(iter(compiled.values())).entry_point if compiled else self.function
 
     def __call__(self, *arguments: Any) -> Any:
         return self.machine_code(*arguments)
@@ -109,3 +129,13 @@ def kernel(signature: str) -> Callable[[_F], _F]:
             float matrix, a complex vector that the kernel writes to, and an integer.
     """
     return lambda function: cast(Any, _Kernel(function, signature))
+
+
+def exact_kernel(signature: str, calls: Callable[..., Any]) -> Callable[[Any], Any]:
+    """Compile a function whose arithmetic must round as Python's does.
+
+    Args:
+        signature: As for `kernel`, and A for an `array.array` of doubles.
+        calls: The plain function of the same file that it calls.
+    """
+    return lambda function: _Kernel(function, signature, calls)

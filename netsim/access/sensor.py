@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from netsim._support.arrays import stream
-from netsim.devices import Radio
+from netsim.devices import Radio, sensor_state
 from netsim.parameters.fields import check_real
 
 
@@ -26,17 +25,16 @@ class Sensor:
         0.0
     """
 
-    def __init__(self, node: Any, radio: Radio, seed: int) -> None:
+    def __init__(self, node: Any, radio: Radio) -> None:
         self.id: int = node.index
         self.radio = radio
         self.memory: dict[str, Any] = {}
         self._node = node
-        self._seed = seed
 
     @cached_property
     def rng(self) -> np.random.Generator:
         """Its own seeded random stream."""
-        return stream(self._seed, "access", self.id)
+        return self._node.streams.get("access", self.id)
 
     @property
     def time_s(self) -> float:
@@ -46,27 +44,27 @@ class Sensor:
     @property
     def battery_j(self) -> float:
         """Its charge at the start of the slot, in J."""
-        return self._node.battery.level_j
+        return self._node.state[sensor_state.BATTERY_J]
 
     @property
     def floor_j(self) -> float:
         """The paper's b0, in J."""
-        return self._node.battery.floor_j
+        return self._node.state[sensor_state.FLOOR_J]
 
     @property
     def down(self) -> bool:
         """Whether it has run empty and not yet restarted. It then sends no data."""
-        return self._node.battery.down
+        return bool(self._node.state[sensor_state.DOWN])
 
     @property
     def x_j(self) -> float:
         """Its energy backlog X, in J."""
-        return self._node.x_j
+        return self._node.state[sensor_state.X_J]
 
     @property
     def y(self) -> float:
         """Its rate backlog Y, in bit/s/Hz."""
-        return self._node.y
+        return self._node.state[sensor_state.Y]
 
     @property
     def queue_bits(self) -> float:

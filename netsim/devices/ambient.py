@@ -156,6 +156,13 @@ class RecordedPower(Recording):
             self.check_fit(sensors)
         return np.concatenate([energy_j, np.zeros(sensors - len(energy_j))])
 
+    def next_change_s(self, time_s: float) -> float:
+        """Return the first time after `time_s` at which a sensor's power may change, in seconds."""
+        if self.repeat_s is None:
+            return self._steps.next_moment_s(time_s)
+        rounds, within_s = divmod(time_s, self.repeat_s)
+        return rounds * self.repeat_s + min(self._steps.next_moment_s(within_s), self.repeat_s)
+
     def _repeated_j(self, start_s: float, end_s: float, period_s: float) -> Floats:
         first_round, from_s = divmod(start_s, period_s)
         last_round, to_s = divmod(end_s, period_s)
@@ -246,6 +253,10 @@ class _Steps:
         between_j = self._before_j[last] - self._before_j[second]
         tail_j = self._powers_w[last] * (end_s - self._times_s[last])
         return np.where(first == last, steady_j, head_j + between_j + tail_j)
+
+    def next_moment_s(self, time_s: float) -> float:
+        rank = bisect.bisect_right(self._moments_s, time_s)
+        return self._moments_s[rank] if rank < len(self._moments_s) else math.inf
 
     def _steps_at(self, time_s: float) -> Ints:
         """Each sensor's step. Most slots lie between the same two rows as the one before."""

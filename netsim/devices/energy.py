@@ -104,6 +104,8 @@ class Device(Params):
         ambient_w: Harvest that is not RF, such as light, in W as it reaches the battery: a number,
             a function of the time in s and the sensor's id, or a `RecordedPower` or its log. A
             function is asked for the middle of each slot.
+        cold_start_w: The RF power, in W, that the harvester needs while the sensor is down. Under
+            it, a sensor that has run empty harvests no RF; a running one is not affected.
 
     >>> lit = netsim.Device(ambient_w=lambda time_s, sensor: 1e-3 if sensor == 0 else 0.0)
     >>> round(netsim.run(netsim.Scenario(device=lit, slots=5)).summary["ambient_j"], 9)
@@ -117,13 +119,14 @@ class Device(Params):
     ambient_w: Any = checked(
         0.0, _check_ambient, named={"recorded": RecordedPower}, split=_split_ambient
     )
+    cold_start_w: float = real(0.0)
 
     def _check(self) -> None:
         harvesters.check_harvester(self.harvester)
 
 
 # Those of Costs that are one number, unless the sensors' classes make them differ.
-_SHARED = ("pilot_j", "circuit_j", "sleep_j", "leak_j", "floor_j")
+_SHARED = ("pilot_j", "circuit_j", "sleep_j", "leak_j", "floor_j", "cold_start_j")
 _BY_SENSOR = ("capacity_j", "initial_j", "restart_j")
 
 
@@ -140,6 +143,7 @@ class Costs:
         sleep_j: What a sensor that is not down spends in every slot, its control messages included.
         leak_j: What every battery loses.
         floor_j: The paper's b0.
+        cold_start_j: The RF energy that a sensor must receive in a slot to harvest while down.
         capacity_j, initial_j, restart_j: Those of each of the K batteries.
         linear: Whether the harvester is the paper's linear one.
 
@@ -171,6 +175,7 @@ class Costs:
             self.sleep_j += control.report_j
         self.leak_j: Any = radio.slot_s * battery.leakage_w
         self.floor_j: Any = battery.floor_j
+        self.cold_start_j: Any = radio.payload_s * device.cold_start_w
 
         self.capacity_j: Floats = frozen(np.full(sensors, battery.capacity_j))
         initial_j = battery.floor_j if battery.initial_j is None else battery.initial_j

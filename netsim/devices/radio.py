@@ -23,6 +23,8 @@ class Radio(Params):
         downlink_power_w: ρd, in watts for each antenna, so an AP's budget is N·ρd.
         bandwidth_hz: B, in hertz.
         noise_figure_db: F, of the APs' receivers, in dB.
+        duty: The share of the slots in which an AP may radiate. Each AP keeps it by itself, from
+            the start of a run on, and saves up unused time for at most 36 s.
 
     >>> f"{netsim.Radio(bandwidth_hz=20e6, noise_figure_db=7).noise_w:.2e}"
     '4.01e-13'
@@ -37,6 +39,7 @@ class Radio(Params):
     downlink_power_w: float = real(20.0, most=1e9)
     bandwidth_hz: float = real(20 * MHz, least=1)
     noise_figure_db: float = real(9.0, most=200)
+    duty: float = real(1.0, least=1e-6, most=1)
 
     def _check(self) -> None:
         if self.pilot_symbols >= self.slot_symbols:

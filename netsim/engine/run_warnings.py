@@ -7,13 +7,14 @@ import numpy as np
 
 from netsim._support.arrays import Bools
 from netsim._support.wording import count, duration, si
+from netsim.devices import sensor_state
 from netsim.devices.classes import has_traffic, parts_by_sensor
 from netsim.devices.control import view_is_exact
 from netsim.devices.harvesters import range_warnings
 from netsim.engine.nodes.assembly import Assembly
 from netsim.link.ranges import overstatement
 from netsim.parameters.shortcuts import holds
-from netsim.records import health, readings
+from netsim.records import health
 from netsim.records.health import Fault, Reason
 from netsim.scenario import Scenario
 
@@ -34,6 +35,12 @@ def about_run(
     if summary["partial_slots"]:
         messages.append(
             f"{summary['partial_slots']:,} slots had fewer active sensors than policy.active"
+        )
+    rested_slots = max(ap.rested_slots for ap in nodes.aps)
+    if rested_slots:
+        messages.append(
+            f"in {count(rested_slots, 'slot')} an AP was told to radiate, but rested to keep "
+            "radio.duty; a policy can plan with state.charging_slots"
         )
     for line, unused in nodes.clock.unused_waits.items():
         if unused:
@@ -190,7 +197,7 @@ class _Results:
         tally = self._tally
         silent_slots = self._slots - 1 - tally.last_sent
         is_unusual = silent_slots >= max(self._long_slots, 2 * tally.longest_silence)
-        has_data = tally.snapshot[readings.QUEUE_BITS] > 0
+        has_data = tally.snapshot[sensor_state.QUEUE_BITS] > 0
         has_time = np.isfinite(self._evidence.deadline_s)  # the share on time speaks for these
         waiting = np.flatnonzero(has_data & ~has_time)
         if tally.last_sent < 0 or not is_unusual or len(waiting) == 0:

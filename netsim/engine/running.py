@@ -74,8 +74,7 @@ def simulate(
                 while not simulation.done:
                     if stop.is_set():
                         raise KeyboardInterrupt
-                    simulation.step()
-                    bar.update()
+                    bar.update(simulation.step(most_slots=scenario.slots).slots)
         except KeyboardInterrupt:
             if simulation.summary["status"] != "interrupted":
                 raise

@@ -1,6 +1,7 @@
 """A run that advances a slot at a time. `netsim.run` is a loop over it."""
 
 import contextlib
+import copy
 import gc
 import os
 import threading
@@ -14,6 +15,7 @@ from netsim._support.kernels import working_s
 from netsim._support.limits import keep_freed_memory
 from netsim._support.threads import one_thread
 from netsim.catalog import as_scenario
+from netsim.devices import sensor_state
 from netsim.engine.delivered import Delivered
 from netsim.engine.input_warnings import about_inputs
 from netsim.engine.nodes.assembly import Assembly
@@ -21,11 +23,12 @@ from netsim.engine.run_warnings import about_run
 from netsim.engine.setup import Setup, as_bad_input, draw_site
 from netsim.files import reading_warnings
 from netsim.link.config import needs_pilots
+from netsim.link.sealing import protect_copies
 from netsim.parameters.description import name_of
-from netsim.parameters.fields import check_choice
+from netsim.parameters.fields import check_choice, check_whole
 from netsim.parameters.sharing import copy_for_a_run
 from netsim.policies import Decision, State
-from netsim.records import layout, readings
+from netsim.records import layout
 from netsim.records.events import Tracer
 from netsim.records.manifest import TracePlan, label, write_manifest
 from netsim.records.writer import FolderWriter
@@ -94,6 +97,7 @@ class Simulation:
         # in each slot.
         self._objects = 5000 + 4 * sum(setup.site.gains.shape)
         self._status = "running"
+        self._is_in_a_slot = False
         self._ending: dict[str, Any] = {}
         self._summary: dict[str, Any] | None = None
         self._early = about_inputs(self.scenario, setup.site)
@@ -116,6 +120,12 @@ class Simulation:
         if kind is not None and not self.done:
             self._end("interrupted")
         self.close()
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Simulation":
+        return self._twin(memo, seed=None)
+
+    def __copy__(self) -> NoReturn:
+        raise InputError("two simulations cannot share their nodes; use copy.deepcopy")
 
     def __repr__(self) -> str:
         progress = f"{self._recorder.slots} of {self.scenario.slots} slots"
@@ -141,12 +151,15 @@ class Simulation:
             self._warn(self._summary)
         return self._summary
 
-    def step(self, decision: Decision | None = None) -> Delivered:
+    def step(self, decision: Decision | None = None, *, most_slots: int = 1) -> Delivered:
         """Simulate one slot.
 
         Args:
-            decision: What to do in it; by default the scenario's policy decides. If that policy has
-                a setting `active`, your decision is held to that number of sensors too.
+            decision: What to do in it. By default an earlier decision goes on if it still holds,
+                and otherwise the scenario's policy decides. If that policy has a setting `active`,
+                your decision is held to that number of sensors too.
+            most_slots: Lets the step take up to so many slots at once, where a decision holds and
+                the slots are all alike. `Delivered.slots` says how many it took.
 
         Returns:
             What the slot delivered.
@@ -160,8 +173,11 @@ class Simulation:
                 f"the simulation is done ({self._status}) after {self._recorder.slots} slots"
             )
         started_s = working_s()
+        if most_slots != 1:
+            most_slots = 1 if callable(self._until) else check_whole("most_slots", most_slots)
+        given = None
         if decision is not None:
-            decision = self._nodes.cpu.checked(decision)
+            given = self._nodes.cpu.checked(decision)
             self._recorder.external_decisions += 1
         thresholds = gc.get_threshold()
         # The setting is the whole process's, and 0 is a collector that the user has turned off.
@@ -169,7 +185,9 @@ class Simulation:
         if holds_collector:
             gc.set_threshold(max(thresholds[0], self._objects), *thresholds[1:])
         try:
-            delivered = self._nodes.run_slot(decision)
+            self._is_in_a_slot = True
+            delivered = self._nodes.run_slots(given, most_slots)
+            self._is_in_a_slot = False
             reason = self._reason_to_stop()
         except (Exception, SystemExit, KeyboardInterrupt) as error:
             self._fail(error)
@@ -183,6 +201,27 @@ class Simulation:
             self._end("complete")
         return delivered
 
+    def fork(self, seed: int) -> "Simulation":
+        """Return a copy whose future random numbers differ: its arrivals, losses and fading.
+
+        `copy.deepcopy(simulation)` gives one that goes on exactly as this one would. Either has its
+        own queues, messages under way, policy and memory, and stores no folder. Functions are not
+        copied, so a policy must keep its notes in `state.memory` or in its own attributes.
+
+        Args:
+            seed: Forks of one simulation in one slot have the same future if their seeds are equal.
+
+        Raises:
+            InputError: If something cannot be copied, such as a process that is still running.
+
+        >>> simulation = netsim.Simulation("site_files")
+        >>> future = simulation.fork(seed=2)
+        >>> _ = future.step()
+        >>> future.state.slot, simulation.state.slot
+        (1, 0)
+        """
+        return self._twin({}, check_whole("seed", seed, least=0))
+
     def stop(self, reason: str = "stop() was called") -> None:
         """End the run here, unless it is done.
 
@@ -195,6 +234,29 @@ class Simulation:
     def close(self) -> None:
         """Stop, unless the run is done, and finish its folder. Leaving a `with` block does this."""
         self.stop("the simulation was closed")
+
+    def _twin(self, memo: dict[int, Any], seed: int | None) -> "Simulation":
+        if self._status == "failed" or (self._is_in_a_slot and not self.done):
+            when = "after it has failed" if self.done else "within a slot, but only between steps"
+            raise InputError(f"a simulation cannot be copied {when}")
+        twin = memo[id(self)] = object.__new__(type(self))
+        held = memo[id(self._held)] = contextlib.ExitStack()
+        shared: dict[int, Any] = {id(self.scenario): self.scenario}
+        self._nodes.prepare_copy(shared)
+        shared.pop(id(self.policy), None)
+        for key, value in shared.items():
+            memo.setdefault(key, value)
+        for what, part in {"the policy": self.policy, "state.memory": self.state.memory}.items():
+            with as_bad_input(f"copying {what}"):
+                copy.deepcopy(part, memo)
+        with as_bad_input("copying the sensors' access rules and their memories"):
+            vars(twin).update(copy.deepcopy(vars(self), memo), folder=None)
+        protect_copies(memo)
+        if not self.done:
+            held.enter_context(one_thread())
+            nodes: Assembly = vars(twin)["_nodes"]
+            nodes.resume(seed)
+        return twin
 
     def _start(self, setup: Setup) -> None:
         try:
@@ -222,7 +284,7 @@ class Simulation:
         if asked is not None or self._until is None:
             return asked
         if isinstance(self._until, str):
-            down = self._nodes.snapshot[readings.DOWN]
+            down = self._nodes.snapshot[sensor_state.DOWN]
             return f"the first outage, of sensor {down.argmax()}" if down.any() else None
         verdict = native(self._until(self.state))
         if not verdict:

@@ -26,14 +26,14 @@ class Data:
     __module__ = "netsim"  # as users import it
 
     def __init__(self, data: Any, /, **options: Any) -> None:
-        self._data, earlier = unwrapped(data)
+        unread, earlier = unwrapped(data)
         typed = {key: _typed(key, value) for key, value in options.items() if value is not None}
-        self._options: dict[str, str] = earlier | typed
+        self._unwrapped = (unread, earlier | typed)
 
 
 def unwrapped(given: Any) -> tuple[Any, dict[str, str]]:
     """The data itself, and its options if it is a `Data`."""
-    return (given._data, given._options) if isinstance(given, Data) else (given, {})
+    return given._unwrapped if isinstance(given, Data) else (given, {})
 
 
 def _typed(key: str, value: Any) -> str:

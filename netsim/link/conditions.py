@@ -112,9 +112,10 @@ class Conditions(Sealable):
         self._scatter[ids] = np.eye(self.radio.antennas) if scatter is None else scatter
         if los is not None and self._los is None:  # the first line of sight on this site
             self._los = np.zeros(self._scatter.shape[:-1], complex)
-            vars(self)["los"] = frozen(self._los.view())
         if self._los is not None:
             self._los[ids] = 0 if los is None else los
+            vars(self)["los"] = frozen(self._los.view())
+        vars(self)["scatter"] = frozen(self._scatter.view())  # in a copy it was no longer a view
 
     def _derive(self, version: int) -> None:
         radio = self.radio

@@ -56,3 +56,12 @@ def seal(shared: _S) -> _S:
             value.setflags(write=False)
     state["_sealed"] = public
     return shared
+
+
+def protect_copies(memo: dict[int, Any]) -> None:
+    """Make what `copy.deepcopy` has copied with this memo read-only where its original is."""
+    for original in memo.get(id(memo), ()):  # where deepcopy keeps the originals
+        if isinstance(original, np.ndarray) and not original.flags.writeable:
+            memo[id(original)].setflags(write=False)
+        elif isinstance(original, Sealable) and "_sealed" in vars(original):
+            seal(memo[id(original)])

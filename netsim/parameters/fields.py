@@ -30,6 +30,8 @@ class Params:
     Mine(period=2)
     """
 
+    # `_stated` names the fields that were given. As a slot, it stays out of `vars(part)`.
+    __slots__ = ("__dict__", "__weakref__", "_stated")
     __dataclass_fields__: ClassVar[dict[str, dataclasses.Field[Any]]]
     _shipped: ClassVar[dict[str, type["Params"]]] = SHIPPED
 
@@ -50,8 +52,14 @@ class Params:
             public = [name for name in names if not name.startswith("_")]
             raise unknown(f"{cls.__name__} parameter", strangers[0], public)
         part = super().__new__(cls)
-        vars(part)["_stated"] = frozenset(given)  # beside the fields, which are frozen
+        object.__setattr__(part, "_stated", frozenset(given))
         return part
+
+    def __setstate__(self, state: Any) -> None:
+        """Restore a copy, whose slots Python would otherwise set as if they were not frozen."""
+        for attributes in state if isinstance(state, tuple) else [state]:
+            for name, value in (attributes or {}).items():
+                self._put(name, value)
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):
@@ -90,7 +98,7 @@ def _passed(kind: type, field: dataclasses.Field[Any], value: Any) -> Any:
 
 def left_at_defaults(part: Params) -> list[str]:
     """The settings that nobody gave a value, and that hold their defaults."""
-    stated = vars(part).get("_stated", ())
+    stated = getattr(part, "_stated", ())
     unstated = [field for field in dataclasses.fields(part) if field.name not in stated]
     return [field.name for field in unstated if _equal(getattr(part, field.name), field.default)]
 
@@ -98,7 +106,7 @@ def left_at_defaults(part: Params) -> list[str]:
 def changed_copy(part: Params, values: Mapping[str, Any]) -> Any:
     """As `dataclasses.replace`, but the settings that it carries over do not count as stated."""
     changed = dataclasses.replace(part, **values)
-    vars(changed)["_stated"] = frozenset([*vars(part).get("_stated", ()), *values])
+    object.__setattr__(changed, "_stated", frozenset([*getattr(part, "_stated", ()), *values]))
     return changed
 
 
@@ -117,7 +125,7 @@ def build_around(kind: type[Params], values: Mapping[str, Any], unchecked: Colle
             value = field.default_factory()
         else:
             value = field.default
-        part._put(field.name, value if field.name in unchecked else _passed(kind, field, value))
+        vars(part)[field.name] = value if field.name in unchecked else _passed(kind, field, value)
     return part
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from netsim._support.arrays import Floats, Ints
+from netsim._support.errors import warn
 from netsim.link.active import NO_CHOICES, Choices
 
 
@@ -33,6 +34,9 @@ class Decision:
         keep_j: The charge, in joules, that a sensor is to keep whatever it is told to send: one
             number, or Ka. It matters where the CPU's view can be wrong. If it is above 0 for
             anybody, a sender that is not in `theta` keeps its floor.
+        slots: For how many slots it holds, unless the site changes before. The policy is not asked
+            in between, and the result is that of repeating the decision. Slots that are all alike
+            are booked in one step, which is far faster.
 
     Example:
         >>> slot = netsim.Simulation("hall50m").step(Decision(delta=1, theta=range(30)))
@@ -52,6 +56,7 @@ class Decision:
     serving: Any = None
     asleep: Any = None
     keep_j: Any = 0.0
+    slots: int = 1
 
 
 @dataclass(kw_only=True, slots=True, eq=False)
@@ -102,8 +107,11 @@ class Plan:
     ) -> Decision:
         """Carry out this plan.
 
-        `r`, `partial` and `scores` are the `Decision`'s. Other keywords are `reasons`.
+        `r`, `partial` and `scores` are the `Decision`'s. Other keywords are `reasons`. To hold the
+        decision for n slots, set its `slots` to n afterwards.
         """
+        if "slots" in reasons:
+            warn("plan.decision(slots=...) is only a reason; to hold it, set `decision.slots`")
         return Decision(
             delta=self.delta,
             theta=self.sensors,

@@ -44,6 +44,8 @@ class State:
             pilot, so that the APs dropped its beam.
         missed_grants: How many times in a row it was asked for data and none arrived. Where
             sensors need no grant, every uplink slot asks all that are known to have a packet.
+        charging_slots: For how many slots in a row, beginning with this decision's, `radio.duty`
+            lets every AP radiate. It is infinite without a duty cycle.
 
     Example:
         >>> with netsim.Simulation(netsim.Scenario()) as simulation:
@@ -64,6 +66,7 @@ class State:
     oldest_packet_s: Floats
     missed_beams: Ints
     missed_grants: Ints
+    charging_slots: float
     _context: Context = field(repr=False)
 
     @property

@@ -55,7 +55,17 @@ def validate(decision: Any, state: State, active: int | None) -> Decision:
         serving=choices.serving,
         asleep=choices.asleep,
         keep_j=_keep_j(decision.keep_j, theta, state),
+        slots=_slots(decision.slots),
     )
+
+
+def _slots(given: Any) -> int:
+    slots = native(given)
+    if type(slots) is float and slots.is_integer():
+        slots = int(slots)
+    if type(slots) is not int or slots < 1:
+        raise RunError(f"slots must be a whole number of at least 1, not {given!r}")
+    return min(slots, 2**62)
 
 
 def _keep_j(given: Any, theta: Ints, state: State) -> float | Floats:

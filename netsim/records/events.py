@@ -18,9 +18,10 @@ EVENTS: dict[str, tuple[str, dict[str, str]]] = {
         "slots",
         {
             **dict.fromkeys(("delta", "theta", "xi", "eta", "r", "why", "scores", "missed"), ""),
-            **{"bits": "", "keep_j": "J", "from_slot": ""},
+            **{"bits": "", "keep_j": "J", "from_slot": "", "slots": "", "decided_slot": ""},
         },
     ),
+    "stretch": ("slots", {"from_slot": "", "slots": ""}),
     "order": ("slots", {"sent_slot": ""}),
     "heard": ("slots", {"theta": "", "xi": ""}),
     "fail": ("slots", _CHANGE),
@@ -32,14 +33,14 @@ EVENTS: dict[str, tuple[str, dict[str, str]]] = {
     "note": ("slots", {"text": ""}),
     "harvest": (
         "sensors",
-        {"energy_j": "J", "rf_j": "J", "ambient_j": "J", "spent_j": "J", **_CHARGE},
+        {"energy_j": "J", "rf_j": "J", "ambient_j": "J", "spent_j": "J", "slots": "", **_CHARGE},
     ),
     "transmit": (
         "sensors",
         {
             "energy_j": "J",
             **dict.fromkeys(("rate", "link_rate", "instant_rate"), "bit/s/Hz"),
-            **{"lost_bits": "", **_CHARGE},
+            **{"lost_bits": "", "slots": "", **_CHARGE},
         },
     ),
     "outage": ("sensors", _CHARGE),
@@ -47,6 +48,7 @@ EVENTS: dict[str, tuple[str, dict[str, str]]] = {
     "arrival": ("sensors", {"packet": "", "queued": ""}),
     "drop": ("sensors", {"packet": "", "cause": "", "queued": ""}),
     "deliver": ("sensors", {"packet": "", "delay_s": "s", "late": ""}),
+    "wait": ("sensors", {"cause": "", "from_slot": ""}),
     "order_lost": ("sensors", {}),
     "report_lost": ("sensors", {}),
     "wasted_grant": ("sensors", {"cause": ""}),
@@ -85,6 +87,7 @@ class Tracer:
         self.on: frozenset[str] = frozenset()
         self.level = 0
         self.slot = 0
+        self._last_slot = 0  # of a stretch, through which `slot` follows the time
         self.clock: Any = None
         self.store: Callable[[bytearray], None] | None = None
         self._lines = bytearray()
@@ -94,9 +97,21 @@ class Tracer:
 
     def open_slot(self, slot: int, events: frozenset[str]) -> None:
         self.slot = slot
+        self._last_slot = slot
         if events is not self.on:
             self.on = events
             self.level = level_needed(events)
+
+    def open_stretch(self, last_slot: int) -> None:
+        self._last_slot = last_slot
+
+    def silent_copy(self, memo: dict[int, Any]) -> "Tracer":
+        """Return a tracer that traces nothing, and that stands for this one in a deep copy."""
+        twin = memo[id(self)] = Tracer()
+        twin.open_slot(self.slot, frozenset())
+        for node, logger in self._loggers.items():
+            memo[id(logger)] = twin.logger(node)
+        return twin
 
     def write(self, line: bytes) -> None:
         self._lines += line
@@ -121,6 +136,8 @@ class Tracer:
         if now != self._now:
             self._now = now
             self._rounded_now = round(now, 9)  # 3 × 0.2 is 0.6000000000000001
+        if self.slot < self._last_slot:
+            self.slot = min(self.clock.slot_at(now), self._last_slot)
         event["t"] = self._rounded_now
         event["slot"] = self.slot
         return to_json(event, orjson.OPT_APPEND_NEWLINE)

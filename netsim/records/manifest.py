@@ -3,6 +3,7 @@
 import datetime
 import functools
 import hashlib
+import math
 import platform
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass
@@ -56,6 +57,11 @@ class TracePlan:
         if self.detail and self.first <= slot <= self.last:
             return EVENTS_UP_TO[layout.LEVELS.index(self.detail)]
         return self._base_events
+
+    def next_change(self, slot: int) -> float:
+        """Return the first slot after this one in which other events are traced."""
+        edges = (self.first, self.last + 1) if self.detail else ()
+        return min((edge for edge in edges if edge > slot), default=math.inf)
 
     def level(self, slot: int) -> int:
         """The highest level of which this slot has every event."""

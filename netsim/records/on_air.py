@@ -1,28 +1,28 @@
 """Which link model carries a slot. A run and its replay must choose alike."""
 
 import dataclasses
-import functools
-from collections.abc import Callable
 
 from netsim.link import LinkModel
 from netsim.link.active import Choices
 from netsim.link.config import part_of
 
 
-def link_for(model: LinkModel, seed: int) -> Callable[[Choices], LinkModel]:
-    """The `model` itself, unless it averages over random pilots and the sensors have picked theirs.
+class LinkChooser:
+    """Gives the `model` itself, unless that averages over random pilots and sensors picked theirs.
 
     Who collides then depends on the very pilots, so the exact model takes its place.
     """
 
-    @functools.cache
-    def exact() -> LinkModel:
-        config = dataclasses.replace(model.config, model="exact", planner=None)
-        return LinkModel(config, model.conditions, None, seed)
+    def __init__(self, model: LinkModel, seed: int) -> None:
+        self._model = model
+        self._seed = seed
+        self._exact: LinkModel | None = None
 
-    def choose(choices: Choices) -> LinkModel:
+    def __call__(self, choices: Choices) -> LinkModel:
+        model = self._model
         if choices.pilots is None or part_of(model.config, "model").general:
             return model
-        return exact()
-
-    return choose
+        if self._exact is None:
+            config = dataclasses.replace(model.config, model="exact", planner=None)
+            self._exact = LinkModel(config, model.conditions, None, self._seed)
+        return self._exact

@@ -1,15 +1,16 @@
 """Keeping count of a run as it happens: its totals, its fingerprint and its folder, if any."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from netsim._support.arrays import Floats
+from netsim.devices import sensor_state
 from netsim.devices.classes import has_traffic, parts_by_sensor
 from netsim.devices.energy import Costs
 from netsim.link.active import Choices
 from netsim.policies import Decision
-from netsim.records import health, layout, metrics, readings
+from netsim.records import health, layout, metrics
 from netsim.records.changes import Timeline
 from netsim.records.cycles import cycles_of
 from netsim.records.fingerprint import RunningHash
@@ -24,6 +25,14 @@ from netsim.scenario import Scenario
 _BLOCK_SLOTS = 64
 _BLOCK_BYTES = 8e6
 _MOVES_OF_A_MOBILE = 3  # a sensor that processes move more often counts as mobile
+
+
+class CarriedOut(NamedTuple):
+    """The decision that held in a slot, and whether the CPU made a new one in that slot."""
+
+    decision: Decision
+    choices: Choices
+    is_new: bool
 
 
 def ledger_for(scenario: Scenario) -> PacketLedger | None:
@@ -71,11 +80,13 @@ class Recorder:
         self._next_moves = 0
         self._changes = 0  # the processes', likewise
         self._next_changes = 0
-        self._block_slots = int(np.clip(_BLOCK_BYTES // snapshot.nbytes, 1, _BLOCK_SLOTS))
+        self._block_bytes = 0
+        self._inner_charges_j: dict[int, Floats] = {}  # by the stretch's place in the block
         self._snapshots: list[Floats] = []
         self._facts: list[SlotFacts] = []
         self._ap_meters = self.tally.ap_meters
         self._hash = RunningHash()
+        self._unhashed: tuple[bytes, ...] = ()  # of the latest decision, which may still hold
 
     def begin(self, snapshot: Floats) -> None:
         """Take the readings that the first slot starts from."""
@@ -88,7 +99,7 @@ class Recorder:
             self.timeline.add(change)
         self._next_changes = len(changes)
         if not all(map(self._is_a_mobiles_step, changes)):
-            self._flush()
+            self.flush()
             self.tally.charges.network_changed()
         if self.writer:
             self.writer.add_changes(changes)
@@ -104,18 +115,26 @@ class Recorder:
         if self.writer:
             self.writer.add_view(self.slots, values, report_age_s)
 
-    def slot_ended(
+    def slots_ended(
         self,
         snapshot: Floats,
         facts: SlotFacts,
-        decision: Decision,
-        choices: Choices,
+        carried_out: CarriedOut,
         ap_meters: Floats | None,
+        inner_charges_j: Floats,
     ) -> None:
-        """Take a slot: the readings after it, and the decision that held in it."""
+        """Take a slot or a stretch: the states after it, and the decision that held in it.
+
+        For a stretch, `inner_charges_j` has the charges at the edges within it.
+        """
         self.busy = True
-        self.slots += 1
-        self._add_to_fingerprint(decision, choices, snapshot)
+        self.slots += facts.slots
+        decision = carried_out.decision
+        self._add_to_fingerprint(carried_out, snapshot, facts.slots)
+        if facts.slots > 1:
+            self._inner_charges_j[len(self._snapshots)] = inner_charges_j
+            self._block_bytes += inner_charges_j.nbytes
+        self._block_bytes += snapshot.nbytes
         self._snapshots.append(snapshot)
         self._facts.append(facts)
         self._moves += self._next_moves
@@ -128,12 +147,12 @@ class Recorder:
             self._ap_meters = ap_meters
         if self.writer and self.writer.checkpoint_is_due:
             self.checkpoint()
-        elif len(self._snapshots) >= self._block_slots:
-            self._flush()
+        elif len(self._snapshots) >= _BLOCK_SLOTS or self._block_bytes >= _BLOCK_BYTES:
+            self.flush()
         self.busy = False
 
     def end_warmup(self) -> None:
-        self._flush()
+        self.flush()
         self.tally.restart()
         if self._ledger:
             self._ledger.restart()
@@ -144,7 +163,7 @@ class Recorder:
 
     def results(self, status: str) -> tuple[dict[str, Any], dict[str, Any]]:
         """The summary so far, and the tables by their names."""
-        self._flush()
+        self.flush()
         tally = self.tally
         tables = {
             "sensors": tally.sensors(self._ledger.columns() if self._ledger else {}),
@@ -211,29 +230,39 @@ class Recorder:
         return self.timeline.moves[sensor] > _MOVES_OF_A_MOBILE
 
     def _fingerprints(self) -> dict[str, str]:
+        plain = self._hash.text(*self._unhashed)
         if self._ledger is None:
-            return {"fingerprint": self._hash.text()}
+            return {"fingerprint": plain}
         return {
-            "fingerprint": self._hash.text(*self._ledger.digests()),
-            "fingerprint_without_packets": self._hash.text(),
+            "fingerprint": self._hash.text(*self._unhashed, *self._ledger.digests()),
+            "fingerprint_without_packets": plain,
         }
 
-    def _add_to_fingerprint(self, decision: Decision, choices: Choices, snapshot: Floats) -> None:
-        self._hash.update(decision.theta.tobytes())
-        self._hash.update(b"wpt" if decision.delta else decision.xi.tobytes())
+    def _add_to_fingerprint(self, carried_out: CarriedOut, snapshot: Floats, slots: int) -> None:
+        """Each decision counts once, with the states after its last slot, however it was booked."""
+        decision, choices, is_new = carried_out
+        if is_new:
+            for part in self._unhashed:
+                self._hash.update(part)
         chosen = choices.as_bytes()
         if chosen:
-            self._hash.update(chosen)
-            self.link_choices += 1
-        self._hash.update(snapshot[: readings.RATE_SUM + 1].tobytes())
+            self.link_choices += slots
+        powers = b"wpt" if decision.delta else decision.xi.tobytes()
+        states = snapshot[: sensor_state.RATE_SUM + 1].tobytes()
+        self._unhashed = (decision.theta.tobytes(), powers, chosen, states)
 
-    def _flush(self) -> None:
+    def flush(self) -> None:
+        """Count and store the slots that wait in the present block."""
         snapshots = self._snapshots
         facts = self._facts
+        inner_charges_j = self._inner_charges_j
         self._snapshots = []
         self._facts = []
+        self._inner_charges_j = {}
+        self._block_bytes = 0
         if snapshots:
             first = self.tally.slots
-            series = self.tally.add(snapshots, facts, self._ap_meters)
+            series = self.tally.add(snapshots, facts, inner_charges_j, self._ap_meters)
             if self.writer:
-                self.writer.add_slots(first, snapshots, series)
+                ends = first + np.cumsum([each.slots for each in facts])
+                self.writer.add_slots(list(zip(ends.tolist(), snapshots, strict=True)), series)

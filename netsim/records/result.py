@@ -79,11 +79,18 @@ class Result:
 
     @cached_property
     def slots(self) -> "pd.DataFrame":
-        """A row a slot, the warm-up included."""
-        frame = self._stored.read_csv(layout.SLOT_SERIES).iloc[: self.summary["slots"]]
-        if len(frame) < self.summary["slots"]:
+        """A row for each slot, the warm-up included, or for each stretch of a held decision.
+
+        The column `slots` says how many slots a row covers, so weigh a mean over rows by it.
+        """
+        frame = self._stored.read_csv(layout.SLOT_SERIES)
+        frame = frame.iloc[: frame["slot"].searchsorted(self.summary["slots"])]
+        if "slots" not in frame:
+            frame = frame.assign(slots=1)
+        stored_slots = int(frame["slots"].sum())
+        if stored_slots < self.summary["slots"]:
             warn(
-                f"{self.folder / layout.SLOT_SERIES} is cut off after {len(frame)} of "
+                f"{self.folder / layout.SLOT_SERIES} is cut off after {stored_slots} of "
                 f"{self.summary['slots']} slots"
             )
         return frame if self._stored.has_traffic else frame.drop(columns="queue_bits")

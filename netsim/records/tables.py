@@ -62,8 +62,13 @@ def _fault(frame: "pd.DataFrame", columns: list[str]) -> str | None:
             return f"it has no column {name!r}"
         if len(frame) and frame[name].dtype.kind not in "biuf":
             return f"its column {name!r} holds text"
-    ids = np.sort(frame[columns[0]].to_numpy())
+    order = np.argsort(frame[columns[0]].to_numpy())
+    ids = frame[columns[0]].to_numpy()[order]
+    due = np.arange(len(frame))
+    if columns[0] == "slot" and "slots" in frame and frame["slots"].dtype.kind in "iu":
+        lengths = frame["slots"].to_numpy()[order]  # a row may be a stretch
+        due = np.cumsum(lengths) - lengths
     is_numbered = columns[0] != "group"  # a class has many rows of delays
-    if is_numbered and not np.array_equal(ids, np.arange(len(frame))):
+    if is_numbered and not np.array_equal(ids, due):
         return f"its column {columns[0]!r} does not hold each number from 0 once"
     return None

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from netsim._support.arrays import Bools, Floats, Ints
+from netsim.devices import sensor_state
 from netsim.devices.classes import parts_by_sensor
 from netsim.devices.energy import Costs
-from netsim.records import readings
 from netsim.records.charges import ChargeWatch
 from netsim.records.cycles import light_cycle_slots
 from netsim.records.naming import SensorNames
@@ -16,7 +16,11 @@ from netsim.scenario import Scenario
 
 
 class SlotFacts(NamedTuple):
-    """What a slot's series needs that the sensors' readings do not hold."""
+    """What a row of slots.csv needs that the sensors' states do not hold.
+
+    A row is one slot, or a stretch of equal `slots`. The facts in `_SUMMED` are then the totals of
+    the stretch, and the others are those of each of its slots.
+    """
 
     delta: int
     active: int
@@ -33,6 +37,7 @@ class SlotFacts(NamedTuple):
     reports_lost: int
     orders_lost: int
     fronthaul_bps: float  # 0 unless the fronthaul is quantised
+    slots: int
 
 
 # The columns of slots.csv. New ones go last, so that none changes its place.
@@ -42,17 +47,18 @@ _FIRST_SERIES = (
     "queue_bits"
 )
 SERIES = tuple(dict.fromkeys([*_FIRST_SERIES.split(), *SlotFacts._fields]))
+_SUMMED = ("radiated_j", "consumed_j", "reports_lost", "orders_lost", "slots")
 _MANY_PACKETS = 10  # fewer that wait are no sign of overload
 _METERS = {
-    "harvested_j": readings.HARVESTED_J,
-    "spent_j": readings.SPENT_J,
-    "drained_j": readings.DRAINED_J,
-    "overflow_j": readings.OVERFLOW_J,
+    "harvested_j": sensor_state.HARVESTED_J,
+    "spent_j": sensor_state.SPENT_J,
+    "drained_j": sensor_state.DRAINED_J,
+    "overflow_j": sensor_state.OVERFLOW_J,
 }
 _COUNTS = {
-    "uplink_slots": readings.UPLINK_SLOTS,
-    "wpt_slots": readings.WPT_SLOTS,
-    "outages": readings.OUTAGES,
+    "uplink_slots": sensor_state.UPLINK_SLOTS,
+    "wpt_slots": sensor_state.WPT_SLOTS,
+    "outages": sensor_state.OUTAGES,
 }
 
 
@@ -86,13 +92,13 @@ class Tally:
         self._begin_measuring()
         # A sensor that starts empty is an outage at time 0.
         self._start = snapshot.copy()
-        self._start[readings.OUTAGES] = 0
+        self._start[sensor_state.OUTAGES] = 0
         self.charges = ChargeWatch(
             costs,
             self._slot_s,
             light_cycle_slots(scenario),
-            snapshot[readings.BATTERY_J],
-            snapshot[readings.DOWN] > 0,
+            snapshot[sensor_state.BATTERY_J],
+            snapshot[sensor_state.DOWN] > 0,
         )
 
     def restart(self) -> None:
@@ -104,38 +110,52 @@ class Tally:
         self._ap_start = self.ap_meters
         self._first_slot = self.slots
         self.totals: dict[str, Any] = dict.fromkeys(SlotFacts._fields, 0)
-        self._queue_trend = Trend(self._queued_packets(self.snapshot[readings.QUEUE_BITS]))
+        self._queue_trend = Trend(self._queued_packets(self.snapshot[sensor_state.QUEUE_BITS]))
 
     @property
     def measured_slots(self) -> int:
         return self.slots - self._first_slot
 
-    def add(self, snapshots: list[Floats], facts: list[SlotFacts], ap_meters: Floats) -> list[Any]:
-        """Count the slots that ended in these snapshots, and return their columns of SERIES."""
-        slots = self.slots + np.arange(len(snapshots))
-        # Each field is slots × sensors; `edges` also has the start of the first slot.
+    def add(
+        self,
+        snapshots: list[Floats],
+        facts: list[SlotFacts],
+        inner_charges_j: dict[int, Floats],
+        ap_meters: Floats,
+    ) -> list[Any]:
+        """Count the rows that ended in these snapshots, and return their columns of SERIES.
+
+        `inner_charges_j` has, for each row that is a stretch, the charges at the edges within it.
+        """
+        series: dict[str, Any] = dict(zip(SlotFacts._fields, zip(*facts, strict=True), strict=True))
+        lengths = np.array(series["slots"])
+        end_slots = self.slots + np.cumsum(lengths)
+        slots = end_slots - lengths
+        # Each field is rows × sensors; `edges` also has the start of the first row.
         edges = np.array(
-            [each[: readings.DELIVERED_SUM + 1] for each in (self.snapshot, *snapshots)]
+            [each[: sensor_state.DELIVERED_SUM + 1] for each in (self.snapshot, *snapshots)]
         )
         edges = edges.swapaxes(0, 1)
         ends = edges[:, 1:]
-        battery_j = ends[readings.BATTERY_J]
+        battery_j = ends[sensor_state.BATTERY_J]
         below_floor = battery_j < self._costs.floor_j
-        average_rate = ends[readings.DELIVERED_SUM] / (slots[:, None] + 1)
-        queued_bits = _queued_bits(ends[readings.QUEUE_BITS])
+        average_rate = ends[sensor_state.DELIVERED_SUM] / end_slots[:, None]
+        queued_bits = _queued_bits(ends[sensor_state.QUEUE_BITS])
 
         def gained(field: int) -> Floats:
             return np.diff(edges[field], axis=0).sum(axis=1)
 
-        series: dict[str, Any] = dict(zip(SlotFacts._fields, zip(*facts, strict=True), strict=True))
         for name in SlotFacts._fields:
+            values = series[name]
+            if inner_charges_j and name not in _SUMMED:
+                values = (np.array(values) * lengths).tolist()
             # One by one, so that a total does not depend on where the blocks begin.
-            for value in series[name]:
+            for value in values:
                 self.totals[name] += value
         series.update(
             slot=slots,
             t_s=np.round(slots * self._slot_s, 9),
-            sum_rate=gained(readings.RATE_SUM),
+            sum_rate=gained(sensor_state.RATE_SUM),
             min_rate=average_rate.min(axis=1),
             mean_rate=average_rate.mean(axis=1),
             rate_std=average_rate.std(axis=1),
@@ -143,40 +163,44 @@ class Tally:
             battery_mean_j=battery_j.mean(axis=1),
             battery_max_j=battery_j.max(axis=1),
             below_floor=below_floor.sum(axis=1),
-            down=ends[readings.DOWN].sum(axis=1).astype(int),
-            x_sum_j=ends[readings.X_J].sum(axis=1),
-            y_sum=ends[readings.Y].sum(axis=1),
-            harvested_j=gained(readings.HARVESTED_J),
-            spent_j=gained(readings.SPENT_J),
+            down=ends[sensor_state.DOWN].sum(axis=1).astype(int),
+            x_sum_j=ends[sensor_state.X_J].sum(axis=1),
+            y_sum=ends[sensor_state.Y].sum(axis=1),
+            harvested_j=gained(sensor_state.HARVESTED_J),
+            spent_j=gained(sensor_state.SPENT_J),
             queue_bits=queued_bits,
         )
 
-        self.charges.add(battery_j, ends[readings.DOWN] > 0)
-        self._count_silence(slots[series["sum_rate"] > 0])
-        self._queue_trend.add(self._queued_packets(ends[readings.QUEUE_BITS]))
+        if inner_charges_j:
+            battery_j = _with_inner_rows(battery_j, inner_charges_j)
+        self.charges.add(battery_j, _slot_by_slot(edges[sensor_state.DOWN] > 0, lengths))
+        sends = series["sum_rate"] > 0
+        self._count_silence(slots[sends], end_slots[sends] - 1)
+        queued_packets = self._queued_packets(edges[sensor_state.QUEUE_BITS])
+        self._queue_trend.add(_slot_by_slot(queued_packets, lengths))
         self.snapshot = snapshots[-1]
         self.ap_meters = ap_meters
-        self.slots += len(snapshots)
+        self.slots = int(end_slots[-1])
         return [series[name] for name in SERIES]
 
     def sensors(self, packets: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
         """The columns of sensors.csv, with the `packets`' among them."""
         slots = max(self.measured_slots, 1)
-        battery_j = self.snapshot[readings.BATTERY_J]
-        start_j = self._start[readings.BATTERY_J]
-        gain_j = battery_j - start_j + self._gained(readings.OVERFLOW_J)
-        used_j = self._gained(readings.SPENT_J) + self._gained(readings.DRAINED_J)
+        battery_j = self.snapshot[sensor_state.BATTERY_J]
+        start_j = self._start[sensor_state.BATTERY_J]
+        gain_j = battery_j - start_j + self._gained(sensor_state.OVERFLOW_J)
+        used_j = self._gained(sensor_state.SPENT_J) + self._gained(sensor_state.DRAINED_J)
         return {
             "sensor": np.arange(len(battery_j)),
-            "rate": self._gained(readings.DELIVERED_SUM) / slots,
+            "rate": self._gained(sensor_state.DELIVERED_SUM) / slots,
             "battery_start_j": start_j,
             "battery_end_j": battery_j,
             **self.charges.counts(),
             **{name: self._gained(field) for name, field in _METERS.items()},
             **{name: self._gained(field).astype(int) for name, field in _COUNTS.items()},
             **packets,
-            "ambient_j": self._gained(readings.AMBIENT_J),
-            "wasted_grants": self._gained(readings.WASTED_GRANTS).astype(int),
+            "ambient_j": self._gained(sensor_state.AMBIENT_J),
+            "wasted_grants": self._gained(sensor_state.WASTED_GRANTS).astype(int),
             "net_power_w": gain_j / (slots * self._slot_s),
             **self.charges.outlook(used_j / slots),
         }
@@ -202,11 +226,29 @@ class Tally:
     def _gained(self, field: int) -> Floats:
         return self.snapshot[field] - self._start[field]
 
-    def _count_silence(self, sending_slots: Ints) -> None:
-        if len(sending_slots):
-            gaps = np.diff(sending_slots, prepend=self.last_sent) - 1
+    def _count_silence(self, firsts: Ints, lasts: Ints) -> None:
+        """Take the first and the last slot of each row that delivered anything."""
+        if len(firsts):
+            gaps = firsts - np.append(self.last_sent, lasts[:-1]) - 1
             self.longest_silence = max(self.longest_silence, int(gaps.max()))
-            self.last_sent = int(sending_slots[-1])
+            self.last_sent = int(lasts[-1])
+
+
+def _with_inner_rows(ends: Floats, inner: dict[int, Floats]) -> Floats:
+    """Return the values at the end of every slot, from those at the rows' ends and within them."""
+    pieces = []
+    done = 0
+    for row, within in inner.items():
+        pieces += [ends[done:row], within]
+        done = row
+    return np.concatenate([*pieces, ends[done:]])
+
+
+def _slot_by_slot(edges: np.ndarray, lengths: Ints) -> np.ndarray:
+    """The same for values that are taken to change only at a row's end. `edges` has the start."""
+    repeats = np.append(lengths, 1)
+    repeats[0] -= 1
+    return np.repeat(edges, repeats, axis=0)
 
 
 def _queued_bits(queue_bits: Floats) -> Floats:

@@ -14,9 +14,10 @@ import psutil
 
 from netsim._support.arrays import Floats
 from netsim.access import Aloha, Scheduled
+from netsim.devices import sensor_state
 from netsim.devices.classes import has_traffic
 from netsim.devices.control import view_is_exact
-from netsim.records import layout, readings
+from netsim.records import layout
 from netsim.records.events import Tracer
 from netsim.records.layout import write_json
 from netsim.records.manifest import TracePlan
@@ -26,13 +27,14 @@ from netsim.scenario import Scenario
 
 CHECKPOINT_EVERY_S = 0.5
 _THINNED_ROWS = 200  # of history, where the trace level is too low for all of it
+_SHORTEST_CUT = 1000  # slots
 _HISTORY_ROWS = {
-    "battery_j": readings.BATTERY_J,
-    "x_j": readings.X_J,
-    "y": readings.Y,
-    "rate_sum": readings.RATE_SUM,
-    "queue_bits": readings.QUEUE_BITS,
-    "down": readings.DOWN,
+    "battery_j": sensor_state.BATTERY_J,
+    "x_j": sensor_state.X_J,
+    "y": sensor_state.Y,
+    "rate_sum": sensor_state.RATE_SUM,
+    "queue_bits": sensor_state.QUEUE_BITS,
+    "down": sensor_state.DOWN,
 }
 _FILES = (
     layout.MANIFEST,
@@ -64,8 +66,11 @@ class FolderWriter:
         self._history = layout.history_type(sensors, has_traffic(scenario))
         self._view = layout.history_type(sensors, has_traffic(scenario), is_view=True)
         self._stride = math.ceil(scenario.slots / _THINNED_ROWS)
+        # A short run's stretches are not cut up for that; its history has their ends instead.
+        self._cutting_stride = self._stride * math.ceil(_SHORTEST_CUT / self._stride)
         self._files: dict[str, BinaryIO] = {}
         self._stored_history = -1
+        self._last_edge = 0
         self._due = 0.0
         self.stored_slots = 0  # as of the last checkpoint
         self.error: OSError | None = None  # a process may catch it, and SimPy passes on only copies
@@ -87,11 +92,21 @@ class FolderWriter:
         self._append(layout.SLOT_SERIES, ",".join(SERIES).encode() + b"\n")
         self._tracer.store = lambda lines: self._append(layout.TRACE, lines)
 
-    def add_slots(self, first: int, snapshots: list[Floats], series: list[Any]) -> None:
-        """Store the slots from `first` on, which ended in these snapshots."""
+    def add_slots(self, snapshots: list[tuple[int, Floats]], series: list[Any]) -> None:
+        """Store some rows of slots.csv, which ended at these edges in these snapshots."""
         self._tracer.flush()
-        self.add_history([pair for pair in enumerate(snapshots, first + 1) if self._keeps(pair[0])])
+        kept = []
+        for edge, snapshot in snapshots:
+            # A stretch may pass over an edge that a thinned history would keep.
+            if self._keeps(edge) or edge // self._stride > self._last_edge // self._stride:
+                kept.append((edge, snapshot))
+            self._last_edge = edge
+        self.add_history(kept)
         self._append(layout.SLOT_SERIES, layout.csv_rows(series))
+
+    def next_kept_edge(self, slot: int) -> int:
+        """Return an edge after this slot's start at which a stretch must end for the history."""
+        return (slot // self._cutting_stride + 1) * self._cutting_stride
 
     def add_changes(self, changes: list[Any]) -> None:
         self._append(layout.CHANGES, b"".join(layout.to_json(change) + b"\n" for change in changes))
@@ -105,7 +120,7 @@ class FolderWriter:
             return
         records = np.empty(len(snapshots), self._history)
         records["slot"] = [slot for slot, _ in snapshots]
-        block = np.array([snapshot[: readings.DOWN + 1] for _, snapshot in snapshots])
+        block = np.array([snapshot[: sensor_state.DOWN + 1] for _, snapshot in snapshots])
         for name in (self._history.names or ())[1:]:
             records[name] = block[:, _HISTORY_ROWS[name]]
         self._append(layout.HISTORY, records.tobytes())

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from netsim.parameters.description import describe, flatten
-from netsim.parameters.fields import is_shipped
+from netsim.parameters.fields import Params, is_shipped
 from netsim.parameters.paths import settings
 from netsim.records.layout import to_json
 from netsim.scenario import Scenario
@@ -119,9 +119,10 @@ def _contents(value: Any) -> tuple[list[Any], bool]:
         getattr(value, name, None)
         for kind in type(value).__mro__
         for name in vars(kind).get("__slots__", ())
+        if kind is not Params
     ]
     attributes = getattr(value, "__dict__", {}).items()
-    state = [*(each for each in attributes if each[0] != "_stated"), *slots]  # see `Params`
+    state = [*attributes, *slots]
     text = [] if state or " at 0x" in repr(value) else [repr(value)]
     return [type(value), *state, *text], not _is_users(type(value))
 

@@ -14,7 +14,7 @@ from netsim.access import Aloha, Transmission
 from netsim.analysis import audit
 from netsim.deployment import SquareHall
 from netsim.devices import PeriodicTraffic, PoissonTraffic, RecordedPower
-from netsim.engine.nodes import battery, control, medium, packets, view
+from netsim.engine.nodes import control, medium, packets, sensor, view
 from netsim.policies import Decision
 from netsim.records.layout import history_type
 
@@ -277,7 +277,7 @@ def never_dropping(original):
 @pytest.mark.parametrize(
     ("owner", "method", "fault", "rule"),
     [
-        (battery.BatteryState, "affordable", ignoring_the_charge_to_keep, "the charge to keep"),
+        (sensor.SensorNode, "_affordable", ignoring_the_charge_to_keep, "the charge to keep"),
         (control.ControlChannel, "_rounded_down", rounding_up, "reports"),
         (control.ControlChannel, "arrived_reports", taking_reports_early, "the CPU's view"),
         (view.View, "take_reports", peeking, "the CPU's view"),

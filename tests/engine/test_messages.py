@@ -194,10 +194,10 @@ def test_a_sensor_whose_process_is_held_up_misses_its_slot(run, wait_s, missed):
     assert result.sensors["uplink_slots"][1] == 20 and audit(result).violations == []
 
 
-@pytest.mark.parametrize("kind", ["Sensor", "AccessPoint"])
+@pytest.mark.parametrize("kind", ["SensorNode", "AccessPoint"])
 def test_nothing_happens_at_a_node_without_its_process(monkeypatch, run, kind):
     def stuck(node):
-        yield node._around.clock.event()
+        yield node._context.clock.event()
 
     charge = SMALL.with_values(policy=lambda state: Decision(delta=1, theta=[0]), slots=5)
     assert run(charge).summary["harvested_j"] > 0

@@ -19,7 +19,7 @@ from netsim.link.delivery import MeanSlot
 from netsim.link.model import bind_models
 from netsim.parameters.description import code_parts, rebuild_without_code
 from netsim.parameters.stand_in import NeedsCode, StandIn
-from netsim.records.on_air import link_for
+from netsim.records.on_air import LinkChooser
 from netsim.records.result import Result, stored
 
 Columns = dict[str, Any]  # a record of history.bin or view.bin, with an array for each quantity
@@ -194,7 +194,7 @@ class Replay:
             unknown = StandIn(path, channel.get("$code", "scatter"), {})
             self.truth = self.planner = cast(LinkModel, unknown)
             self.conditions = Conditions(self.radio, Site(site.gains))
-        self._link_for = link_for(self.truth, self._seed)
+        self._link_for = LinkChooser(self.truth, self._seed)
 
     def _changes_until(self, slot: int) -> Iterator[dict[str, Any]]:
         while self._next_change is not None and self._next_change["from_slot"] <= slot:

@@ -1,10 +1,12 @@
-"""An access point (AP). It owns its power budget and its meter.
+"""An access point (AP). It owns its power budget, its duty cycle and its meter.
 
 In each slot it hears the order and takes its channel estimates when the sensors' pilots end. Then
-it either radiates energy, within its budget, or receives data. The mathematics of estimating and of
-receiving is done for all APs in one batch, by the medium.
+it either radiates energy, within its budget, or receives data. An AP that does neither adds nothing
+to the slot. The mathematics of estimating and of receiving is done for all APs in one batch, by the
+medium.
 """
 
+from netsim.devices.duty import DutyAccount
 from netsim.engine.nodes.clock import ProcessGenerator
 from netsim.engine.nodes.context import NodeContext
 
@@ -17,6 +19,9 @@ class AccessPoint:
             the power of one. A scenario can change it during the run, and it is 0 while the AP has
             failed.
         radiated_j: Its meter, which counts from the start of the run.
+        duty: The account of its duty cycle, or None if it may radiate all the time.
+        steady_slots: For how many slots, from the present one on, it can go on doing the same.
+        rested_slots: How often its duty cycle has kept it from radiating as it was told to.
     """
 
     def __init__(self, index: int, context: NodeContext) -> None:
@@ -24,6 +29,9 @@ class AccessPoint:
         self.index = index
         self.budget = 1.0
         self.radiated_j = 0.0
+        self.duty = DutyAccount(radio) if radio.duty < 1 else None
+        self.steady_slots = float("inf")
+        self.rested_slots = 0
         self._context = context
         self._nominal_w = radio.antennas * radio.downlink_power_w
         self._payload_s = radio.payload_s
@@ -33,44 +41,57 @@ class AccessPoint:
         """Its SimPy process. A signal's `next` is the event for its next occurrence."""
         orders = self._context.control.orders
         medium = self._context.medium
+        pilots_end = medium.pilots_end
         tracer = self._context.tracer
         index = self.index
         while True:
             broadcast = yield orders.next
-            is_charging = broadcast.order.delta
-            logs_estimates = "estimate" in tracer.on
-            if not is_charging and not logs_estimates:
-                continue  # it only receives
-
-            loads = yield medium.pilots_end.next
-            if logs_estimates:
+            loads = yield pilots_end.next
+            if "estimate" in tracer.on:
                 self._log_estimates()
-            if not is_charging:
+            if not broadcast.order.delta:
+                medium.receivers[index] = True
                 continue
 
             # The CPU chose the beams for the estimates that it expected. With the real ones they
-            # take this load, a share of the nominal power; above the budget, all are scaled down.
+            # take this load, a share of the nominal power; above the limit, all are scaled down.
+            slot = broadcast.order.slot
             wanted = loads[index]
+            limit = self.budget if self.duty is None else self._limit_by_duty(slot, wanted)
             load = wanted
             power_scale = 1.0
-            if wanted > self.budget:
-                load = self.budget
-                power_scale = self.budget / wanted
-            medium.radiate(index, power_scale)
+            if wanted > limit:
+                load = limit
+                power_scale = limit / wanted
+            medium.power_scales[index] = power_scale
             power_w = self._nominal_w * load
             energy_j = power_w * self._payload_s
-            self.radiated_j += energy_j
 
-            if "radiate" in tracer.on:
-                yield medium.slot_end.next  # only so that the line has the time of the slot's end
-                budget_w = self._nominal_w * self.budget
-                self._log.event(
-                    "radiate",
-                    power_w=power_w,
-                    budget_w=budget_w,
-                    energy_j=energy_j,
-                    scale=power_scale,
-                )
+            slots = 1
+            if broadcast.slots > 1 or "radiate" in tracer.on:
+                outcome = yield medium.slot_end.next
+                slots = outcome.slots
+                self._log_power(power_w, energy_j, power_scale)
+            self.radiated_j += energy_j * slots
+            if self.duty is not None and load > 0:
+                self.duty.radiate(slot, slots)
+
+    def _limit_by_duty(self, slot: int, wanted: float) -> float:
+        """Return the budget, or 0 if the AP must rest in this slot."""
+        assert self.duty is not None
+        wants_to_radiate = wanted > 0 and self.budget > 0
+        self.steady_slots = self.duty.slots_allowed(slot) if wants_to_radiate else float("inf")
+        if self.steady_slots == 0:
+            self.rested_slots += 1
+            return 0.0
+        return self.budget
+
+    def _log_power(self, power_w: float, energy_j: float, power_scale: float) -> None:
+        if "radiate" in self._context.tracer.on:
+            budget_w = self._nominal_w * self.budget
+            self._log.event(
+                "radiate", power_w=power_w, budget_w=budget_w, energy_j=energy_j, scale=power_scale
+            )
 
     def _log_estimates(self) -> None:
         """The variance γ of its estimates, summed over the senders, and their relative error."""

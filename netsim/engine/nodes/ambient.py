@@ -26,7 +26,7 @@ class Ambient:
         self._sources = list(users.values())
         self.any = bool(self._sources)
 
-    def energy_j(self, slot: int) -> list[float]:
+    def energy_j(self, slot: int) -> Floats:
         """What each of the K sensors gets in this slot."""
         energy_j = np.zeros(self._sensors)
         start_s = slot * self._slot_s
@@ -39,7 +39,20 @@ class Ambient:
                 energy_j[sensors] = power_w * self._slot_s
             else:
                 energy_j[sensors] = source * self._slot_s
-        return energy_j.tolist()
+        return energy_j
+
+    def steady_until(self, slot: int) -> float:
+        """Return the first slot after this one that may bring a sensor another energy."""
+        start_s = slot * self._slot_s
+        change_s = math.inf
+        for source, _ in self._sources:
+            if isinstance(source, RecordedPower):
+                change_s = min(change_s, source.next_change_s(start_s))
+            elif callable(source):
+                return slot + 1
+        if change_s == math.inf:
+            return math.inf
+        return max(math.floor(change_s / self._slot_s), slot + 1)
 
 
 def _asked(function: Any, time_s: float, sensors: list[int]) -> Floats:

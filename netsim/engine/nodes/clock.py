@@ -1,6 +1,8 @@
 """Simulated time: a SimPy environment in which a slot's edge is one exact instant."""
 
+import copy
 import math
+import weakref
 from collections import Counter
 from collections.abc import Generator
 from enum import IntEnum
@@ -32,7 +34,7 @@ class Phase(IntEnum):
     PILOTS_END = 7
 
 
-class Node(Process):
+class Node(simpy.Process):
     """The process of a sensor, an AP, the CPU or the medium. An error in it ends the run."""
 
     _netsim_phase = Phase.FAILURE  # a name that no attribute of a user's own event has
@@ -59,6 +61,10 @@ class Signal:
         self.next = _PhasedEvent(self._clock, self._phase)
         event.succeed(value)
 
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Signal":
+        """Nobody waits for a copy."""
+        return Signal(copy.deepcopy(self._clock, memo), self._phase)
+
 
 class _Instant(simpy.Event):
     """A timeout at a given time, which a delay added to the present may miss by rounding."""
@@ -76,15 +82,67 @@ class Clock(simpy.Environment):
     The plain time is the one that plain SimPy would have computed. So users' events keep the order
     that they have in a plain environment, also where rounding decides it. The summed time is the
     same sum of delays, except that it starts anew from an edge before it can drift off the edges.
+
+    Attributes:
+        slot: The number of slots that have ended. It is also the slot that begins at the latest
+            edge, and the first one of a stretch that is under way.
+        edges: For the phases from REPORTS to DECISION, the signal that comes at every edge.
     """
 
-    def __init__(self, slot_s: float) -> None:
-        super().__init__(0.0)
+    def __init__(self, slot_s: float, slot: int = 0) -> None:
+        super().__init__(slot * slot_s)
         self.slot_s = slot_s
         self.unused_waits: Counter[str] = Counter()  # by the line of code that made them
         self._loop_guard = LoopGuard()
-        self._plain_now = 0.0
-        self._summed_now = 0.0
+        self._plain_now = self._now
+        self._summed_now = self._now
+        self.slot = slot
+        phases = (Phase.REPORTS, Phase.CHANGES, Phase.DECISION)
+        self.edges = {phase: Signal(self, phase) for phase in phases}
+        self._users_times_s: list[float] = []  # a heap, of the events that users wait for
+        self._users_processes: weakref.WeakSet[simpy.Process] = weakref.WeakSet()
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Clock":
+        """A copy stands at the same edge, and has no events."""
+        twin = Clock(self.slot_s, self.slot)
+        twin.unused_waits = self.unused_waits.copy()
+        return twin
+
+    def slot_at(self, time_s: float) -> float:
+        """Return the slot in which this time falls. An infinite time gives an infinite slot."""
+        if not math.isfinite(time_s / self.slot_s):
+            return math.inf
+        nearest = round(time_s / self.slot_s)
+        return nearest if nearest * self.slot_s <= time_s else nearest - 1
+
+    def first_slot_from(self, time_s: float) -> int:
+        """Return the first slot that starts at or after this time."""
+        slot = int(self.slot_at(time_s))
+        return slot if slot * self.slot_s == time_s else slot + 1
+
+    def open_edge(self) -> None:
+        """Send the signals of the present edge, once the users' processes have had their turn."""
+        self._plain_now = self._summed_now = self._now
+        for signal in self.edges.values():
+            signal.send()
+
+    def next_users_event_s(self) -> float:
+        """Return the time of the first event, from now on, that a user's code has scheduled."""
+        times_s = self._users_times_s
+        while times_s and times_s[0] < self._now:
+            heappop(times_s)
+        return times_s[0] if times_s else math.inf
+
+    def running_users_code(self) -> str | None:
+        """Name a user's process or event that is still under way, if there is one."""
+        names = [each.name for each in self._users_processes if each.is_alive]
+        if names:
+            return f"the process {max(names, key=lambda name: not name.startswith('_'))}"
+        for *_, event in self._queue:
+            callbacks = event.callbacks_to_fire() if type(event) is Wait else event.callbacks
+            if isinstance(event, simpy.Timeout) and callbacks:
+                return "a timeout that your code waits for"
+        return None
 
     def tolerance_s(self, time_s: float) -> float:
         """What a sum with one term for each slot so far can have lost to rounding."""
@@ -104,7 +162,9 @@ class Clock(simpy.Environment):
         return self._instant(time_s, self._snapped(time_s), Phase.USERS)
 
     def process(self, generator: Any) -> simpy.Process:  # type: ignore[override]
-        return Process(self, generator)
+        process = Process(self, generator)
+        self._users_processes.add(process)
+        return process
 
     def timeout(self, delay: Any = 0, value: Any = None) -> simpy.Timeout:  # type: ignore[override]
         guard = self._loop_guard
@@ -125,6 +185,8 @@ class Clock(simpy.Environment):
             plain_s += float(delay)
             summed_s += float(delay)
             time_s = self._snapped(summed_s)
+            self.next_users_event_s()  # which forgets those that are over
+            heappush(self._users_times_s, time_s)
         phase = getattr(event, "_netsim_phase", Phase.USERS)
         entry: Any = (time_s, phase, plain_s, priority, next(self._eid), summed_s, event)
         heappush(self._queue, entry)
@@ -141,11 +203,11 @@ class Clock(simpy.Environment):
             self._now = time_s
             self._plain_now = plain_s
             self._summed_now = summed_s if abs(summed_s - time_s) < _MOST_DRIFT_S else time_s
-            callbacks = event._callbacks_to_fire() if type(event) is Wait else event.callbacks
+            callbacks = event.callbacks_to_fire() if type(event) is Wait else event.callbacks
             event.callbacks = None
             for callback in callbacks:
                 callback(event)
-            if not event._ok and not event.defused:
+            if not event.ok and not event.defused:
                 raise original(event.value)  # where SimPy's own `step` would raise a copy
 
     def run(self, until: Any = None) -> NoReturn:

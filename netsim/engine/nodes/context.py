@@ -6,6 +6,7 @@ from netsim.engine.nodes.clock import Clock
 from netsim.engine.nodes.control import ControlChannel
 from netsim.engine.nodes.event_bus import EventBus
 from netsim.engine.nodes.medium import Medium
+from netsim.engine.nodes.streams import Streams
 from netsim.records.events import Tracer
 from netsim.scenario import Scenario
 
@@ -20,3 +21,4 @@ class NodeContext:
     medium: Medium
     tracer: Tracer
     events: EventBus
+    streams: Streams

@@ -3,11 +3,15 @@
 In each slot it collects the sensors' reports, has the policy solve for a decision, and broadcasts
 it. A decision has the mode δ (1 to charge, 0 for uplink), the active sensors θ, and either the APs'
 beam powers η or the sensors' data powers ξ. The CPU knows of the sensors only what their reports
-and transmissions have brought it.
+and transmissions have brought it. A decision may hold for many slots, in which the CPU repeats it
+without asking the policy.
 """
 
+import dataclasses
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from netsim.access import Order, Transmission
 from netsim.engine.nodes.clock import Phase, ProcessGenerator, Signal
@@ -15,6 +19,7 @@ from netsim.engine.nodes.context import NodeContext
 from netsim.engine.nodes.cpu_log import log_broadcast
 from netsim.engine.nodes.messages import Broadcast
 from netsim.engine.nodes.view import View
+from netsim.engine.nodes.wait_causes import BeliefKeeper
 from netsim.link.active import Choices
 from netsim.policies import Decision, State
 from netsim.policies.validation import validate
@@ -23,11 +28,22 @@ from netsim.scenario import active_of
 _PILOT_ONLY = Transmission()
 
 
+class Hold(NamedTuple):
+    """A checked decision, and how long the CPU repeats it without asking the policy."""
+
+    decision: Decision
+    slot: int  # in which it was made
+    until: int  # the first slot for which it is no longer sent
+    site_version: int  # it ends early if that changes
+    fills_xi: bool  # whether it leaves the data powers to the CPU, which sets them in each slot
+
+
 class Cpu:
     """It has one process for the whole run.
 
     Attributes:
         state: Its view at the latest edge between slots, as a policy sees it.
+        hold: Its latest decision.
         go: The signal on which it waits there, and which `Simulation.step` sends. It brings the
             user's own decision, which has been `checked`, or else None.
     """
@@ -37,43 +53,60 @@ class Cpu:
     def __init__(self, policy: Callable[[State], Any], view: View, context: NodeContext) -> None:
         self.view = view
         self.go = Signal(context.clock, Phase.DECISION)
+        self.hold = Hold(Broadcast.silence(0).decision, -1, 0, 0, False)
         self._policy = policy
         self._active_count = active_of(context.scenario.policy)  # the size of θ, if fixed
+        self._beliefs = BeliefKeeper()
         self._context = context
 
     def run(self) -> ProcessGenerator:
         """Its SimPy process. A signal's `next` is the event for its next occurrence."""
         clock = self._context.clock
         control = self._context.control
-        slot = 0
+        if not hasattr(self, "state"):  # a copy goes on with the view of its original
+            yield from self._collect()
         while True:
-            # Collect.
-            yield clock.edge(slot, Phase.DECISION)
-            self.view.take_reports(slot, control.arrived_reports(slot))
-            self.state = self.view.state()
-
-            # Solve.
-            decision = yield self.go.next
-            if decision is None:
-                decision = self.checked(self._policy(self.state))
+            # Solve, unless an earlier decision still holds.
+            given = yield self.go.next
+            if given is not None:
+                self.hold = given
+            elif clock.slot >= self.hold.until or self.state.site_version != self.hold.site_version:
+                self.hold = self.checked(self._policy(self.state))
 
             # Broadcast.
-            broadcast = self._broadcast(decision, slot)
-            log_broadcast(self._context, broadcast, self.state)
-            control.broadcast(broadcast, slot)
+            broadcast = self._broadcast(clock.slot)
+            log_broadcast(self._context, broadcast, self.state, self.hold.slot)
+            control.broadcast(broadcast, clock.slot)
             self.view.take_order(broadcast)
 
             # Hear, through the APs, who sent and what arrived.
             outcome = yield self._context.medium.slot_end.next
-            self.view.take_reception(outcome.heard, outcome.rate)
-            slot += 1
+            self.view.take_reception(outcome)
+            if outcome.slots > 1:
+                control.repeat_orders(outcome.slots - 1)
+            yield from self._collect()
 
-    def checked(self, decision: Any) -> Decision:
-        """The decision with its defaults filled in, or a RunError if the view does not allow it."""
-        return validate(decision, self.state, self._active_count)
+    def checked(self, decision: Any) -> Hold:
+        """Fill in the decision's defaults, or raise a RunError if the view does not allow it."""
+        state = self.state
+        filled = validate(decision, state, self._active_count)
+        fills_xi = not filled.delta and decision.xi is None
+        return Hold(filled, state.slot, state.slot + filled.slots, state.site_version, fills_xi)
 
-    def _broadcast(self, decision: Decision, slot: int) -> Broadcast:
+    def _collect(self) -> ProcessGenerator:
+        clock = self._context.clock
+        yield clock.edges[Phase.DECISION].next
+        self.view.take_reports(clock.slot, self._context.control.arrived_reports(clock.slot))
+        self.state = self.view.state()
+
+    def _broadcast(self, slot: int) -> Broadcast:
         """The decision as a message: all of it for the APs, and an `Order` for the sensors."""
+        decision = self.hold.decision
+        if self.hold.fills_xi and slot > self.hold.slot:
+            xi = self.state.max_xi(decision.theta)
+            if not np.array_equal(xi, decision.xi):
+                decision = dataclasses.replace(decision, xi=xi)
+                self.hold = self.hold._replace(decision=decision)
         ids = decision.theta.tolist()
         choices = Choices(decision.pilots, decision.serving, decision.asleep)
         grants = dict(zip(ids, self._grants(decision, choices), strict=True))
@@ -84,6 +117,7 @@ class Cpu:
         else:
             keep_j = dict(zip(ids, decision.keep_j.tolist(), strict=True))
             keeps_any = any(keep_j.values())
+        traces_waits = "wait" in self._context.tracer.on and self.state.has_traffic
         return Broadcast(
             # Users' access rules see the order, so it has a copy that they cannot spoil.
             order=Order(holds_for, decision.delta, grants.copy(), decision.r),
@@ -94,6 +128,8 @@ class Cpu:
             # If anybody is to keep a charge, those who send without a grant keep their floors.
             guards_floors=keeps_any,
             choices=choices,
+            slots=self.hold.until - slot,
+            beliefs=self._beliefs.beliefs(decision, self.state) if traces_waits else None,
         )
 
     def _grants(self, decision: Decision, choices: Choices) -> list[Transmission]:

@@ -15,7 +15,9 @@ from netsim.solvers.ranking import highest
 _RUNNERS_UP = 3
 
 
-def log_broadcast(context: NodeContext, broadcast: Broadcast, state: State) -> None:
+def log_broadcast(
+    context: NodeContext, broadcast: Broadcast, state: State, decided_slot: int
+) -> None:
     tracer = context.tracer
     if "broadcast" not in tracer.on:
         return
@@ -33,9 +35,14 @@ def log_broadcast(context: NodeContext, broadcast: Broadcast, state: State) -> N
     if broadcast.order.slot != broadcast.sent_slot:
         fields["from_slot"] = broadcast.order.slot
     fields.update(_link_choices(broadcast, state).as_fields())
-    if decision.reasons:
+    if broadcast.slots > 1:
+        fields["slots"] = broadcast.slots
+    is_new = decided_slot == broadcast.sent_slot
+    if not is_new:
+        fields["decided_slot"] = decided_slot
+    if is_new and decision.reasons:
         fields["why"] = layout.plain_data(decision.reasons)
-    if decision.scores is not None:
+    if is_new and decision.scores is not None:
         fields.update(_scores(decision, state))
     tracer.logger("cpu").event("broadcast", **fields)
 

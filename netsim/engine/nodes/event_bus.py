@@ -17,6 +17,10 @@ class Topic:
         self._clock = clock
         self._waiting: dict[int | None, simpy.Event] = {}  # by sensor; None is for any
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Nobody waits for a copy."""
+        return {"_clock": self._clock, "_waiting": {}}
+
     def next(self, sensor: int | None) -> simpy.Event:
         """An event whose value is the list of the next items."""
         event = self._waiting.get(sensor)
@@ -36,6 +40,12 @@ class Topic:
 
 
 class EventBus:
+    """The topics of one run, and its count of packets.
+
+    Attributes:
+        awaits_broadcast: Whether a process waits for the next slot's order.
+    """
+
     def __init__(self, clock: Clock, ledger: PacketLedger | None, sensors: int) -> None:
         self._clock = clock
         self._most_arrivals = most_packets_in_a_slot(sensors)
@@ -43,7 +53,13 @@ class EventBus:
         self._counting_until_s = 0.0
         self.outages = Topic(clock)
         self.deliveries = Topic(clock)
+        self.awaits_broadcast = False
         self._ledger = ledger
+        self._turns = 0
+
+    def next_turn(self) -> int:
+        self._turns += 1
+        return self._turns
 
     def count_arrival(self, sensor: int) -> None:
         """End the run if one slot is flooded, as by traffic whose times do not advance."""

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from netsim._support.arrays import Bools, Floats
-from netsim.engine.nodes.messages import Broadcast, Heard
+from netsim.devices import sensor_state
+from netsim.engine.nodes.messages import Broadcast, Heard, Outcome
 from netsim.link.delivery import MeanSlot
 from netsim.policies.context import Context
-from netsim.records import readings
-from netsim.records.on_air import link_for
+from netsim.records.on_air import LinkChooser
 
 _LEAST_BITS = 1e-6  # less in a queue is what rounding has left of an empty one
 
@@ -22,7 +22,7 @@ class Participants(NamedTuple):
 
 
 class Effect(NamedTuple):
-    """One slot's effect on each of the K sensors."""
+    """The effect of each of so many equal slots on each of the K sensors."""
 
     participants: Participants
     r: float
@@ -32,14 +32,19 @@ class Effect(NamedTuple):
     stray_j: Floats  # what each of the others would harvest, where the link credits that
     is_unbeamed: bool
     most_j: Floats | None  # the highest charge that explains a sensor's silence
+    starts: Bools | None  # who gets enough RF for a cold start; None if no harvester needs any
+    slots: int = 1
 
 
 class Forecast:
-    def __init__(self, context: Context, seed: int) -> None:
+    """`installed` has the sensors' states before the run, as sensors × fields."""
+
+    def __init__(self, context: Context, installed: Floats, seed: int) -> None:
+        self.installed = installed
         self._context = context
         self._costs = context.costs
         self._seed = seed
-        self._link_for = link_for(context.link, seed)
+        self._link_for = LinkChooser(context.link, seed)
         radio = context.conditions.radio
         self._bits_per_rate = radio.bandwidth_hz * radio.slot_s
         self._sensors = len(context.costs.capacity_j)
@@ -60,52 +65,47 @@ class Forecast:
     def of_reception(
         self,
         broadcast: Broadcast,
-        heard: Heard,
-        arrived: dict[int, float],
+        outcome: Outcome,
         participants: Participants,
         most_j: Floats | None,
     ) -> Effect:
-        """The effect of a slot in which these sensors were heard, and these rates arrived."""
+        """The effect of slots in which the APs heard the outcome's sensors and rates."""
         rate = np.zeros(self._sensors)
-        rate[list(arrived)] = list(arrived.values())
-        return self._effect(broadcast, heard, rate, participants, most_j)
+        rate[list(outcome.rate)] = list(outcome.rate.values())
+        effect = self._effect(broadcast, outcome.heard, rate, participants, most_j)
+        return effect._replace(slots=outcome.slots)
 
     def after(self, values: Floats, effect: Effect) -> Floats:
-        """The reported values one slot later: the sensor's own rules, for all at once."""
-        costs = self._costs
-        present, in_service = effect.participants
-        battery_j, x_j, y, rate_sum, queue_bits, was_down, oldest_s = values
+        """The reported values after the effect's slots, by the sensors' own rule."""
+        states = self.installed.copy()
+        states[:, : sensor_state.REPORTED] = values.T
+        states[:, sensor_state.IS_PRESENT] = effect.participants.present
+        states[:, sensor_state.IN_SERVICE] = effect.participants.in_service
+        states[:, sensor_state.SPENDING_J] = effect.spent_j
+        battery_j = states[:, sensor_state.BATTERY_J]
         if effect.most_j is not None:
-            battery_j = np.minimum(battery_j, effect.most_j)
-
-        harvest_j = effect.beamed_j + effect.stray_j * self._gets_strays(battery_j, effect)
-        drained_j = costs.leak_j + costs.sleep_j * (1 - was_down)
-        level_j = np.maximum(battery_j - effect.spent_j, 0) + harvest_j - drained_j
-        level_j = np.minimum(np.maximum(level_j, 0), costs.capacity_j)
-        level_j = np.where(present, level_j, battery_j)
-        is_empty = (level_j <= 0) | (level_j < costs.pilot_j)
-        is_recharging = (was_down > 0) & (level_j < costs.restart_j)
-
+            np.minimum(battery_j, effect.most_j, out=battery_j)
+        queue_bits = values[sensor_state.QUEUE_BITS]
         rate = np.minimum(effect.rate, queue_bits / self._bits_per_rate)
+
+        # Where the harvest depends on the charge, it is worked out anew for each slot.
+        gets_strays = self._context.config.energy == "received" or effect.is_unbeamed
+        is_steady = (gets_strays or not effect.stray_j.any()) and effect.starts is None
+        at_once = effect.slots if is_steady else 1
+        for _ in range(effect.slots // at_once):
+            is_credited = gets_strays or battery_j < self._costs.pilot_j  # as in `listeners`
+            harvest_j = effect.beamed_j + effect.stray_j * is_credited
+            if effect.starts is not None:
+                harvest_j *= effect.starts | (states[:, sensor_state.DOWN] == 0)
+            sensor_state.advance_all(states, harvest_j, rate, effect.r, at_once)
+
+        later = states[:, : sensor_state.REPORTED].T.copy()
         left_bits = queue_bits - rate * self._bits_per_rate
         has_more = left_bits > _LEAST_BITS
-
-        later = np.empty_like(values)
-        later[readings.BATTERY_J] = level_j
-        later[readings.X_J] = np.maximum(x_j + (costs.floor_j - level_j), 0) * in_service
-        later[readings.Y] = np.maximum(y + effect.r - rate, 0) * (in_service & (queue_bits > 0))
-        later[readings.RATE_SUM] = rate_sum + rate
-        later[readings.QUEUE_BITS] = np.where(has_more, left_bits, 0.0)
-        later[readings.DOWN] = is_empty | is_recharging
+        later[sensor_state.QUEUE_BITS] = np.where(has_more, left_bits, 0.0)
         # When the next packet arrived is unknown, so it counts as being as old as the last.
-        later[readings.OLDEST_S] = np.where(has_more, oldest_s, np.inf)
+        later[sensor_state.OLDEST_S, ~has_more] = np.inf
         return later
-
-    def _gets_strays(self, battery_j: Floats, effect: Effect) -> Bools | bool:
-        """As in `link.delivery.listeners`."""
-        if self._context.config.energy == "received" or effect.is_unbeamed:
-            return True
-        return battery_j < self._costs.pilot_j
 
     def _effect(
         self,
@@ -121,12 +121,16 @@ class Forecast:
         spent_j[senders] = self._costs.spend_j(xi, senders)
 
         is_unbeamed = bool(broadcast.order.delta) and not broadcast.grants
-        stray_j = self._costs.harvest_j(self._rf_j(broadcast, heard, is_unbeamed))
+        rf_j = self._rf_j(broadcast, heard, is_unbeamed)
+        starts = rf_j >= self._costs.cold_start_j if np.any(self._costs.cold_start_j) else None
+        stray_j = self._costs.harvest_j(rf_j)
         beamed_j = np.zeros(self._sensors)
         beamed_j[senders] = stray_j[senders]
         stray_j[senders] = 0
         r = broadcast.order.r
-        return Effect(participants, r, spent_j, rate, beamed_j, stray_j, is_unbeamed, most_j)
+        return Effect(
+            participants, r, spent_j, rate, beamed_j, stray_j, is_unbeamed, most_j, starts
+        )
 
     def _rf_j(self, broadcast: Broadcast, heard: Heard, is_unbeamed: bool) -> Floats:
         """The mean RF energy at every sensor."""

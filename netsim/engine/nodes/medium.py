@@ -5,25 +5,30 @@ from collections.abc import Callable
 
 import numpy as np
 
-from netsim._support.arrays import Floats, stream
+from netsim._support.arrays import Floats
 from netsim.access import Transmission
+from netsim.devices import sensor_state
 from netsim.devices.energy import Costs
 from netsim.engine.nodes.clock import Clock, Phase, ProcessGenerator, Signal
 from netsim.engine.nodes.messages import Broadcast, Heard, Outcome
 from netsim.engine.nodes.pilot_reception import PilotReception, Sent
+from netsim.engine.nodes.streams import Streams
 from netsim.link import LinkModel
 from netsim.link.delivery import MeanSlot, listeners
 from netsim.records.events import Tracer
 
 
 class Medium:
-    """Sensors `send` into it until the pilots end, and then APs `radiate` into it.
+    """Sensors `send` into it until the pilots end, and then APs radiate into it or receive.
 
     Attributes:
         pilots_end: The signal that the APs have their estimates, which are in `signals`. In a
             charging slot it brings the load that the ordered beams would put on each AP.
         slot_end: The signal that brings everybody the slot's `Outcome`.
+        power_scales: Where each AP that radiates puts the factor on its ordered beams.
+        receivers: Where each AP that receives says so.
         broadcast, heard, signals, loads: Of the present slot or the last, for the recorder.
+        slots: The length of the present stretch or the last; 1 for a single slot.
         peak_rf_j: The most RF energy that each sensor has got in one slot.
     """
 
@@ -33,7 +38,7 @@ class Medium:
     loads: Floats  # the share of its nominal power that each AP radiates in a charging slot
 
     def __init__(
-        self, clock: Clock, tracer: Tracer, truth: LinkModel, costs: Costs, seed: int
+        self, clock: Clock, tracer: Tracer, truth: LinkModel, costs: Costs, streams: Streams
     ) -> None:
         self.truth = truth
         self.pilots_end = Signal(clock, Phase.PILOTS_END)
@@ -43,11 +48,16 @@ class Medium:
         self._tracer = tracer
         self._costs = costs
         self._radio = truth.conditions.radio
-        self._reception = PilotReception(truth, seed)
-        self._block_rng = stream(seed, "block loss")
+        self._reception = PilotReception(truth, streams)
+        self._block_rng = streams.get("block loss")
         self._sent: dict[int, Sent] = {}
         self._has_limits = False  # whether any sender of this slot has a queue or a fixed block
-        self._scales: list[float] = []
+        aps = len(truth.conditions.budget)
+        self.power_scales = [0.0] * aps
+        self.receivers = [False] * aps
+        self.slots = 1
+        self._cold_start_j = np.broadcast_to(costs.cold_start_j, len(costs.capacity_j))
+        self._has_cold_starts = bool(self._cold_start_j.any())
 
     def send(self, sensor: int, xi: float, wanted: Transmission, queue_bits: float) -> None:
         """Take a sensor's pilot, and its data at the power ξ."""
@@ -55,34 +65,49 @@ class Medium:
         if wanted.bits is not None or queue_bits < math.inf:
             self._has_limits = True
 
-    def radiate(self, ap: int, scale: float) -> None:
-        """Take an AP's beams: the ordered ones, times this scale."""
-        self._scales[ap] = scale
-
-    def run(self, orders: Signal, true_battery_j: Callable[[], Floats]) -> ProcessGenerator:
-        """The story of a slot."""
+    def run(
+        self, orders: Signal, true_states: Callable[[], Floats], plan: Callable[[Outcome], int]
+    ) -> ProcessGenerator:
+        """Its SimPy process. `plan` says how many slots are like one that has just ended."""
+        clock = self._clock
         slot_s = self._radio.slot_s
         pilots_s = slot_s - self._radio.payload_s
+        aps = len(self.receivers)
         while True:
             self.broadcast = yield orders.next
             order = self.broadcast.order
 
-            yield self._clock.tick(order.slot * slot_s + pilots_s, Phase.PILOTS_END)
+            yield clock.tick(order.slot * slot_s + pilots_s, Phase.PILOTS_END)
             self.heard, self.signals = self._reception.hear(self.broadcast, self._sent)
             self._log_heard()
             wanted = []
             if order.delta:
                 self.loads = self._ordered_loads()
                 wanted = self.loads.tolist()
-                self._scales = [0.0] * len(wanted)
+                self.power_scales = [0.0] * aps
+            else:
+                self.receivers = [False] * aps
             self.pilots_end.send(wanted)
 
-            yield self._clock.edge(order.slot + 1, Phase.SLOT_END)
-            outcome = self._carry_energy(true_battery_j()) if order.delta else self._carry_data()
+            yield clock.edge(order.slot + 1, Phase.SLOT_END)
+            outcome = self._carry_energy(true_states()) if order.delta else self._carry_data()
             outcome.is_traced = self._tracer.level > 0
+            if self.broadcast.slots > 1:
+                outcome.slots = plan(outcome)
+            self.slots = outcome.slots
+            if outcome.slots > 1:
+                yield from self._stretch(order.slot, outcome.slots)
             self._sent = {}
             self._has_limits = False
+            clock.slot += outcome.slots
             self.slot_end.send(outcome)
+
+    def _stretch(self, first_slot: int, slots: int) -> ProcessGenerator:
+        """Carry the same signals until the stretch ends."""
+        self._tracer.open_stretch(first_slot + slots - 1)
+        yield self._clock.edge(first_slot + slots, Phase.SLOT_END)
+        if "stretch" in self._tracer.on:
+            self._tracer.logger("cpu").event("stretch", from_slot=first_slot, slots=slots)
 
     def _ordered_loads(self) -> Floats:
         if self.heard.eta is not None:
@@ -91,9 +116,10 @@ class Medium:
             return np.zeros(len(self.truth.conditions.budget))
         return self.signals.unbeamed_load()
 
-    def _carry_energy(self, battery_j: Floats) -> Outcome:
+    def _carry_energy(self, states: Floats) -> Outcome:
         heard = self.heard
-        scales = np.array(self._scales)
+        battery_j = states[sensor_state.BATTERY_J]
+        scales = np.array(self.power_scales)
         self.loads = self.loads * scales
         present = self.truth.conditions.present
         idle = listeners(self.truth.config, self._costs, present, heard.sensors, battery_j)
@@ -106,6 +132,9 @@ class Medium:
             rf_j = self.signals.rf_j(heard.eta * scales[:, None], idle)
         self.peak_rf_j[sensors] = np.maximum(self.peak_rf_j[sensors], rf_j)
         harvest_j = self._costs.harvest_j(rf_j, sensors)
+        if self._has_cold_starts:
+            is_running = states[sensor_state.DOWN, sensors] == 0
+            harvest_j = harvest_j * (is_running | (rf_j >= self._cold_start_j[sensors]))
 
         ids = sensors.tolist()
         outcome = Outcome(1, heard, harvest_j=dict(zip(ids, harvest_j.tolist(), strict=True)))
@@ -118,6 +147,9 @@ class Medium:
         xi = self.heard.xi
         if xi is None or len(xi) == 0:
             return outcome
+        if not all(self.receivers):
+            deaf = np.flatnonzero(np.logical_not(self.receivers))
+            self.signals = self._reception.without(deaf, self.heard, self.signals, self._clock.slot)
         ids = self.heard.sensors.tolist()
         link_rates = self.signals.rate(xi).tolist()
         outcome.rate = dict(zip(ids, link_rates, strict=True))

@@ -9,6 +9,7 @@ import numpy as np
 
 from netsim._support.arrays import Floats, Ints
 from netsim.access import Order, Transmission
+from netsim.engine.nodes.wait_causes import Beliefs
 from netsim.link.active import NO_CHOICES, Choices
 from netsim.policies import Decision
 
@@ -20,7 +21,7 @@ class Reports(NamedTuple):
 
     slot: int  # they describe the start of this slot
     sensors: Ints
-    values: Floats  # the reported rows of records/readings.py, by these sensors
+    values: Floats  # the reported rows of devices/sensor_state.py, by these sensors
 
 
 @dataclass(slots=True)
@@ -35,6 +36,8 @@ class Broadcast:
     guards_floors: bool = False  # whether a sender that is not in θ is to keep its floor
     choices: Choices = NO_CHOICES
     missed_by: Container[int] = frozenset()  # the control channel fills this in
+    slots: int = 1  # for which the CPU means to send it, this one included
+    beliefs: Beliefs | None = None  # only where the causes of waits are traced
 
     @classmethod
     def silence(cls, slot: int) -> "Broadcast":
@@ -53,10 +56,11 @@ class Heard(NamedTuple):
 
 @dataclass(slots=True)
 class Outcome:
-    """What a slot brought. Each dict is by sensor, and has only those concerned."""
+    """What each of so many equal slots brought. Each dict has only the sensors concerned."""
 
     delta: int
     heard: Heard
+    slots: int = 1
     is_traced: bool = False
     rf_j: dict[int, float] = field(default_factory=dict)
     harvest_j: dict[int, float] = field(default_factory=dict)  # what the harvester makes of that

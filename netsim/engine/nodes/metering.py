@@ -38,7 +38,7 @@ class Metering:
         self._last_draw = _Draw(0, 0, 0.0)
 
     def facts(self) -> SlotFacts:
-        """Those of the slot that has just ended."""
+        """Return the facts of the slot or the stretch that has just ended."""
         medium = self._context.medium
         control = self._context.control
         radio = self._context.scenario.radio
@@ -70,17 +70,18 @@ class Metering:
             active=len(decision.theta),
             partial=int(decision.partial and is_partial),
             r=decision.r,
-            radiated_j=radiated_j,
+            radiated_j=radiated_j * medium.slots,
             ap_load_max=load_max,
             served_links=links,
             fronthaul_load=fronthaul_load,
             awake_aps=draw.awake_aps,
             asleep_aps=draw.asleep_aps,
-            consumed_j=draw.consumed_j,
+            consumed_j=draw.consumed_j * medium.slots,
             senders=len(senders),
             reports_lost=control.reports_lost,
             orders_lost=control.orders_lost,
             fronthaul_bps=(medium.signals.estimate.fronthaul_bps or 0.0) if fronthaul_load else 0.0,
+            slots=medium.slots,
         )
         control.reports_lost = 0
         control.orders_lost = 0

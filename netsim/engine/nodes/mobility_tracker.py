@@ -1,16 +1,17 @@
 """The sensors that the scenario's mobility moves, followed from slot to slot."""
 
 import math
-from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from netsim._support.arrays import Bools, Floats, stream
+from netsim._support.arrays import Bools, Floats
 from netsim._support.errors import InputError
 from netsim.deployment.floor import floor_within
 from netsim.deployment.mobility import Mobility, Size
 from netsim.engine.nodes.positions import Positions
+from netsim.engine.nodes.streams import Draws
 from netsim.records.moves import Moves
 
 _MOST_WAYPOINTS = 100_000  # of one sensor in one slot: more is a loop in which no time passes
@@ -25,8 +26,8 @@ class MobilityTracker:
         self._floor = floor_within(size_m)
         self._step_m = mobility.step_m * (1 - 1e-9)  # so that five steps of 0.2 m make a metre
         self._placed_m = positions.positions_m.copy()  # where each one's links were last computed
-        self._routes: list[Iterator[Any]] = [
-            iter(mobility.waypoints(k, start_m.copy(), size_m, stream(seed, "mobility", k)))
+        self._routes = [
+            Draws(partial(_waypoints, mobility, k, start_m.copy(), size_m), seed, ("mobility", k))
             for k, start_m in enumerate(self._placed_m)
         ]
         self._from = np.column_stack([np.zeros(len(self._placed_m)), self._placed_m])
@@ -42,6 +43,21 @@ class MobilityTracker:
         positions_m = positions_m[sensors]
         self._placed_m[sensors] = positions_m
         return Moves(sensors, positions_m, *self._positions.move(sensors, positions_m, walked=True))
+
+    def next_step_s(self, time_s: float) -> float:
+        """Return a time before which nobody takes a step. `time_s` is that of the last advance."""
+        positions_m, _ = self._positions_m(time_s)
+        to_go_m = self._step_m - np.linalg.norm(positions_m - self._placed_m, axis=1)
+        leg = self._to - self._from
+        speed_mps = np.linalg.norm(leg[:, 1:], axis=1) / leg[:, 0]
+        moves = speed_mps > 0
+        step_s = time_s + (to_go_m[moves] / speed_mps[moves]).min(initial=math.inf)
+        return float(min(step_s, self._to[:, 0].min()))
+
+    def reseed(self, seed: int) -> None:
+        """Draw the waypoints after each sensor's present leg from another seed."""
+        for route in self._routes:
+            route.reseed(seed)
 
     def _positions_m(self, time_s: float) -> tuple[Floats, Bools]:
         # a waypoint at a slot's edge is reached there, however the two were rounded
@@ -86,3 +102,7 @@ class MobilityTracker:
             f"sensor {sensor} has over {_MOST_WAYPOINTS:,} waypoints in one slot; their times "
             "must grow"
         )
+
+
+def _waypoints(mobility: Mobility, sensor: int, start_m: Floats, size_m: Size, rng: Any) -> Any:
+    return mobility.waypoints(sensor, start_m.copy(), size_m, rng)

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 import simpy
 
-from netsim._support.arrays import Bools, Floats, stream
+from netsim._support.arrays import Bools, Floats
 from netsim._support.errors import InputError
+from netsim.devices import sensor_state
 from netsim.engine.nodes.context import NodeContext
 from netsim.engine.nodes.world import World
 from netsim.parameters.fields import check_real, check_whole
-from netsim.records import layout, readings
+from netsim.records import layout
 
 
 class Network:
@@ -43,7 +44,7 @@ class Network:
         self._snapshot = snapshot
         self._name = f"process/{index}"
         self.env: simpy.Environment = context.clock
-        self.rng: np.random.Generator = stream(context.scenario.seed, "process", index)
+        self.rng: np.random.Generator = context.streams.get("process", index)
         self.access_points, self.sensors = context.scenario.deployment.shape
 
     @property
@@ -59,12 +60,12 @@ class Network:
     @property
     def battery_j(self) -> Floats:
         """Each sensor's charge at the last edge between slots, in J, shape (K,)."""
-        return self._snapshot()[readings.BATTERY_J]
+        return self._snapshot()[sensor_state.BATTERY_J]
 
     @property
     def down(self) -> Bools:
         """Who had run empty and not yet restarted at the last edge between slots, shape (K,)."""
-        return self._snapshot()[readings.DOWN] > 0
+        return self._snapshot()[sensor_state.DOWN] > 0
 
     def wait(self, seconds: float) -> simpy.Event:
         """An event to yield. One that is never yielded does nothing, and the run warns of it.
@@ -86,8 +87,10 @@ class Network:
         heard = self.env.event()
 
         def pass_on(broadcast: Any) -> None:
+            self._context.events.awaits_broadcast = False
             heard.succeed(broadcast.value.order)
 
+        self._context.events.awaits_broadcast = True
         self._context.control.orders.next.callbacks.append(pass_on)
         return heard
 

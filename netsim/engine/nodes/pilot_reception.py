@@ -2,24 +2,25 @@
 
 import numpy as np
 
-from netsim._support.arrays import Floats, Ints, stream
+from netsim._support.arrays import Floats, Ints
 from netsim.engine.nodes.messages import Broadcast, Heard
+from netsim.engine.nodes.streams import Streams
 from netsim.link import LinkModel
 from netsim.link.active import Choices
 from netsim.link.delivery import MeanSlot, slot_kind
-from netsim.records.on_air import link_for
+from netsim.records.on_air import LinkChooser
 
 # What one sensor sent: its ξ, the bits of its block, its own pick of a pilot, and all that it had.
 Sent = tuple[float, float | None, int | None, float]
 
 
 class PilotReception:
-    def __init__(self, truth: LinkModel, seed: int) -> None:
+    def __init__(self, truth: LinkModel, streams: Streams) -> None:
         self._truth = truth
-        self._seed = seed
-        self._link_for = link_for(truth, seed)
+        self._streams = streams
+        self._link_for = LinkChooser(truth, streams.seed)
         self._slot_kind = slot_kind(truth.config)
-        self._pilot_rng = stream(seed, "unassigned pilots")
+        self._pilot_rng = streams.get("unassigned pilots")
 
     def hear(self, broadcast: Broadcast, sent: dict[int, Sent]) -> tuple[Heard, MeanSlot]:
         """Who is on the air, and their signals. Those in θ come first, in its order."""
@@ -41,10 +42,20 @@ class PilotReception:
         if not decision.delta:
             xi = np.array([sent[sensor][0] for sensor in sensors.tolist()], dtype=float)
         slot = broadcast.order.slot
-        signals = self._slot_kind(self._link_for(choices), sensors, choices, self._seed, slot)
+        signals = self._signals(sensors, choices, slot)
         if eta is not None and broadcast.sent_slot != slot:
             eta = eta * signals.estimate.served  # the site may have changed since it was ordered
         return Heard(sensors, choices, xi, eta), signals
+
+    def without(self, deaf: Ints, heard: Heard, signals: MeanSlot, slot: int) -> MeanSlot:
+        """The signals if these APs do not receive. The pilots and who serves whom stay."""
+        active = signals.estimate.active
+        told_to_sleep = deaf[:0] if heard.choices.asleep is None else heard.choices.asleep
+        choices = Choices(active.pilot_index, active.serving, np.union1d(deaf, told_to_sleep))
+        return self._signals(heard.sensors, choices, slot)
+
+    def _signals(self, sensors: Ints, choices: Choices, slot: int) -> MeanSlot:
+        return self._slot_kind(self._link_for(choices), sensors, choices, self._streams.seed, slot)
 
     def _choices(
         self, broadcast: Broadcast, places: list[int], sensors: Ints, sent: dict[int, Sent]

@@ -1,81 +1,95 @@
 """A sensor. It owns its battery, its queue and its backlogs X and Y; nothing else writes them.
 
-In each slot it reports to the CPU, hears the order, sends or harvests, and books the result.
+In each slot it hears the order, sends or harvests, books the result, and reports to the CPU.
 An order's `delta` is 1 for a slot that charges and 0 for an uplink slot, and ξ (`xi`) is a sender's
-share of its greatest power. Equations have their numbers in the paper of Wang, Wang and Ashikhmin.
+share of its greatest power. Its numbers, and the rule that advances them, are in
+devices/sensor_state.py.
 
-Its report is its `reading`. That leaves at every edge between slots or, if the control channel is
-set so, only on the pilots that it sends.
+Its report is its state. That leaves at every edge between slots or, if the control channel is set
+so, only on the pilots that it sends.
 """
 
-from collections.abc import Iterator
 from types import GeneratorType
 from typing import Any
 
 from netsim import access
-from netsim._support.errors import RunError
 from netsim.access import Transmission
 from netsim.access.answers import checked_answer, rule_for_one_sensor, waits_for_grant
-from netsim.devices import Traffic
-from netsim.engine.nodes.battery import BatteryState
+from netsim.devices import Traffic, sensor_state
+from netsim.devices.energy import Costs
+from netsim.devices.sensor_state import (
+    AMBIENT_OFFER_J,
+    BATTERY_J,
+    DELIVERED_SUM,
+    DOWN,
+    FLOOR_J,
+    IN_SERVICE,
+    IS_PRESENT,
+    OLDEST_S,
+    PILOT_J,
+    QUEUE_BITS,
+    SENSOR,
+    SPENDING_J,
+    UPLINK_SLOTS,
+    WASTED_GRANTS,
+    WPT_SLOTS,
+    X_J,
+    SensorState,
+)
 from netsim.engine.nodes.clock import ProcessGenerator
 from netsim.engine.nodes.context import NodeContext
 from netsim.engine.nodes.messages import Broadcast, Outcome
 from netsim.engine.nodes.packets import FULL_BUFFER, PacketQueue
 from netsim.engine.nodes.sensor_log import SensorLog
-from netsim.records import readings
+from netsim.engine.nodes.wait_causes import cause_of_wait
 from netsim.records.packets import Packet
+
+_ROUNDING = 1e-12  # the relative margin by which rounding cannot take a charge under a limit
 
 
 class SensorNode:
-    """Sensor number `index`. Without `traffic` it always has data.
+    """One sensor with these `costs`. Without `traffic` it always has data.
 
     Attributes:
-        x_j: X, which adds up how far the battery has been under its floor, in J.
-        y: Y, which adds up how far its rate has been under the orders' target r, in bit/s/Hz.
-        reading: Its state and its meters as bytes, which a report carries and the recorder reads.
+        state: Its charge, backlogs, meters and constants.
+        queue: Its packets.
+        last_rate: What it delivered in the last slot, in bit/s/Hz.
+        setback: Why it sent no data in this slot though it was free to, or None.
     """
 
     def __init__(
-        self, index: int, battery: BatteryState, traffic: Traffic | None, context: NodeContext
+        self, state: SensorState, costs: Costs, traffic: Traffic | None, context: NodeContext
     ) -> None:
-        self.index = index
-        self.battery = battery
-        self.queue = FULL_BUFFER if traffic is None else PacketQueue(index, traffic, self._tell)
-        self.x_j = 0.0
-        self.y = 0.0
-        self.last_rate = 0.0  # what it delivered in the last slot
-
-        # A scenario can switch it off at any time; `set_status` applies that at the next edge.
-        self.switched_on = True
-        self.present = True  # switched on in this slot
-        self.in_service = True  # present, and in reach of a working AP
-        self._ambient_j = 0.0
-        # For speed: if not, and no RF energy reaches it, booking a slot would change nothing.
-        self._needs_update = True
-
         scenario = context.scenario
+        self.index = index = int(state[SENSOR])
+        self.state = state
+        self.queue = FULL_BUFFER if traffic is None else PacketQueue(index, traffic, self._tell)
+        self.last_rate = 0.0
+        self.setback: str | None = None
         self.clock = context.clock
+        self.streams = context.streams
+        self.circuit_j = float(costs.circuit_j)
+        self._transmit_j = float(costs.transmit_j)  # at ξ = 1
+        self._bits_per_rate = scenario.radio.bandwidth_hz * scenario.radio.slot_s
+        self._advance = sensor_state.advance.unchecked
         self._context = context
         self._log = SensorLog(index, context.tracer)
+
+        # A scenario can switch it off at any time; `set_status` applies that at the next edge.
+        self._switched_on = True
+        self._present = True
+        # For speed: if not, and no RF energy reaches it, only its backlogs can change in a slot.
+        self._needs_booking = True
+        self._drains = bool(costs.leak_j + costs.sleep_j > 0)
+
         self._access = rule_for_one_sensor(scenario)  # says how it answers an order
         self._may_send_unasked = not waits_for_grant(scenario.access)
-        self._seen_by_rule = access.Sensor(
-            self, scenario.radio, scenario.seed
-        )  # all that rule sees
+        self._seen_by_rule = access.Sensor(self, scenario.radio)
         self._held_up = False  # whether that rule is still busy with an order
         self._on_air = False  # whether it has sent anything in this slot
-        self._spent_j = 0.0  # and what that cost
 
-        self._rate_sum = 0.0
-        self._delivered_sum = 0.0
-        self._bits_per_rate = scenario.radio.bandwidth_hz * scenario.radio.slot_s
-        self._uplink_slots = 0.0
-        self._wpt_slots = 0.0
-        self._wasted_grants = 0.0
-        self._take_reading()
         self._decide_on_reports()
-        if battery.down:
+        if state[DOWN]:
             self._announce_outage_or_restart()
 
     def run(self) -> ProcessGenerator:
@@ -84,15 +98,12 @@ class SensorNode:
         orders = control.orders
         slot_end = self._context.medium.slot_end
         index = self.index
+        state = self.state
         while True:
-            # Report, at the edge between two slots.
-            if self._reports_at_edges:
-                control.outbox[index] = self.reading
-
             # Hear the order, and answer it.
             broadcast = yield orders.next
             waiting_bits = self.queue.bits
-            if self.present and not self._held_up and index not in broadcast.missed_by:
+            if self._present and not self._held_up and index not in broadcast.missed_by:
                 r = broadcast.order.r
                 if index in broadcast.grants or self._may_send_unasked:
                     self._answer(self._access(self._seen_by_rule, broadcast.order), broadcast)
@@ -100,55 +111,46 @@ class SensorNode:
                 r = 0.0
                 self._miss(broadcast)
 
-            # Book what the slot brought.
+            # Book what the slot brought, or a stretch of equal slots.
             outcome = yield slot_end.next
-            if self._needs_update or index in outcome.harvest_j:
-                self._update(outcome)
-                self._update_backlogs(r, waiting_bits)
-            elif r or self.x_j:
-                self._update_backlogs(r, waiting_bits)
+            if self._needs_booking or index in outcome.harvest_j:
+                self._book(broadcast, outcome, r, waiting_bits)
+            elif r or state[X_J]:
+                slots = outcome.slots
+                self._advance(state, 0.0, 0.0, r, slots, slots if waiting_bits else 0)
+
+            # Report, at the edge between two slots.
+            if self._reports_at_edges:
+                control.outbox[index] = state
 
     def switch(self, on: bool) -> None:
-        self.switched_on = on
+        self._switched_on = on
         self._decide_on_reports()
 
     def set_status(self, present: bool, in_service: bool) -> None:
         """Take, from the world around it, the conditions that hold from this slot on."""
-        self.present = present
-        self.in_service = in_service
-        self._needs_update = True
+        self._present = present
+        self.state[IS_PRESENT] = present
+        self.state[IN_SERVICE] = in_service
+        self._needs_booking = True
         self._decide_on_reports()
 
     def set_ambient(self, ambient_j: float) -> None:
-        """Take what light or heat bring in this slot."""
-        self._ambient_j = ambient_j
-        self._needs_update = True
+        """Take what light or heat bring in each slot from this one on."""
+        self.state[AMBIENT_OFFER_J] = ambient_j
+        self._needs_booking = True
 
-    def produce(self, times_s: Iterator[float]) -> ProcessGenerator:
-        """Its second process, which takes in a packet at each of these times."""
-        assert isinstance(self.queue, PacketQueue)
-        last_s = 0.0
-        # A packet that arrives on the last edge belongs to no slot of the run.
-        end_s = self._context.scenario.slots * self.clock.slot_s
-        end_s -= self.clock.tolerance_s(end_s)
-        for time_s in map(float, times_s):
-            if not time_s >= last_s:
-                raise RunError(
-                    f"the traffic's arrival times must not decrease, but {time_s} follows {last_s}"
-                )
-            last_s = time_s
-            if time_s > end_s:
-                return
-            yield self.clock.at(time_s)
-            self._context.events.count_arrival(self.index)
-            if not self.switched_on:
-                continue
-            self.queue.admit(self.clock.now, self.battery.down)
-            if self.queue.drops_late and self.queue.deadline_s < self.clock.slot_s:
-                self.queue.drop_hopeless(soonest_s=self.clock.now + self.clock.slot_s)
-            self._needs_update = True
-            self._take_reading()
-            self._decide_on_reports()
+    def make_packet(self) -> None:
+        """Put a new packet into the queue, as its traffic asks."""
+        queue = self.queue
+        assert isinstance(queue, PacketQueue)
+        if not self._switched_on:
+            return
+        queue.admit(self.clock.now, bool(self.state[DOWN]))
+        if queue.drops_late and queue.deadline_s < self.clock.slot_s:
+            queue.drop_hopeless(soonest_s=self.clock.now + self.clock.slot_s)
+        self._needs_booking = True
+        self._note_queue()
 
     def _answer(self, answer: Any, broadcast: Broadcast) -> None:
         """Act on the access rule's answer: None, a Transmission, or a generator that waits."""
@@ -179,34 +181,50 @@ class SensorNode:
 
     def _send(self, wanted: Transmission, broadcast: Broadcast) -> None:
         """Send as much of this as leaves the battery the charge that the order says to keep."""
-        battery = self.battery
+        state = self.state
         keep_j = broadcast.keep_j.get(self.index)
         if keep_j is None:  # it sends without a grant
-            keep_j = battery.floor_j if broadcast.guards_floors else 0.0
-        if battery.level_j - battery.pilot_j < keep_j:
+            keep_j = state[FLOOR_J] if broadcast.guards_floors else 0.0
+        if state[BATTERY_J] - state[PILOT_J] < keep_j:
             self._waste(broadcast, "energy")
             return
 
         # The pilot goes out in any case, and the data if it can.
         xi = 0.0
-        self._spent_j = battery.pilot_j
+        spent_j = state[PILOT_J]
         if wanted.xi > 0.0 and not broadcast.order.delta:
-            if battery.down:
+            if state[DOWN]:
                 self._waste(broadcast, "down")
             elif self.queue.bits == 0.0:
                 self._waste(broadcast, "no data")
             else:
-                xi, self._spent_j = battery.affordable(wanted.xi, keep_j)
+                xi, spent_j = self._affordable(wanted.xi, keep_j)
                 if xi == 0.0:
                     self._waste(broadcast, "energy")
+        state[SPENDING_J] = spent_j
         self._on_air = True
-        self._needs_update = True
+        self._needs_booking = True
         self._context.medium.send(self.index, xi, wanted, self.queue.bits)
         if not self._context.control.every_slot:
-            self._context.control.outbox[self.index] = self.reading  # it rides on the pilot
+            self._context.control.outbox[self.index] = state.tobytes()  # it rides on the pilot
+
+    def _affordable(self, xi: float, keep_j: float) -> tuple[float, float]:
+        """Return the highest power up to ξ that leaves `keep_j`, and what a slot at it costs."""
+        level_j = self.state[BATTERY_J]
+        pilot_j = self.state[PILOT_J]
+        spent_j = pilot_j + self._transmit_j * xi + self.circuit_j
+        if keep_j > 0.0 and level_j - spent_j >= keep_j:
+            return xi, spent_j
+        limit_j = level_j - keep_j * (1.0 + _ROUNDING)
+        spare_j = limit_j - pilot_j - self.circuit_j  # for radiating data
+        if spare_j <= 0.0:
+            return 0.0, pilot_j
+        if xi * self._transmit_j >= spare_j * (1.0 - _ROUNDING):
+            return min(xi, spare_j / self._transmit_j), limit_j
+        return xi, spent_j
 
     def _miss(self, broadcast: Broadcast) -> None:
-        if not self.present:
+        if not self._present:
             self._waste(broadcast, "absent")
         elif self._held_up:
             self._waste(broadcast, "held up")
@@ -215,95 +233,88 @@ class SensorNode:
 
     def _waste(self, broadcast: Broadcast, cause: str) -> None:
         """Count a grant that it does not use, if the order has one for it."""
-        if self.index in broadcast.grants:
-            self._wasted_grants += 1
+        has_grant = self.index in broadcast.grants
+        if has_grant:
+            self.state[WASTED_GRANTS] += 1
             self._log.wasted_grant(cause)
-            self._take_reading()
+        if self.queue.head_bits and (has_grant or self._may_send_unasked):
+            self.setback = cause
 
-    def _update(self, outcome: Outcome) -> None:
-        """Book the slot's energy and data."""
-        battery = self.battery
+    def _book(self, broadcast: Broadcast, outcome: Outcome, r: float, waiting_bits: float) -> None:
+        """Book the energy and the data of the outcome's slots."""
+        state = self.state
         queue = self.queue
-        self.last_rate = 0.0
-        if self.present:
-            was_down = battery.down
-            harvest_j = outcome.harvest_j.get(self.index, 0.0)
-            stored_j = battery.update(self._spent_j, harvest_j, self._ambient_j)
-            if outcome.is_traced:
-                self._log.energy(outcome, self._spent_j, stored_j, self._ambient_j, battery.level_j)
-            if self._on_air:
-                self._count_transmission(outcome)
-            if battery.down is not was_down:
-                self._announce_outage_or_restart()
-        # The next slot needs booking too if it drains, if its rate must return to 0, or if packets
-        # wait, whose deadlines may pass.
-        self._needs_update = battery.drains or self.last_rate > 0.0 or queue.head_bits > 0.0
-        if queue.drops_late:
-            queue.drop_hopeless(soonest_s=self.clock.now + self.clock.slot_s)
+        slots = outcome.slots
+        slots_with_data = slots if waiting_bits else 0
+        if slots > 1 and queue.bits and not waiting_bits:  # a packet has arrived in between
+            slots_with_data = self.clock.slot - self.clock.first_slot_from(queue.oldest_s)
+        cause = None
+        if outcome.is_traced and queue.head_bits and slots_with_data and self._log.has("wait"):
+            cause = cause_of_wait(self, broadcast, outcome)
 
-    def _update_backlogs(self, r: float, waiting_bits: float) -> None:
-        """A sensor that is out of service has no backlogs, and one without data has no Y."""
-        x_j = self.x_j + (self.battery.floor_j - self.battery.level_j)  # (34), X ← [X + b0 − b]⁺
-        y = self.y + r - self.last_rate  # (35), Y ← [Y + r − R]⁺
-        self.x_j = x_j if x_j > 0.0 and self.in_service else 0.0
-        self.y = y if y > 0.0 and self.in_service and waiting_bits else 0.0
-        self._take_reading()
+        was_down = state[DOWN]
+        harvest_j = outcome.harvest_j.get(self.index, 0.0)
+        self.last_rate = rate = outcome.rate[self.index] if self._on_air and outcome.rate else 0.0
+        stored_j = self._advance(state, harvest_j, rate, r, slots, slots_with_data)
+        if outcome.is_traced and self._present:
+            self._log.energy(outcome, state, stored_j)
+        if self._on_air:
+            self._count_transmission(outcome)
+        if cause:
+            still_waits = (
+                queue.bits and self.clock.first_slot_from(queue.oldest_s) < self.clock.slot
+            )
+            self._log.wait(cause if still_waits else None, self.clock.slot - slots_with_data)
+        if state[DOWN] != was_down:
+            self._announce_outage_or_restart()
+
+        # The next slot needs booking too if its charge changes by itself, if its rate must return
+        # to 0, or if packets wait, whose deadlines may pass.
+        self._needs_booking = self._drains or rate + queue.head_bits + state[AMBIENT_OFFER_J] > 0
+        if queue.head_bits:
+            self.setback = None
+            if queue.drops_late:
+                queue.drop_hopeless(soonest_s=self.clock.now + self.clock.slot_s)
+                self._note_queue()
 
     def _count_transmission(self, outcome: Outcome) -> None:
-        if outcome.delta:
-            self._wpt_slots += 1
-        else:
-            self._uplink_slots += 1
-            self.last_rate = outcome.rate[self.index]
-            self._rate_sum += self.last_rate
-            whole_bits = 0.0
-            if self.index in outcome.bits:
-                whole_bits = self.queue.serve(outcome.bits[self.index], self.clock.now)
-            # A packet that can still be dropped counts only once it is whole.
-            drops = self.queue.drops_late
-            self._delivered_sum += whole_bits / self._bits_per_rate if drops else self.last_rate
+        state = self.state
         self._on_air = False
-        self._spent_j = 0.0
+        state[SPENDING_J] = 0.0
+        if outcome.delta:
+            state[WPT_SLOTS] += outcome.slots
+            return
+        state[UPLINK_SLOTS] += outcome.slots
+        delivered = self.last_rate * outcome.slots
+        if self.index in outcome.bits:
+            whole_bits = self.queue.serve(outcome.bits[self.index], self.clock.now)
+            self._note_queue()
+            self.setback = None
+            if self.queue.drops_late:  # a packet that can still be dropped counts once it is whole
+                delivered = whole_bits / self._bits_per_rate
+        state[DELIVERED_SUM] += delivered
+
+    def _note_queue(self) -> None:
+        self.state[QUEUE_BITS] = self.queue.bits
+        self.state[OLDEST_S] = self.queue.oldest_s
 
     def _announce_outage_or_restart(self) -> None:
-        self._log.outage_or_restart(self.battery.down, self.battery.level_j)
+        is_down = bool(self.state[DOWN])
+        self._log.outage_or_restart(is_down, self.state[BATTERY_J])
         self._decide_on_reports()
-        if self.battery.down:
+        if is_down:
             self._context.events.outages.announce(sensor=self.index, item=self.index)
 
     def _decide_on_reports(self) -> None:
         """Whether it reports at edges. A change on an edge is in time for that edge's report."""
         control = self._context.control
-        is_awake = (self.present or self.switched_on) and not self._held_up
-        can_pay = control.reports_are_free or not self.battery.down
+        is_awake = (self._present or self._switched_on) and not self._held_up
+        can_pay = control.reports_are_free or not self.state[DOWN]
         self._reports_at_edges = control.every_slot and is_awake and can_pay
         if self._reports_at_edges:
-            control.amend_report(self.index, self.reading)
+            control.amend_report(self.index, self.state)
 
     def _tell(self, event: str, packet: Packet, queued: int) -> None:
         """Pass on what the queue says of a packet."""
         self._log.packet(event, packet, queued)
         self._context.events.packet(event, packet)
-
-    def _take_reading(self) -> None:
-        battery = self.battery
-        self.reading = readings.pack(
-            battery.level_j,
-            self.x_j,
-            self.y,
-            self._rate_sum,
-            self.queue.bits,
-            battery.down,
-            self.queue.oldest_s,
-            self.index,
-            battery.harvested_j,
-            battery.spent_j,
-            self._delivered_sum,
-            battery.drained_j,
-            battery.overflow_j,
-            self._uplink_slots,
-            self._wpt_slots,
-            battery.outages,
-            self._wasted_grants,
-            battery.ambient_j,
-        )

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from netsim.devices.sensor_state import AMBIENT_OFFER_J, BATTERY_J, SPENDING_J, SensorState
 from netsim.engine.nodes.messages import Outcome
 from netsim.records.events import Tracer
 from netsim.records.packets import Packet
@@ -14,24 +15,37 @@ class SensorLog:
         self.tracer = tracer
         self._index = index
         self._event = tracer.logger(f"sensor/{index}").event
+        self._wait_cause: str | None = None
 
-    def energy(
-        self, outcome: Outcome, spent_j: float, stored_j: float, ambient_j: float, battery_j: float
-    ) -> None:
-        """A slot's `transmit` and `harvest`, where the sensor had them."""
+    def has(self, event: str) -> bool:
+        return event in self.tracer.on
+
+    def energy(self, outcome: Outcome, state: SensorState, stored_j: float) -> None:
+        """The `transmit` and `harvest` of a slot, or of a stretch with the totals of its slots."""
         index = self._index
+        slots = outcome.slots
+        spent_j = state[SPENDING_J] * slots
+        ambient_j = state[AMBIENT_OFFER_J] * slots
         if index in outcome.rate and "transmit" in self.tracer.on:
-            self._transmit(outcome, spent_j, battery_j)
+            self._transmit(outcome, spent_j, state[BATTERY_J])
         if (ambient_j or index in outcome.rf_j) and "harvest" in self.tracer.on:
             extra = {"ambient_j": ambient_j} if ambient_j else {}
+            if slots > 1:
+                extra["slots"] = slots
             self._event(
                 "harvest",
                 energy_j=stored_j,
-                rf_j=outcome.rf_j.get(index, 0.0),
+                rf_j=outcome.rf_j.get(index, 0.0) * slots,
                 spent_j=spent_j if outcome.delta else 0.0,
-                battery_j=battery_j,
+                battery_j=state[BATTERY_J],
                 **extra,
             )
+
+    def wait(self, cause: str | None, from_slot: int) -> None:
+        """Trace why packets wait from this slot on, if that is new. With None, none has waited."""
+        if cause is not None and cause != self._wait_cause:
+            self._event("wait", cause=cause, from_slot=from_slot)
+        self._wait_cause = cause
 
     def outage_or_restart(self, down: bool, battery_j: float) -> None:
         event = "outage" if down else "restart"
@@ -43,6 +57,8 @@ class SensorLog:
             self._event("wasted_grant", cause=cause)
 
     def packet(self, event: str, packet: Packet, queued: int) -> None:
+        if queued == 0:
+            self._wait_cause = None
         if event not in self.tracer.on:
             return
         if event == "arrival":
@@ -56,7 +72,7 @@ class SensorLog:
 
     def _transmit(self, outcome: Outcome, spent_j: float, battery_j: float) -> None:
         index = self._index
-        extra: dict[str, Any] = {}
+        extra: dict[str, Any] = {"slots": outcome.slots} if outcome.slots > 1 else {}
         for name in ("instant_rate", "link_rate", "lost_bits"):
             by_sensor = getattr(outcome, name)
             if index in by_sensor:

@@ -24,11 +24,11 @@ class Process(simpy.Process):
         env._active_proc = self
         while True:
             try:
-                if event._ok:
-                    event = self._generator.send(event._value)
+                if event.ok:
+                    event = self._generator.send(event.value)
                 else:
-                    event._defused = True
-                    event = self._generator.throw(event._value)
+                    event.defused = True
+                    event = self._generator.throw(event.value)
             except StopIteration as end:
                 event = None
                 self.succeed(end.value)
@@ -81,7 +81,7 @@ class Wait(simpy.Timeout):
     def callbacks(self, callbacks: Any) -> None:
         self.__callbacks = callbacks
 
-    def _callbacks_to_fire(self) -> Any:
+    def callbacks_to_fire(self) -> Any:
         """The same for the clock, whose reading them does not count as a use."""
         return self.__callbacks
 
@@ -108,7 +108,7 @@ class LoopGuard:
         references = [sys.getrefcount(wait) for wait in self.waits]
         lost = 0
         for wait, count in zip(self.waits, references, strict=True):
-            lost += count == references[-1] and not wait._callbacks_to_fire()
+            lost += count == references[-1] and not wait.callbacks_to_fire()
         if lost > len(self.waits) // 4:
             raise ValueError(
                 "a loop makes waits and never yields them; write `yield network.wait(seconds)`"

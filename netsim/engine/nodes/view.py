@@ -1,6 +1,7 @@
 """The CPU's view: each sensor's last report, carried forward by what the CPU has ordered and heard.
 
-Arrays called `values` have the reported rows of records/readings.py, and a column for each sensor.
+Arrays called `values` have the reported rows of devices/sensor_state.py, and a column for each
+sensor.
 """
 
 from collections import deque
@@ -10,20 +11,24 @@ from functools import partial
 import numpy as np
 
 from netsim._support.arrays import Floats, frozen
+from netsim.devices import sensor_state
 from netsim.devices.control import whole_slots
+from netsim.devices.duty import DutyAccount
 from netsim.engine.nodes.forecast import Effect, Forecast
-from netsim.engine.nodes.messages import Broadcast, Heard, Reports
+from netsim.engine.nodes.messages import Broadcast, Outcome, Reports
 from netsim.engine.nodes.silence import Misses, Silences
 from netsim.policies import State
 from netsim.policies.context import Context
 from netsim.policies.state import eligibility
-from netsim.records import readings
+
+_LazyEffect = Effect | Callable[[], Effect]
 
 
 class View:
     """At the start the CPU knows the charges that the sensors were installed with, and no more."""
 
-    def __init__(self, context: Context, forecast: Forecast, installed: Floats, slots: int) -> None:
+    def __init__(self, context: Context, forecast: Forecast, slots: int) -> None:
+        installed = forecast.installed[:, : sensor_state.REPORTED].T.copy()
         self._context = context
         self._forecast = forecast
         self._slot = 0
@@ -37,10 +42,11 @@ class View:
             self._order_slots = 0
         self._silences = Silences(context)
         self._misses = Misses(context)
-        # The effects of past slots, as far back as a report can be from, and the latest last. Each
-        # is worked out only if some report does not cover it.
+        self._duty = DutyAccount(context.conditions.radio)  # as if every AP always radiated
+        # The effects of past slots or stretches, each with its first slot, as far back as a report
+        # can be from. Each is worked out only if some report does not cover it.
         reach = whole_slots(context.control.report_delay_s, self._slot_s) + 1
-        self._past: deque[Effect | Callable[[], Effect]] = deque(maxlen=min(reach, 2**31))
+        self._past: deque[tuple[int, _LazyEffect]] = deque(maxlen=min(reach, 2**31))
         self._under_way: deque[tuple[Broadcast, Effect | None]] = deque()
         self.shown = installed  # the values of the latest state
 
@@ -48,22 +54,25 @@ class View:
         is_late = self._order_slots > 0
         self._under_way.append((broadcast, self._forecast.of_order(broadcast) if is_late else None))
 
-    def take_reception(self, heard: Heard, rate: dict[int, float]) -> None:
-        """Take what the APs received in the slot that has just ended."""
+    def take_reception(self, outcome: Outcome) -> None:
+        """Take what the APs received in the slot or the stretch that has just ended."""
+        if self._under_way[-1][0].order.delta:
+            self._duty.radiate(self._slot, outcome.slots)
         broadcast, _ = self._under_way[0]
         if broadcast.order.slot == self._slot:
             self._under_way.popleft()
         else:
             broadcast = Broadcast.silence(self._slot)
-        self._misses.count(broadcast, heard, rate, self._values[readings.QUEUE_BITS])
-        most_j = self._silences.most_j(broadcast, heard)
+        queue_bits = self._values[sensor_state.QUEUE_BITS]
+        self._misses.count(broadcast, outcome.heard, outcome.rate, queue_bits)
+        most_j = self._silences.most_j(broadcast, outcome.heard)
         participants = self._forecast.participants()
-        self._past.append(
-            partial(self._forecast.of_reception, broadcast, heard, rate, participants, most_j)
-        )
+        effect = partial(self._forecast.of_reception, broadcast, outcome, participants, most_j)
+        self._past.append((self._slot, effect))
 
     def take_reports(self, slot: int, arrived: list[Reports]) -> None:
         """Go on to the start of this slot."""
+        last_slot = self._slot
         self._slot = slot
         latest = arrived[-1] if arrived else None
         self._all_fresh = (
@@ -74,11 +83,11 @@ class View:
             self._reported_slot.fill(slot)
             return
 
-        values = self._carried(self._values, slots=1) if slot else self._values.copy()
+        values = self._carried(self._values, last_slot) if slot else self._values.copy()
         for reports in arrived:
             reported = values.copy()
             reported[:, reports.sensors] = reports.values
-            reported = self._carried(reported, slots=slot - reports.slot)
+            reported = self._carried(reported, reports.slot)
             values[:, reports.sensors] = reported[:, reports.sensors]
             self._reported_slot[reports.sensors] = reports.slot
         self._values = values
@@ -108,15 +117,20 @@ class View:
             oldest_packet_s=oldest_packet_s,
             missed_beams=self._misses.beams,
             missed_grants=self._misses.grants,
+            charging_slots=self._duty.slots_allowed(self._slot),
             _context=self._context,
         )
 
-    def _carried(self, values: Floats, slots: int) -> Floats:
-        """The values from this many slots ago, as they should be now."""
-        for back in range(slots, 0, -1):
-            effect = self._past[-back]
+    def _carried(self, values: Floats, since_slot: int) -> Floats:
+        """The values from the start of an earlier slot, as they should be now."""
+        first = len(self._past)
+        while first and self._past[first - 1][0] >= since_slot:
+            first -= 1
+        for place in range(first, len(self._past)):
+            slot, effect = self._past[place]
             if callable(effect):
-                effect = self._past[-back] = effect()
+                effect = effect()
+                self._past[place] = (slot, effect)
             values = self._forecast.after(values, effect)
         return values
 
@@ -133,13 +147,3 @@ class View:
         if self._all_fresh:
             return self._zeros
         return frozen((self._slot - self._reported_slot) * self._slot_s)
-
-
-def installed_values(initial_j: Floats, pilot_j: Floats, full_buffers: np.ndarray) -> Floats:
-    """What the sensors would report before anything has happened."""
-    values = np.zeros((readings.REPORTED, len(initial_j)))
-    values[readings.BATTERY_J] = initial_j
-    values[readings.QUEUE_BITS, full_buffers] = np.inf
-    values[readings.DOWN] = (initial_j <= 0) | (initial_j < pilot_j)
-    values[readings.OLDEST_S] = np.inf
-    return values

@@ -1,13 +1,15 @@
 """The world around the nodes: what processes change, where sensors walk, and the ambient energy."""
 
-import itertools
 from typing import Any
+
+import numpy as np
 
 from netsim.deployment.mobility import floor_of
 from netsim.engine.nodes.access_point import AccessPoint
 from netsim.engine.nodes.ambient import Ambient
 from netsim.engine.nodes.clock import Phase, ProcessGenerator
 from netsim.engine.nodes.context import NodeContext
+from netsim.engine.nodes.cpu import Cpu
 from netsim.engine.nodes.mobility_tracker import MobilityTracker
 from netsim.engine.nodes.positions import Positions
 from netsim.engine.nodes.sensor import SensorNode
@@ -22,7 +24,6 @@ class World:
     """A slot's channels and its decision are fixed, so every change takes hold at an edge.
 
     Attributes:
-        next_slot: The first slot that a change can still affect.
         stop_reason: Why a process wants the run to end, or None.
     """
 
@@ -31,20 +32,24 @@ class World:
         context: NodeContext,
         sensors: list[SensorNode],
         aps: list[AccessPoint],
+        cpu: Cpu,
         positions: Positions,
         recorder: Recorder,
     ) -> None:
         scenario = context.scenario
         self.positions = positions
-        self.next_slot = 0
+        self._opened_slot = -1
         self.stop_reason: str | None = None
         self._context = context
         self._sensors = sensors
         self._aps = aps
+        self._cpu = cpu
         self._recorder = recorder
         self._conditions: Conditions = context.medium.truth.conditions
         self._requests: list[dict[str, Any]] = []
         self._ambient = Ambient(scenario)
+        self._ambient_j = np.zeros(len(sensors))
+        self._ambient_slot = 0  # for which that was worked out
         self._mobility = None
         if scenario.mobility is not None:
             floor_m = floor_of(scenario.deployment)
@@ -59,13 +64,20 @@ class World:
             index = int(change["node"].partition("/")[2])
             self._sensors[index].switch(on=change["event"] == "join")
 
+    @property
+    def next_slot(self) -> int:
+        """The first slot that a change can still affect."""
+        return max(self._context.clock.slot, self._opened_slot + 1)
+
     def run(self) -> ProcessGenerator:
+        """Its SimPy process."""
         clock = self._context.clock
-        for slot in itertools.count():
-            yield clock.edge(slot, Phase.CHANGES)
+        while True:
+            yield clock.edges[Phase.CHANGES].next
+            slot = clock.slot
             if slot == self._context.scenario.slots or self.stop_reason is not None:
                 continue  # the run ends here
-            self.next_slot = slot + 1
+            self._opened_slot = slot
             if self._requests:
                 self._recorder.changes(self._requests)
                 self._apply(self._requests)
@@ -75,6 +87,21 @@ class World:
                 self._move(moves, slot)
             if self._ambient.any:
                 self._set_ambient(slot)
+
+    def steady_until(self) -> float:
+        """Return the first edge at which the world may change. A slot must be under way."""
+        clock = self._context.clock
+        if self._requests or self.stop_reason is not None:
+            return clock.slot + 1
+        edge = self._ambient.steady_until(self._ambient_slot)
+        if self._mobility is not None:
+            step_s = self._mobility.next_step_s(clock.slot * clock.slot_s)
+            edge = min(edge, clock.slot_at(step_s * (1 - 1e-9)) + 1)
+        return edge
+
+    def reseed(self, seed: int) -> None:
+        if self._mobility is not None:
+            self._mobility.reseed(seed)
 
     def _apply(self, changes: list[dict[str, Any]]) -> None:
         before = self._conditions.in_service
@@ -103,5 +130,12 @@ class World:
                 log.event("move", position_m=position_m, from_slot=slot)
 
     def _set_ambient(self, slot: int) -> None:
-        for sensor, energy_j in zip(self._sensors, self._ambient.energy_j(slot), strict=True):
-            sensor.set_ambient(energy_j)
+        # While a decision holds, steady light keeps the very same value, which a new integral would
+        # round differently. So the result does not depend on where stretches begin.
+        if slot < self._cpu.hold.until and slot < self._ambient.steady_until(self._ambient_slot):
+            return
+        self._ambient_slot = slot
+        energy_j = self._ambient.energy_j(slot)
+        for index in np.flatnonzero(energy_j != self._ambient_j).tolist():
+            self._sensors[index].set_ambient(energy_j.item(index))
+        self._ambient_j = energy_j

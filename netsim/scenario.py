@@ -23,24 +23,33 @@ from netsim.devices import (
     Radio,
     Traffic,
     capacitor,
-    traffic,
 )
 from netsim.devices.ambient import RecordedPower
 from netsim.devices.class_parts import with_whole_parts
-from netsim.devices.classes import SensorClass, check_classes, has_traffic, parts_by_sensor
+from netsim.devices.classes import SensorClass, check_classes, has_traffic, traffics_by_path
 from netsim.devices.consumption import check_model
 from netsim.devices.control import Control, whole_slots
+from netsim.devices.traffic import NAMED as NAMED_TRAFFIC
+from netsim.devices.traffic_checks import check_traffic
 from netsim.files.sources import Origin, also_beside
 from netsim.link import Link
 from netsim.link.compatibility import fitted, memory_needs, require_compatible
-from netsim.parameters.fields import Params, check_choice, check_whole, checked, part, real, whole
+from netsim.parameters.fields import (
+    Params,
+    check_choice,
+    check_whole,
+    checked,
+    is_shipped,
+    part,
+    real,
+    whole,
+)
 from netsim.parameters.parts import resolve
 from netsim.parameters.paths import settings
 from netsim.parameters.sharing import with_settings
 
 _TYPICAL_FREE_SET = 1000  # for the memory estimate, when the policy chooses the size
 _MOST_ORDERS_UNDER_WAY = 10_000
-_MOST_LOST_PACKETS = 1e8  # each takes some microseconds to simulate
 _PACKET_BYTES = 250  # of one that waits in a queue
 
 
@@ -68,6 +77,7 @@ class Scenario(Params):
         device: What a sensor harvests and consumes besides its data.
         link: The link model, the pilots, who serves whom, the receiver and the beams.
         traffic: When packets arrive. With None, buffers are always full.
+        downlink_traffic: When packets for the sensors arrive at the CPU. With None, none do.
         classes: Kinds of sensor, each a `SensorClass` with its own traffic, battery or device.
         control: The delay, loss and cost of reports and orders.
         access: How a sensor answers an order: "scheduled", "aloha", or an `Access` of your own.
@@ -92,7 +102,8 @@ class Scenario(Params):
     battery: Battery = part(Battery(), Battery, capacitor.NAMED)
     device: Device = part(Device(), Device)
     link: Link = part(Link(), Link)
-    traffic: Traffic | None = part(None, Traffic, traffic.NAMED)
+    traffic: Traffic | None = part(None, Traffic, NAMED_TRAFFIC)
+    downlink_traffic: Traffic | None = part(None, Traffic, NAMED_TRAFFIC)
     classes: Sequence[SensorClass] = checked((), check_classes)
     control: Control = part(Control(), Control)
     access: Any = part(rules.Scheduled(), named=rules.NAMED)
@@ -145,6 +156,7 @@ class Scenario(Params):
             raise InputError(f"policy.active is {active}, but there are only {sensors} sensors")
         self._check_sensors(sensors)
         _check_takes("the policy", self.policy, "state")
+        self._check_downlink()
         if hasattr(self.policy, "check_fit"):
             self.policy.check_fit(self)
         for process in self.processes:
@@ -153,7 +165,7 @@ class Scenario(Params):
             self.mobility.check_fit(sensors, mobility.floor_of(self.deployment))
         check_model(self.consumption, self.radio, self.deployment.shape[0])
         self._check_messages()
-        self._check_flood(sensors)
+        check_traffic(self)
         if self.warmup_slots >= self.slots:
             raise InputError(
                 f"warmup_slots ({self.warmup_slots}) must be less than slots ({self.slots})"
@@ -184,19 +196,15 @@ class Scenario(Params):
             _check_parts(classes[-1], prefix, len(each.sensors), sensors)
         self._put("classes", tuple(classes))
 
-    def _check_flood(self, sensors: int) -> None:
-        """Refuse traffic that would take far longer to simulate than the slots themselves."""
-        traffics = [each for each in parts_by_sensor(self, "traffic") if each and each.mean_gap_s]
-        each_slot = sum(self.radio.slot_s / each.mean_gap_s for each in traffics)
-        room = sum(each.queue_packets for each in traffics)
-        in_all = each_slot * self.slots
-        is_wasted = each_slot > room and in_all > _MOST_LOST_PACKETS
-        if is_wasted or each_slot > traffic.most_packets_in_a_slot(sensors):
+    def _check_downlink(self) -> None:
+        """Refuse a shipped policy that ignores the downlink's queues."""
+        ignores_them = is_shipped(self.policy) and not hasattr(self.policy, "serves_downlink")
+        if ignores_them and has_traffic(self, "downlink_traffic"):
+            names = {kind: name for name, kind in policies.NAMED.items()}
+            name = names.get(type(self.policy), type(self.policy).__name__)
             raise InputError(
-                f"the traffic is a flood: {each_slot:,.0f} packets arrive in each slot and "
-                f"{in_all:,.0f} in the run, at queues that hold {room:,} in all. Check the unit of "
-                "traffic.period_s or traffic.rate_hz; for sensors that always have data, use "
-                "traffic=none"
+                f"policy={name} aims its beams by energy alone, so it may never serve "
+                "downlink_traffic; use policy=deadline, round-robin or your own"
             )
 
     def _check_messages(self) -> None:
@@ -211,12 +219,11 @@ class Scenario(Params):
 
 def _warn_of_resets(scenario: Scenario, values: Mapping[str, Any]) -> None:
     """A traffic or a store that is chosen by name starts from its defaults, not from the last."""
-    parts: dict[str, Any] = {"traffic": scenario.traffic, "battery": scenario.battery}
-    parts |= {f"classes.{each.name}.traffic": each.traffic for each in scenario.classes}
+    parts: dict[str, Any] = {"battery": scenario.battery, **traffics_by_path(scenario)}
     for key, old in parts.items():
         defaults = {"leakage_w": 0} if key == "battery" else settings(Traffic())
         name = values.get(key)
-        is_named = isinstance(name, str) and name.lower() in (*traffic.NAMED, *capacitor.NAMED)
+        is_named = isinstance(name, str) and name.lower() in (*NAMED_TRAFFIC, *capacitor.NAMED)
         if old is None or not is_named:
             continue
         lost = [
@@ -230,8 +237,8 @@ def _warn_of_resets(scenario: Scenario, values: Mapping[str, Any]) -> None:
 
 def _check_parts(owner: Any, prefix: str, members: int, sensors: int) -> None:
     """`owner` is the scenario, or a class with this many `members` among all the `sensors`."""
-    if owner.traffic is not None:
-        owner.traffic.check_fit(sensors)
+    for each in filter(None, (owner.traffic, owner.downlink_traffic)):
+        each.check_fit(sensors)
     if owner.device is not None and isinstance(owner.device.ambient_w, RecordedPower):
         owner.device.ambient_w.check_fit(sensors)
     for name in ("capacity_j", "initial_j"):

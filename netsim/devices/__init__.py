@@ -13,7 +13,13 @@ from netsim.devices.harvesters import (
 )
 from netsim.devices.radio import Radio
 from netsim.devices.recorded_traffic import RecordedTraffic
-from netsim.devices.traffic import PeriodicTraffic, PoissonTraffic, Traffic
+from netsim.devices.traffic import (
+    FullBuffer,
+    OnDemandTraffic,
+    PeriodicTraffic,
+    PoissonTraffic,
+    Traffic,
+)
 
 __all__ = [
     "Activity",
@@ -21,9 +27,11 @@ __all__ = [
     "Capacitor",
     "Consumption",
     "Device",
+    "FullBuffer",
     "LinearHarvester",
     "LogisticHarvester",
     "MeasuredHarvester",
+    "OnDemandTraffic",
     "PeriodicTraffic",
     "PiecewiseHarvester",
     "PoissonTraffic",

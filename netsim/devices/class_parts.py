@@ -11,12 +11,11 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from netsim._support.errors import InputError
-from netsim.devices import traffic
 from netsim.parameters.description import describe, flatten
 from netsim.parameters.fields import checked, left_at_defaults, part
 from netsim.parameters.paths import change, replace, settings
 
-PARTS = ("traffic", "battery", "device")
+PARTS = ("traffic", "downlink_traffic", "battery", "device")
 
 
 class Merged(NamedTuple):
@@ -72,7 +71,7 @@ def _merge(sensor_class: Any, field: str, shared: Any, changes: dict[str, Any]) 
     if shared is None and changes:
         raise InputError(
             f"cannot set {key}.{next(iter(changes))}: the scenario has no {field}; "
-            f"also set {key}={' or '.join(traffic.NAMED)}"
+            f"also set {key}=periodic, poisson or another kind"
         )
     if field == "battery":
         shared = _for_members(shared, sensor_class.sensors)

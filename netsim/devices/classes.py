@@ -7,10 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from netsim._support.arrays import Floats
 from netsim._support.errors import InputError
-from netsim.devices import capacitor, traffic
+from netsim.devices import capacitor
 from netsim.devices.class_parts import Merged, class_part
 from netsim.devices.energy import Battery, Device
+from netsim.devices.traffic import NAMED as NAMED_TRAFFIC
 from netsim.devices.traffic import Traffic
 from netsim.parameters.fields import REQUIRED, Params, check_whole, checked
 
@@ -53,6 +55,7 @@ class SensorClass(Params):
             in `alarm.on_time_share`.
         sensors: Their ids in the network.
         traffic: Their packets.
+        downlink_traffic: The packets for them.
         battery: Their battery. A list of charges has one for each of `sensors`.
         device: What they harvest and consume.
 
@@ -64,7 +67,8 @@ class SensorClass(Params):
 
     name: str = checked(REQUIRED, _check_name)
     sensors: Sequence[int] = checked(REQUIRED, check_ids)
-    traffic: Traffic | None = class_part(Traffic, traffic.NAMED)
+    traffic: Traffic | None = class_part(Traffic, NAMED_TRAFFIC)
+    downlink_traffic: Traffic | None = class_part(Traffic, NAMED_TRAFFIC)
     battery: Battery | None = class_part(Battery, capacitor.NAMED)
     device: Device | None = class_part(Device)
     _merged: dict[str, Merged] = dataclasses.field(default_factory=dict, compare=False, repr=False)
@@ -88,7 +92,7 @@ def check_classes(name: str, given: Any) -> tuple[SensorClass, ...]:
 
 
 def parts_by_sensor(scenario: Any, field: str) -> list[Any]:
-    """Each sensor's "traffic", "battery" or "device": its class's, or else the scenario's."""
+    """Each sensor's part, such as its "device": its class's, or else the scenario's."""
     parts = [getattr(scenario, field)] * scenario.deployment.shape[1]
     for each in scenario.classes:
         own = getattr(each, field)
@@ -98,5 +102,24 @@ def parts_by_sensor(scenario: Any, field: str) -> list[Any]:
     return parts
 
 
-def has_traffic(scenario: Any) -> bool:
-    return any(each.traffic is not None for each in (scenario, *scenario.classes))
+def has_traffic(scenario: Any, field: str = "traffic") -> bool:
+    """Whether any sensor has "traffic", or "downlink_traffic"."""
+    return any(getattr(each, field) is not None for each in (scenario, *scenario.classes))
+
+
+def decoders(scenario: Any) -> tuple[Floats, Floats]:
+    """Return each sensor's split, and the noise of its decoder in watts."""
+    devices = parts_by_sensor(scenario, "device")
+    noise_w = [each.decoder_noise_w or scenario.radio.noise_w for each in devices]
+    return np.array([each.split for each in devices], dtype=float), np.array(noise_w, dtype=float)
+
+
+def traffics_by_path(scenario: Any) -> dict[str, Traffic]:
+    """Return every traffic of a scenario and of its classes, by the path of its settings."""
+    owners = {**{f"classes.{each.name}.": each for each in scenario.classes}, "": scenario}
+    return {
+        prefix + field: getattr(owner, field)
+        for prefix, owner in owners.items()
+        for field in ("traffic", "downlink_traffic")
+        if getattr(owner, field) is not None
+    }

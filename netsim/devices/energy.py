@@ -13,7 +13,16 @@ from netsim.devices.ambient import RecordedPower
 from netsim.devices.control import Control
 from netsim.devices.radio import Radio
 from netsim.files.data import Data
-from netsim.parameters.fields import Params, check_real, checked, flag, part, per_sensor, real
+from netsim.parameters.fields import (
+    Params,
+    check_real,
+    checked,
+    flag,
+    part,
+    per_sensor,
+    positive,
+    real,
+)
 from netsim.units import ROUND_OFF, mJ
 
 
@@ -106,6 +115,10 @@ class Device(Params):
             function is asked for the middle of each slot.
         cold_start_w: The RF power, in W, that the harvester needs while the sensor is down. Under
             it, a sensor that has run empty harvests no RF; a running one is not affected.
+        split: The share of its RF input that the sensor passes to its decoder while downlink data
+            rides on its beam. The rest goes to the harvester. A decision can choose another.
+        decoder_noise_w: The noise of that decoder, in W. By default it is that of an AP's receiver,
+            but a real tag's detector is far noisier.
 
     >>> lit = netsim.Device(ambient_w=lambda time_s, sensor: 1e-3 if sensor == 0 else 0.0)
     >>> round(netsim.run(netsim.Scenario(device=lit, slots=5)).summary["ambient_j"], 9)
@@ -120,6 +133,8 @@ class Device(Params):
         0.0, _check_ambient, named={"recorded": RecordedPower}, split=_split_ambient
     )
     cold_start_w: float = real(0.0)
+    split: float = positive(0.1, most=1)
+    decoder_noise_w: float | None = positive(None)
 
     def _check(self) -> None:
         harvesters.check_harvester(self.harvester)
@@ -161,6 +176,7 @@ class Costs:
         sensors: int,
         control: Control | None = None,
         classes: Sequence[Any] = (),
+        _sending_j: Floats | None = None,
     ) -> None:
         control = control or Control()
         pilot_s = radio.slot_s - radio.payload_s
@@ -198,6 +214,8 @@ class Costs:
             theirs = Costs(radio, own_battery, own_device, size, control)
             ids = list(each.sensors)
             self._adopt(ids, theirs if each.battery else theirs.of(ids), own_device.harvester)
+        if _sending_j is not None and _sending_j.any():
+            self._add_to_circuits(_sending_j)
         self.linear = all(type(each) is harvesters.LinearHarvester for each in self._harvesters)
 
     def of(self, sensors: Any) -> "Costs":
@@ -208,6 +226,14 @@ class Costs:
         for name in (*self._differing, *_BY_SENSOR, "_harvester_of"):
             setattr(some, name, getattr(self, name)[ids])
         return some
+
+    def _add_to_circuits(self, extra_j: Floats) -> None:
+        """Make each slot in which a sensor sends data cost it this much more."""
+        self.circuit_j = frozen(self.circuit_j + extra_j)
+        self.pilot_j = frozen(
+            self.pilot_j + np.zeros(len(extra_j))
+        )  # they are always used together
+        self._differing = tuple(name for name in _SHARED if np.ndim(getattr(self, name)))
 
     def harvest_j(self, rf_j: Floats, sensors: Any = None) -> Floats:
         """What the harvester makes of `rf_j`, the `sensors`' RF joules of one payload phase."""

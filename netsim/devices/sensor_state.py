@@ -41,6 +41,7 @@ from netsim.devices.energy import Costs
     IN_SERVICE,  # present, and in reach of a working AP
     AMBIENT_OFFER_J,
     SPENDING_J,  # on its pilot and its data
+    OWED_J,  # for the packets that it has made or taken in, which it pays once at the slot's end
     # The constants of its device.
     PILOT_J,
     FLOOR_J,
@@ -48,20 +49,20 @@ from netsim.devices.energy import Costs
     SLEEP_J,
     CAPACITY_J,
     RESTART_J,
-) = range(28)
+) = range(29)
 FIELDS = RESTART_J + 1
 REPORTED = OLDEST_S + 1
 
 SensorState = Any  # an `array.array` of doubles, or a row of a matrix
 
 
-def installed(costs: Costs, has_traffic: np.ndarray) -> Floats:
+def installed(costs: Costs, queue_bits: Floats) -> Floats:
     """Return the states of all sensors before anything has happened, as sensors × fields."""
-    states = np.zeros((len(has_traffic), FIELDS))
+    states = np.zeros((len(queue_bits), FIELDS))
     states[:, BATTERY_J] = costs.initial_j
-    states[:, QUEUE_BITS] = np.where(has_traffic, 0.0, np.inf)
+    states[:, QUEUE_BITS] = queue_bits
     states[:, DOWN] = (costs.initial_j <= 0) | (costs.initial_j < costs.pilot_j)
-    states[:, OLDEST_S] = np.inf
+    states[:, OLDEST_S] = np.where((queue_bits > 0) & (queue_bits < np.inf), 0.0, np.inf)
     states[:, SENSOR] = np.arange(len(states))
     states[:, OUTAGES] = states[:, DOWN]
     states[:, IS_PRESENT] = 1
@@ -93,7 +94,13 @@ def _one_slot(state: SensorState, harvest_j: float, rate: float, r: float, has_d
     if state[IS_PRESENT] > 0:
         # (17), b ← min(b − spent + harvested − drained, capacity)
         stored_j = harvest_j + state[AMBIENT_OFFER_J]
-        level_j = max(level_j - state[SPENDING_J], 0.0) + stored_j
+        level_j = max(level_j - state[SPENDING_J], 0.0)
+        if state[OWED_J] > 0:
+            paid_j = min(state[OWED_J], level_j)
+            level_j -= paid_j
+            state[SPENT_J] += paid_j
+            state[OWED_J] = 0.0
+        level_j += stored_j
         drain_j = state[LEAK_J] if was_down else state[LEAK_J] + state[SLEEP_J]
         drained_j = min(drain_j, level_j)
         level_j -= drained_j

@@ -1,11 +1,13 @@
 """When packets arrive. Without traffic, buffers are always full, as in the paper."""
 
 import itertools
+import math
 from collections.abc import Iterator
 
 import numpy as np
 
-from netsim.parameters.fields import Params, flag, positive, real, whole
+from netsim._support.errors import InputError
+from netsim.parameters.fields import Params, choice, flag, positive, real, whole
 
 
 class Traffic(Params):
@@ -13,9 +15,13 @@ class Traffic(Params):
 
     Args:
         packet_bits: The size of every packet, in bits.
-        queue_packets: How many a sensor can hold. One that finds the queue full is lost.
+        queue_packets: How many packets the queue can hold.
         deadline_s: The delay up to which a packet is on time, in s. By default there is none.
         drop_late: Whether a packet is dropped once it can no longer be on time.
+        keep: Which packets a full queue keeps. With "oldest" a new packet is lost, and with
+            "newest" it takes the place of the oldest one.
+        packet_j: What a sensor pays, in J, to measure and make one packet, or to take one in. A
+            sensor that cannot pay makes none, and that packet counts as lost.
 
     >>> class Burst(netsim.devices.Traffic):
     ...     def arrivals(self, sensor, rng):
@@ -29,6 +35,8 @@ class Traffic(Params):
     queue_packets: int = whole(50)
     deadline_s: float | None = positive(None)
     drop_late: bool = flag(False)
+    keep: str = choice("oldest", "oldest", "newest")
+    packet_j: float = real(0.0)
 
     def arrivals(self, sensor: int, rng: np.random.Generator) -> Iterator[float]:
         """One `sensor`'s arrival times in seconds, in order. `rng` is its own seeded stream."""
@@ -46,6 +54,16 @@ class Traffic(Params):
         A run that is shorter than this cannot be judged healthy.
         """
         return None
+
+    @property
+    def queue_bits(self) -> float:
+        """The most that the queue holds, in bits."""
+        return self.queue_packets * self.packet_bits
+
+    @property
+    def may_drop_sent_bits(self) -> bool:
+        """Whether a packet can be dropped when a part of it has already been delivered."""
+        return self.keep == "newest" or (self.drop_late and self.deadline_s is not None)
 
 
 class PeriodicTraffic(Traffic):
@@ -93,10 +111,53 @@ class PoissonTraffic(Traffic):
         return 1 / self.rate_hz
 
 
+class OnDemandTraffic(Traffic):
+    """A fresh packet whenever there is a turn to send one. `Traffic` has the arguments.
+
+    The packet is made at the start of its slot. To a policy, one packet always waits, and has done
+    so since the last delivery. So a deadline also bounds the time from one delivery to the next.
+
+    >>> traffic = netsim.devices.OnDemandTraffic(packet_bits=200)
+    >>> netsim.Simulation(netsim.Scenario(traffic=traffic)).state.queue_bits[:2].tolist()
+    [200.0, 200.0]
+    """
+
+    def arrivals(self, sensor: int, rng: np.random.Generator) -> Iterator[float]:
+        return iter(())
+
+
+class FullBuffer(Traffic):
+    """Downlink data without end, for studies of the rate. It has no packets and no settings.
+
+    For the uplink, a scenario without `traffic` has full buffers.
+
+    >>> scenario = netsim.Scenario(downlink_traffic="full-buffer", policy="round-robin", slots=1)
+    >>> netsim.run(scenario).summary["downlink.mean_rate"] > 0
+    True
+    """
+
+    def _check(self) -> None:
+        for name in ("deadline_s", "packet_j"):
+            if getattr(self, name):
+                raise InputError(f"a full buffer has no packets, so it takes no {name}")
+
+    def arrivals(self, sensor: int, rng: np.random.Generator) -> Iterator[float]:
+        return iter(())
+
+    @property
+    def queue_bits(self) -> float:
+        return math.inf
+
+
 def most_packets_in_a_slot(sensors: int) -> int:
     """Return the number of arrivals in one slot, at all sensors together, that is a flood."""
     return 200_000 + 100 * sensors
 
 
 # recorded_traffic.py adds "recorded".
-NAMED: dict[str, type[Traffic]] = {"periodic": PeriodicTraffic, "poisson": PoissonTraffic}
+NAMED: dict[str, type[Traffic]] = {
+    "periodic": PeriodicTraffic,
+    "poisson": PoissonTraffic,
+    "on-demand": OnDemandTraffic,
+    "full-buffer": FullBuffer,
+}

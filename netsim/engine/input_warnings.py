@@ -10,9 +10,9 @@ from netsim._support.wording import si
 from netsim.deployment import Site, ranges
 from netsim.deployment.mobility import frozen_shadowing
 from netsim.deployment.site import has_line_of_sight
-from netsim.devices import RecordedPower, RecordedTraffic, Traffic
+from netsim.devices import RecordedPower, RecordedTraffic
 from netsim.devices.class_parts import dropped_settings
-from netsim.devices.classes import parts_by_sensor
+from netsim.devices.classes import parts_by_sensor, traffics_by_path
 from netsim.devices.control import whole_slots
 from netsim.files import log_warnings
 from netsim.link.ranges import doubts
@@ -59,11 +59,11 @@ def _about_timing(scenario: Scenario) -> Iterator[str]:
         yield "control.order_delay_s is longer than the run, so no order arrives"
     if whole_slots(scenario.control.report_delay_s, slot_s) >= scenario.slots:
         yield "control.report_delay_s is longer than the run, so no report arrives"
-    for prefix, traffic in _traffics(scenario).items():
+    for path, traffic in traffics_by_path(scenario).items():
         deadline_s = traffic.deadline_s
         if deadline_s is not None and deadline_s < slot_s:
             yield (
-                f"{prefix}traffic.deadline_s is {si(deadline_s, 's')}, less than a slot of "
+                f"{path}.deadline_s is {si(deadline_s, 's')}, less than a slot of "
                 f"{si(slot_s, 's')}, so no packet can be on time"
             )
 
@@ -83,18 +83,12 @@ def _about_resolution(scenario: Scenario) -> Iterator[str]:
             return
 
 
-def _traffics(scenario: Scenario) -> dict[str, Traffic]:
-    """Each traffic, by what its settings start with."""
-    given = {f"classes.{each.name}.": each.traffic for each in scenario.classes}
-    given[""] = scenario.traffic
-    return {prefix: traffic for prefix, traffic in given.items() if traffic is not None}
-
-
 def _about_unused_rows(scenario: Scenario) -> Iterator[str]:
     """Warn of a log's rows for sensors that take their packets or their light from elsewhere."""
     traffics = parts_by_sensor(scenario, "traffic")
     lights = [device.ambient_w for device in parts_by_sensor(scenario, "device")]
-    for what, parts in (("packets", traffics), ("power", lights)):
+    downlink = parts_by_sensor(scenario, "downlink_traffic")
+    for what, parts in (("packets", traffics), ("downlink packets", downlink), ("power", lights)):
         rows = {id(each): _rows_by_sensor(each) for each in parts}
         users: dict[bytes, set[int]] = {}  # several classes may share one log
         for sensor, each in enumerate(parts):

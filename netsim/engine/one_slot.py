@@ -12,6 +12,7 @@ from netsim._support.errors import InputError, blame, warn
 from netsim._support.progress import progress_bar
 from netsim._support.threads import one_thread
 from netsim.catalog import as_scenario
+from netsim.devices.classes import decoders
 from netsim.devices.energy import Costs
 from netsim.engine.input_warnings import about_inputs
 from netsim.engine.setup import draw_site
@@ -55,7 +56,7 @@ def evaluate_link(
     Returns:
         By sensor: `rate` in bit/s/Hz and its standard error `rate_error`, the `sinr` behind it,
         `xi`, `harvested_j` from the paper's bound, `received_j`, all the RF energy, and
-        `downlink_rate` in bit/s/Hz, if all of that goes to a decoder with the APs' noise. Also
+        `downlink_rate` in bit/s/Hz, if all of that goes to the sensor's decoder. Also
         `gamma` and `serving`, L × K; `pilot_index`, if there is one; and the `fronthaul_load` in
         complex numbers a coherence block, with `fronthaul_bps` if they are quantised.
 
@@ -82,7 +83,7 @@ def evaluate_link(
     truth, planner = bind_models(link, scenario.radio, site, pilots, scenario.seed)
     with one_thread(), progress_bar(0, "slot", "drawn", progress if drawn else False) as bar:
         try:
-            slot = _Slot(truth, planner, scenario.seed, draws, cores, uatf, bar.update)
+            slot = _Slot(truth, planner, scenario, draws, cores, uatf, bar.update)
             results = slot.results(xi)
             inaccuracy = overstatement(truth, np.arange(count))
         except (InputError, MemoryError):
@@ -116,12 +117,14 @@ class _Slot:
         self,
         truth: LinkModel,
         planner: LinkModel,
-        seed: int,
+        scenario: Scenario,
         draws: int,
         cores: int,
         uatf: bool,
         progress: Callable[[int], Any],
     ) -> None:
+        seed = scenario.seed
+        _, self._decoder_noise_w = decoders(scenario)
         self._truth = truth
         self._planner = planner
         self._link = truth.config
@@ -199,12 +202,12 @@ class _Slot:
         measured = is_word(self._link.combiner, "mr") or lacks_closed_energy(self._link, rayleigh)
         if self._measurement is not None and measured:
             beam_j, decodable_j, received_j, gamma = self._measurement.energies(eta)
-            sinr = downlink_sinr(self._radio, decodable_j, received_j)
+            sinr = downlink_sinr(self._radio, decodable_j, received_j, 1.0, self._decoder_noise_w)
         else:
             beam_j = estimate.beam_j(eta)
             received_j = self._truth.received_j(estimate, eta)
             gamma = estimate.gamma.copy()
-            sinr = estimate.downlink_sinr(eta)
+            sinr = estimate.downlink_sinr(eta, noise_w=self._decoder_noise_w)
         return {
             "harvested_j": beam_j,
             "received_j": received_j,

@@ -83,6 +83,7 @@ class _Results:
         self._measured = summary["measured_slots"]
         self._long_slots = max(LONG_SLOTS, self._measured / 4)
         self._absent = nodes.recorder.timeline.absent.slots(self._slots)
+        self._uplink = self._evidence.flows[0]
         self._has_traffic = has_traffic(scenario)
         self._keeps_floor = _promises_floor(scenario.policy) and not summary["external_decisions"]
 
@@ -102,7 +103,9 @@ class _Results:
         yield "; ".join(filter(None, [last, *symptoms]))
 
         for reason in faults:
-            if reason.fault is Fault.LATE and self._are_late_without(reason, is_down):
+            is_unserved = reason.fault is Fault.SILENT and reason.flow is not self._uplink
+            is_late = reason.fault is Fault.LATE and self._are_late_without(reason, is_down)
+            if is_unserved or is_late:
                 yield reason.text
         if not is_down.any():
             yield self._silence()
@@ -153,11 +156,12 @@ class _Results:
 
     def _are_late_without(self, reason: Reason, is_down: Bools) -> bool:
         """Whether a class has too few packets on time even without the sensors that were down."""
-        run = self._evidence
+        flow = reason.flow
+        assert flow is not None
         group = self._names.group_of[reason.sensors[0]]
         ids = np.flatnonzero((self._names.group_of == group) & ~is_down)
-        on_time, due = health.on_time_of(run, ids, run.queues_grow[group])
-        return health.is_short_of(run.on_time_target, on_time, due)
+        on_time, due = health.on_time_of(flow, ids, flow.queues_grow[group])
+        return health.is_short_of(self._evidence.on_time_target, on_time, due)
 
     def _borrowing(self) -> str | None:
         summary = self._summary
@@ -198,7 +202,7 @@ class _Results:
         silent_slots = self._slots - 1 - tally.last_sent
         is_unusual = silent_slots >= max(self._long_slots, 2 * tally.longest_silence)
         has_data = tally.snapshot[sensor_state.QUEUE_BITS] > 0
-        has_time = np.isfinite(self._evidence.deadline_s)  # the share on time speaks for these
+        has_time = np.isfinite(self._uplink.deadline_s)  # the share on time speaks for these
         waiting = np.flatnonzero(has_data & ~has_time)
         if tally.last_sent < 0 or not is_unusual or len(waiting) == 0:
             return None
@@ -219,7 +223,7 @@ class _Results:
                 f"{self._absent[worst]:,} of the {count(self._measured, 'slot')} that it is "
                 "averaged over"
             )
-        wants = self._now.in_service & np.isnan(self._evidence.deadline_s)  # full buffers
+        wants = self._now.in_service & self._uplink.always_has_data
         if self._slots < health.SETTLED_SLOTS or not wants.any():
             return None
 

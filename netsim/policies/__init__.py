@@ -4,6 +4,7 @@ from netsim.devices.energy import Costs
 from netsim.policies.backoff import Backoff
 from netsim.policies.deadline import Deadline
 from netsim.policies.decision import Decision, Plan
+from netsim.policies.downlink import DownlinkState
 from netsim.policies.drift_plus_penalty import DriftPlusPenalty
 from netsim.policies.greedy import Greedy
 from netsim.policies.harvest_then_transmit import HarvestThenTransmit
@@ -15,6 +16,7 @@ from netsim.policies.state import Policy, State
 __all__ = [
     "Policy",
     "State",
+    "DownlinkState",
     "Decision",
     "Plan",
     "Costs",

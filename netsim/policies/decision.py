@@ -37,6 +37,9 @@ class Decision:
         slots: For how many slots it holds, unless the site changes before. The policy is not asked
             in between, and the result is that of repeating the decision. Slots that are all alike
             are booked in one step, which is far faster.
+        split: For WPT with `downlink_traffic`, the share of its input that a target passes to its
+            decoder if data waits for it: one number, or Ka. By default it is `device.split`, and at
+            0 the data keeps waiting.
 
     Example:
         >>> slot = netsim.Simulation("hall50m").step(Decision(delta=1, theta=range(30)))
@@ -57,6 +60,7 @@ class Decision:
     asleep: Any = None
     keep_j: Any = 0.0
     slots: int = 1
+    split: Any = None
 
 
 @dataclass(kw_only=True, slots=True, eq=False)

@@ -26,12 +26,16 @@ class RoundRobin(Params):
     active: int = whole(30)
     charge_slots: int = whole(1)
 
+    serves_downlink = True
+
     def __call__(self, state: State) -> Decision:
         sensors = len(state.battery_j)
         last_turn = state.memory.setdefault("last_turn", np.full(sensors, -1.0))
         waited = state.slot - last_turn
         # Where the CPU cannot know who has data, everybody takes its turn.
         has_data = None if must_poll(state) else state.queue_bits > 0
+        if has_data is not None and state.downlink is not None:
+            has_data |= state.downlink.queue_bits > 0
         group = state.top(waited, self.active, prefer=has_data)
         reasons: dict[str, Any] = {"ranked_by": "slots since its last turn"}
         if state.slot % (self.charge_slots + 1) < self.charge_slots:

@@ -14,6 +14,7 @@ from netsim.link import Estimate, LinkModel
 from netsim.policies import planning
 from netsim.policies.context import Context
 from netsim.policies.decision import Decision, Plan
+from netsim.policies.downlink import DownlinkState
 from netsim.solvers.ranking import highest
 
 
@@ -46,6 +47,8 @@ class State:
             sensors need no grant, every uplink slot asks all that are known to have a packet.
         charging_slots: For how many slots in a row, beginning with this decision's, `radio.duty`
             lets every AP radiate. It is infinite without a duty cycle.
+        downlink: The `DownlinkState` with the data that waits for the sensors, or None if the
+            scenario has no `downlink_traffic`.
 
     Example:
         >>> with netsim.Simulation(netsim.Scenario()) as simulation:
@@ -67,12 +70,23 @@ class State:
     missed_beams: Ints
     missed_grants: Ints
     charging_slots: float
+    downlink: DownlinkState | None
+    _freshest_s: Floats = field(repr=False)
     _context: Context = field(repr=False)
 
     @property
     def time_s(self) -> float:
         """When the slot begins, in seconds."""
         return self.slot * self.radio.slot_s
+
+    @property
+    def age_s(self) -> Floats:
+        """Each sensor's age of information, in seconds.
+
+        That is the time since the newest of its delivered packets was made, and before its first
+        delivery the time since the start. A sensor without traffic always sends fresh data.
+        """
+        return self.time_s - self._freshest_s
 
     @property
     def radio(self) -> Radio:

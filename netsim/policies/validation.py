@@ -56,7 +56,17 @@ def validate(decision: Any, state: State, active: int | None) -> Decision:
         asleep=choices.asleep,
         keep_j=_keep_j(decision.keep_j, theta, state),
         slots=_slots(decision.slots),
+        split=None if decision.split is None else _split(decision, theta),
     )
+
+
+def _split(decision: Decision, theta: Ints) -> Floats:
+    if not decision.delta:
+        raise RunError("split is for a WPT slot (delta=1), on whose beams the downlink data rides")
+    split = _numbers("split", decision.split, theta.shape, "one for each of theta")
+    if not ((split >= 0) & (split <= 1)).all():
+        raise RunError("split must be between 0 and 1")
+    return split
 
 
 def _slots(given: Any) -> int:

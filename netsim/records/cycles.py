@@ -12,7 +12,8 @@ from netsim.scenario import Scenario
 
 def cycles_of(scenario: Scenario) -> list[Cycle]:
     """Return the longest period of the traffic and that of the light, where there are any."""
-    traffics = {id(each): each for each in parts_by_sensor(scenario, "traffic") if each}
+    in_use = [*parts_by_sensor(scenario, "traffic"), *parts_by_sensor(scenario, "downlink_traffic")]
+    traffics = {id(each): each for each in in_use if each}
     gaps_s = [each.mean_gap_s or 0.0 for each in traffics.values()]
     logs = {id(each): each for each in _lights(scenario) if each}
     repeats_s = [each.repeat_s or 0.0 for each in logs.values()]

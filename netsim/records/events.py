@@ -18,7 +18,14 @@ EVENTS: dict[str, tuple[str, dict[str, str]]] = {
         "slots",
         {
             **dict.fromkeys(("delta", "theta", "xi", "eta", "r", "why", "scores", "missed"), ""),
-            **{"bits": "", "keep_j": "J", "from_slot": "", "slots": "", "decided_slot": ""},
+            **{
+                "bits": "",
+                "keep_j": "J",
+                "from_slot": "",
+                "slots": "",
+                "decided_slot": "",
+                "split": "",
+            },
         },
     ),
     "stretch": ("slots", {"from_slot": "", "slots": ""}),
@@ -49,6 +56,10 @@ EVENTS: dict[str, tuple[str, dict[str, str]]] = {
     "drop": ("sensors", {"packet": "", "cause": "", "queued": ""}),
     "deliver": ("sensors", {"packet": "", "delay_s": "s", "late": ""}),
     "wait": ("sensors", {"cause": "", "from_slot": ""}),
+    "receive": (
+        "sensors",
+        {"split": "", "sinr": "", "bits": "", "lost_bits": "", "spent_j": "J", "slots": ""},
+    ),
     "order_lost": ("sensors", {}),
     "report_lost": ("sensors", {}),
     "wasted_grant": ("sensors", {"cause": ""}),
@@ -59,6 +70,8 @@ EVENTS: dict[str, tuple[str, dict[str, str]]] = {
     "estimate": ("full", {"gamma_sum": "", "error_share": ""}),
     "radiate": ("full", {"power_w": "W", "budget_w": "W", "energy_j": "J", "scale": ""}),
 }
+# A downlink packet has the same events as one from a sensor.
+EVENTS |= {f"downlink_{name}": EVENTS[name] for name in ("arrival", "drop", "deliver", "wait")}
 # The events that each level writes, by the level's number.
 EVENTS_UP_TO = [
     frozenset(name for name, (least, _) in EVENTS.items() if LEVELS.index(least) <= level)

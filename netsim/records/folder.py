@@ -29,6 +29,7 @@ from netsim.records.layout import read_json
 from netsim.records.manifest import TracePlan, brings_channels, stores_traffic
 from netsim.records.moves import move_type, read_moves
 from netsim.records.older import add_newer_metrics, add_verdict, with_health_columns
+from netsim.records.packets import UPLINK
 from netsim.records.tables import read_run_table
 from netsim.records.trace import Filter, parse, read_lines
 
@@ -273,25 +274,28 @@ class RunFolder:
             sensors = with_health_columns(sensors, self.summary)
         return energy_faults(sensors.assign(draining=sensors.get("draining", 0)))
 
-    def delays(self) -> "pd.DataFrame":
+    def delays(self, direction: str = UPLINK) -> "pd.DataFrame":
         import pandas as pd
 
-        if "delay_p50_s" not in self.summary:
-            raise InputError(f"{self.folder} has no traffic, so it has no delays")
+        prefix = direction.replace(".", "_")
+        if f"{direction}delay_p50_s" not in self.summary:
+            raise InputError(f"{self.folder} has no {prefix}traffic, so it has no {prefix}delays")
+        file = f"{prefix}delays.csv"
         if self._checkpoint:
-            frame = pd.DataFrame(self._checkpoint.get("delays", {}))
+            frame = pd.DataFrame(self._checkpoint.get(f"{prefix}delays", {}))
         else:
-            frame = self.read_csv("delays.csv") if self._is_since_1_2 else pd.DataFrame()
+            frame = self.read_csv(file) if self._is_since_1_2 else pd.DataFrame()
         if "group" not in frame:
             raise InputError(
                 f"{self.folder} was stored before netsim kept the delays' distribution; "
                 "`netsim rerun` makes it"
             )
         listed = int(frame["packets"].sum())
-        if listed != self.summary["packets_delivered"]:
+        delivered = self.summary[f"{direction}packets_delivered"]
+        if listed != delivered:
             raise InputError(
-                f"{self.folder / 'delays.csv'} is damaged: it has {listed:,} of the "
-                f"{self.summary['packets_delivered']:,} delivered packets"
+                f"{self.folder / file} is damaged: it has {listed:,} of the {delivered:,} "
+                "delivered packets"
             )
         names = np.array([*self.classes, OTHERS if self.classes else "all"])
         frame.insert(0, "sensor_class", names[frame.pop("group").to_numpy(int)])

@@ -38,6 +38,7 @@ class Reason(NamedTuple):
     fault: Fault
     sensors: Ints
     text: str
+    flow: "Flow | None" = None  # in which packets are late
 
 
 class Cycle(NamedTuple):
@@ -46,6 +47,20 @@ class Cycle(NamedTuple):
     seconds: float
     words: str  # as in "the traffic's period"
     is_light: bool = False
+
+
+class Flow(NamedTuple):
+    """The data that goes in one direction. The arrays have an entry for each sensor."""
+
+    direction: str  # UPLINK or DOWNLINK
+    sensors: Table  # its columns of sensors.csv, without that prefix
+    deadline_s: np.ndarray  # infinite for packets without one, and NaN where there are no packets
+    always_has_data: Bools
+    queues_grow: Bools  # for each class, by its number
+
+    @property
+    def noun(self) -> str:
+        return "downlink packet" if self.direction else "packet"
 
 
 class Evidence(NamedTuple):
@@ -60,8 +75,7 @@ class Evidence(NamedTuple):
     has_changed: bool  # whether that is a change
     cycles: Sequence[Cycle]
     present: Bools
-    deadline_s: np.ndarray  # infinite for a sensor without one, and NaN for one without traffic
-    queues_grow: Bools  # for each of `names.groups`
+    flows: Sequence[Flow]  # the uplink first
 
 
 class Verdict(NamedTuple):
@@ -95,7 +109,9 @@ def energy_faults(sensors: Any) -> dict[Fault, Bools]:
 
 def judge(run: Evidence) -> Verdict:
     """Return the verdict on a run, with its reasons."""
-    faults = [*_energy_reasons(run), *_packet_reasons(run), *_silence_reasons(run)]
+    faults = list(_energy_reasons(run))
+    for flow in run.flows:
+        faults += [*_packet_reasons(run, flow), *_silence_reasons(run, flow)]
     needs = list(_needs(run))
     # Within one period of the traffic, a fall may only be the wait for a first beam.
     is_brief = any(_is_unseen(run, cycle) for cycle in run.cycles if not cycle.is_light)
@@ -115,14 +131,14 @@ def judge(run: Evidence) -> Verdict:
     return Verdict(None, [], [doubt, *(each.text for each in faults)], needed_s)
 
 
-def on_time_of(run: Evidence, ids: Ints, queues_grow: bool) -> tuple[Ints, Ints]:
+def on_time_of(flow: Flow, ids: Ints, queues_grow: bool) -> tuple[Ints, Ints]:
     """Return how many packets of each of these sensors were on time, and how many should be.
 
     Without a deadline, a packet is on time if it is delivered at all. One that waits is then not
     counted, unless the queues keep growing.
     """
-    column = {name: values[ids] for name, values in run.sensors.items()}
-    has_deadline = np.isfinite(run.deadline_s[ids])
+    column = {name: values[ids] for name, values in flow.sensors.items()}
+    has_deadline = np.isfinite(flow.deadline_s[ids])
     decided = column["packets_delivered"] + column["packets_lost"]
     if queues_grow:
         decided = decided + column["packets_waiting"]
@@ -175,48 +191,54 @@ def _stop_at_their_floors(run: Evidence, reason: Reason) -> bool:
     return bool(np.isnan(run.sensors["projected_outage_s"][reason.sensors]).all())
 
 
-def _packet_reasons(run: Evidence) -> Iterator[Reason]:
-    for (name, ids), grows in zip(run.names.groups.items(), run.queues_grow, strict=True):
-        if np.isnan(run.deadline_s[ids]).all():
-            continue
-        on_time, due = on_time_of(run, ids, grows)
+def _classes_with_packets(run: Evidence, flow: Flow) -> Iterator[tuple[int, str, Ints]]:
+    for group, (name, ids) in enumerate(run.names.groups.items()):
+        if not np.isnan(flow.deadline_s[ids]).all():
+            yield group, name, ids
+
+
+def _packet_reasons(run: Evidence, flow: Flow) -> Iterator[Reason]:
+    for group, name, ids in _classes_with_packets(run, flow):
+        grows = flow.queues_grow[group]
+        on_time, due = on_time_of(flow, ids, grows)
         if not is_short_of(run.on_time_target, on_time, due):
             continue
-        fate = "on time" if np.isfinite(run.deadline_s[ids]).any() else "delivered"
+        fate = "on time" if np.isfinite(flow.deadline_s[ids]).any() else "delivered"
         share = percent(on_time.sum() / due.sum())
         missed = due - on_time
         worst_first = ids[np.argsort(-missed, kind="stable")][: np.count_nonzero(missed)]
         text = (
-            f"{share} of the packets{run.names.whose(name)} are {fate}, and "
+            f"{share} of the {flow.noun}s{run.names.whose(name)} are {fate}, and "
             f"{percent(run.on_time_target)} should be: {missed.sum():,} of {due.sum():,} are not, "
-            f"from {run.names.listed(worst_first)}"
+            f"{'for' if flow.direction else 'from'} {run.names.listed(worst_first)}"
         )
-        yield Reason(Fault.LATE, worst_first, text + _cause_of_losses(run, ids, grows))
+        yield Reason(Fault.LATE, worst_first, text + _cause_of_losses(flow, ids, grows), flow)
 
 
-def _cause_of_losses(run: Evidence, ids: Ints, queues_grow: bool) -> str:
-    overflowed = run.sensors["packets_lost_full"][ids].sum()
+def _cause_of_losses(flow: Flow, ids: Ints, queues_grow: bool) -> str:
+    overflowed = flow.sensors["packets_lost_full"][ids].sum()
     if overflowed:
         return f"; the queues overflow, and {count(overflowed, 'packet')} found theirs full"
     if queues_grow:
-        waiting = run.sensors["packets_waiting"][ids].sum()
+        waiting = flow.sensors["packets_waiting"][ids].sum()
         return f"; the queues keep growing, and {waiting:,} still wait"
-    lost_down = run.sensors["packets_lost_down"][ids].sum()
+    lost_down = flow.sensors["packets_lost_down"][ids].sum()
     if lost_down:
-        return f"; {lost_down:,} came while their sensor was down, or had not yet started"
+        return f"; {lost_down:,} came while their sensor was down, or too empty to make them"
     return ""
 
 
-def _silent(run: Evidence) -> Ints:
-    """The sensors that always have data, and have delivered none."""
-    return np.flatnonzero(np.isnan(run.deadline_s) & (run.sensors["rate"] == 0) & run.present)
+def _silent(run: Evidence, flow: Flow) -> Ints:
+    """The sensors for which there is always data, of which none has been delivered."""
+    return np.flatnonzero(flow.always_has_data & (flow.sensors["rate"] == 0) & run.present)
 
 
-def _silence_reasons(run: Evidence) -> Iterator[Reason]:
-    ids = _silent(run)
+def _silence_reasons(run: Evidence, flow: Flow) -> Iterator[Reason]:
+    ids = _silent(run, flow)
     if len(ids) and run.slots >= SETTLED_SLOTS:
-        text = f"{_some_of_all(run, ids)} delivered nothing: {run.names.of(ids)}"
-        yield Reason(Fault.SILENT, ids, text)
+        verb = "received" if flow.direction else "delivered"
+        text = f"{_some_of_all(run, ids)} {verb} nothing: {run.names.of(ids)}"
+        yield Reason(Fault.SILENT, ids, text, flow)
 
 
 def _needs(run: Evidence) -> Iterator[tuple[float, str]]:
@@ -229,20 +251,23 @@ def _needs(run: Evidence) -> Iterator[tuple[float, str]]:
             words = f"{what} shorter than {cycle.words} of {duration(cycle.seconds)}"
             yield run.steady_s + cycle.seconds, words
 
-    for name, ids in run.names.groups.items():
-        deadline_s = run.deadline_s[ids]
-        if not np.isnan(deadline_s).all() and not on_time_of(run, ids, False)[1].any():
-            longest_s = deadline_s[np.isfinite(deadline_s)].max(initial=0)
-            yield run.end_s + max(longest_s, run.end_s), f"no packet{run.names.whose(name)} was due"
+    for flow in run.flows:
+        for _, name, ids in _classes_with_packets(run, flow):
+            if not on_time_of(flow, ids, False)[1].any():
+                deadline_s = flow.deadline_s[ids]
+                longest_s = deadline_s[np.isfinite(deadline_s)].max(initial=0)
+                words = f"no {flow.noun}{run.names.whose(name)} was due"
+                yield run.end_s + max(longest_s, run.end_s), words
+        silent = _silent(run, flow)
+        if len(silent):
+            slot_s = run.end_s / max(run.slots, 1)
+            verb = "received" if flow.direction else "delivered"
+            yield SETTLED_SLOTS * slot_s, f"{run.names.of(silent)} {verb} nothing yet"
 
     unsettled = np.flatnonzero(np.asarray(run.sensors["unsettled"], bool) & run.present)
     if len(unsettled):
         named = run.names.of(unsettled)
         yield _longer_s(run), f"the charge of {named} has fallen, but shows no clear trend"
-
-    if len(_silent(run)):
-        slot_s = run.end_s / max(run.slots, 1)
-        yield SETTLED_SLOTS * slot_s, f"{run.names.of(_silent(run))} delivered nothing yet"
 
 
 def _is_unseen(run: Evidence, cycle: Cycle) -> bool:

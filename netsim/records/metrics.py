@@ -13,7 +13,7 @@ import numpy as np
 
 from netsim._support.arrays import Ints, native
 from netsim.devices import Radio
-from netsim.records.packets import delay_percentile
+from netsim.records.packets import DOWNLINK, UPLINK, delay_percentile
 
 Table = Mapping[str, np.ndarray]
 RATE = "bit/s/Hz"
@@ -54,6 +54,7 @@ class Metric:
     reduce: Reduce
     by_class: bool = True
     needs_traffic: bool = False
+    in_downlink: bool = False  # whether the downlink has it too
 
 
 def _over_sensors(how: Callable[[np.ndarray], Any], column: str) -> Reduce:
@@ -135,7 +136,7 @@ def _per_uplink_slot(fact: str) -> Reduce:
 
 
 def _packets(name: str, label: str, unit: str, meaning: str, reduce: Reduce) -> Metric:
-    return Metric(name, label, unit, meaning, reduce, needs_traffic=True)
+    return Metric(name, label, unit, meaning, reduce, needs_traffic=True, in_downlink=True)
 
 
 def _network(name: str, label: str, unit: str, meaning: str, reduce: Reduce) -> Metric:
@@ -146,9 +147,9 @@ def _network(name: str, label: str, unit: str, meaning: str, reduce: Reduce) -> 
 # fmt: off
 METRICS = (
     Metric("min_rate", "Worst sensor's rate", RATE,
-           "The least of the sensors' time averages", _least("rate")),
+           "The least of the sensors' time averages", _least("rate"), in_downlink=True),
     Metric("mean_rate", "Mean rate", RATE,
-           "Their mean", _mean("rate")),
+           "Their mean", _mean("rate"), in_downlink=True),
     _network("p5_rate", "95%-likely rate", RATE,
              "Their 5th percentile, as by `numpy.percentile`", _rate_percentile(5)),
     _network("median_rate", "Median rate", RATE,
@@ -191,7 +192,7 @@ METRICS = (
     Metric("harvested_j", "Energy harvested", "J",
            "Stored in the batteries, ambient energy included", _total("harvested_j")),
     Metric("spent_j", "Energy spent sending", "J",
-           "On pilots, data and circuits", _total("spent_j")),
+           "On pilots, data, circuits and `traffic.packet_j`", _total("spent_j")),
     _network("drained_j", "Energy drained at rest", "J",
              "By leakage, sleep and control messages", _total("drained_j")),
     _network("overflow_j", "Energy lost to full batteries", "J",
@@ -243,6 +244,8 @@ METRICS = (
              "Their 99th percentile", _delay_percentile(99)),
     _packets("age_mean_s", "Mean age of information", "s",
              "Over sensors and time, from each one's first delivery", _mean("age_mean_s")),
+    _packets("age_peak_s", "Mean peak age", "s",
+             "The age just before a delivery, averaged for each sensor", _mean("age_peak_s")),
 )
 # fmt: on
 BY_NAME = {metric.name: metric for metric in METRICS}
@@ -277,20 +280,25 @@ def label_and_unit(name: str) -> tuple[str, str] | None:
     """Those of a metric, of a class's such as "alarm.on_time_share", or of a sensors' column."""
     owner, _, key = name.rpartition(".")
     if key in BY_NAME:
-        metric = BY_NAME[key]
-        return (f"{metric.label}, {owner}" if owner else metric.label), metric.unit
-    return COLUMNS.get(name)
+        label, unit = BY_NAME[key].label, BY_NAME[key].unit
+    elif name.removeprefix(DOWNLINK) in COLUMNS:
+        label, unit = COLUMNS[key]
+    else:
+        return None
+    return ", ".join(filter(None, [label, *owner.split(".")])), unit
 
 
-def reduced(run: Measured, classes: Mapping[str, Ints]) -> dict[str, Any]:
+def reduced(run: Measured, classes: Mapping[str, Ints], direction: str = UPLINK) -> dict[str, Any]:
     """The summary's metrics, and then those of each class, given by its name and its ids."""
     metrics = [each for each in METRICS if run.delays is not None or not each.needs_traffic]
-    values = {each.name: each.reduce(run) for each in metrics}
+    if direction == DOWNLINK:
+        metrics = [each for each in metrics if each.in_downlink]
+    values = {direction + each.name: each.reduce(run) for each in metrics}
     for group, (name, ids) in enumerate(classes.items()):
         theirs = run.of_class(group, ids)
         for each in metrics:
             if each.by_class:
-                values[f"{name}.{each.name}"] = each.reduce(theirs)
+                values[f"{name}.{direction}{each.name}"] = each.reduce(theirs)
     return {name: native(value) for name, value in values.items()}
 
 
@@ -299,5 +307,6 @@ def as_markdown() -> str:
     lines = ["| Key | Unit | Meaning |", "|---|---|---|"]
     for each in METRICS:
         marks = ("ᶜ" if each.by_class else "") + ("ᵗ" if each.needs_traffic else "")
+        marks += "ᵈ" if each.in_downlink else ""
         lines.append(f"| `{each.name}`{marks} | {each.unit} | {each.meaning} |")
     return "\n".join(lines)

@@ -9,6 +9,7 @@ from netsim._support.errors import InputError
 from netsim.records import health
 from netsim.records.metrics import METRICS
 from netsim.records.naming import SensorNames
+from netsim.records.packets import UPLINK
 
 # Such things could not happen before their metrics were added.
 _ONCE_ZERO = ("asleep_share", "ambient_j", "wasted_grants", "reports_lost", "orders_lost")
@@ -63,8 +64,11 @@ def add_verdict(
     deadlines_s = [(each.get("deadline_s") or np.inf) if each else np.nan for each in traffics]
     gaps_s = [each.get("period_s") or 1 / each.get("rate_hz", np.inf) for each in traffics]
     slot_s = parameters["radio"]["slot_s"]
+    columns = {name: column.to_numpy() for name, column in sensors.items()}
+    deadline_s = np.array(deadlines_s)[names.group_of]
+    queues_grow = np.full(len(traffics), "keep growing" in " ".join(summary["warnings"]))
     evidence = health.Evidence(
-        sensors={name: column.to_numpy() for name, column in sensors.items()},
+        sensors=columns,
         names=names,
         on_time_target=summary["on_time_target"],
         slots=summary["measured_slots"],
@@ -73,8 +77,7 @@ def add_verdict(
         has_changed=False,
         cycles=[health.Cycle(max(gaps_s), "the traffic's period")],
         present=np.ones(len(sensors), bool),
-        deadline_s=np.array(deadlines_s)[names.group_of],
-        queues_grow=np.full(len(traffics), "keep growing" in " ".join(summary["warnings"])),
+        flows=[health.Flow(UPLINK, columns, deadline_s, np.isnan(deadline_s), queues_grow)],
     )
     verdict = health.judge(evidence)
     # Those versions judged a trend across the changes of the network and of the light.

@@ -8,12 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from netsim._support.arrays import Floats, Ints
+from netsim._support.arrays import Bools, Floats, Ints
 from netsim.records.fingerprint import RunningHash
+from netsim.records.trend import Trend
 
 ON_TIME_S = 1e-9  # by which rounding may carry a time past a deadline
+# The two directions, as what the names of their metrics and columns begin with.
+UPLINK = ""
+DOWNLINK = "downlink."
 CAUSES = ("full", "down", "deadline")  # of a loss
 _pack_event = struct.Struct("<qqd").pack
+_MANY_PACKETS = 10  # fewer that wait are no sign of overload
 _BIN_WIDTH = math.log(1.005)  # delays within half a percent share a bin
 
 
@@ -56,6 +61,7 @@ class PacketLedger:
         self._not_yet_due: dict[int, dict[int, list[int]]] = {}
         self._due_edges: list[int] = []  # a heap of those keys
         self._waiting: set[Packet] = set()
+        self._waiting_by_group = np.zeros(max(self._groups) + 1)
         self._next_number = [0] * len(groups)
         self._freshest_s = [math.nan] * len(groups)  # when the newest delivered packet arrived
         self._events_hash = RunningHash()
@@ -76,6 +82,10 @@ class PacketLedger:
         self._age_from_s = [math.nan if math.isnan(each) else now_s for each in self._freshest_s]
         self._age_until_s = self._age_from_s.copy()
         self._age_area = [0.0] * sensors  # the age, integrated between those two times
+        self._peak_sum_s = [0.0] * sensors  # of the age just before each delivery
+        self._peaks = [0] * sensors
+        self._bits = [0.0] * sensors
+        self._queue_trend = Trend(self._waiting_by_group)
 
     def open_slot(self) -> None:
         """Count what happened on the edge at which a slot now starts."""
@@ -86,6 +96,7 @@ class PacketLedger:
 
     def close_slots(self, edge: int) -> None:
         """Count the packets that have become due by this edge as on time or late."""
+        self._queue_trend.add_level(self._waiting_by_group, edge - self._edge)
         self._edge = edge
         self._on_edge = []
         while self._due_edges and self._due_edges[0] <= edge:
@@ -108,9 +119,12 @@ class PacketLedger:
             self._arrive(packet)
         if event == "arrival":
             self._waiting.add(packet)
+            self._waiting_by_group[self._groups[sensor]] += 1
             return
 
-        self._waiting.discard(packet)
+        if packet in self._waiting:
+            self._waiting.remove(packet)
+            self._waiting_by_group[self._groups[sensor]] -= 1
         if event == "deliver":
             self._refresh(packet)
             if packet.on_time:
@@ -121,6 +135,22 @@ class PacketLedger:
             self._deliver(packet)
         else:
             self._counts[str(packet.lost_to)][sensor] += 1
+
+    def add_bits(self, sensor: int, bits: float) -> None:
+        """Take bits that have reached a sensor. Those from a sensor are on its own meter."""
+        self._bits[sensor] += bits
+
+    def bits(self) -> Floats:
+        return np.array(self._bits)
+
+    def queues_grow(self, columns: dict[str, np.ndarray]) -> Bools:
+        """Return whether each class's queues keep growing. `columns` are this ledger's."""
+        line = self._queue_trend.line()
+        # Steady growth from nothing doubles the queues in the later half of a run.
+        grows = line.is_clear(2.5) & (line.change > line.highest / 4)
+        waiting = np.bincount(self._groups, columns["packets_waiting"])
+        arrived = np.bincount(self._groups, columns["packets_arrived"])
+        return grows & (waiting >= np.maximum(_MANY_PACKETS, arrived / 50))
 
     def digests(self) -> tuple[bytes, bytes]:
         """Return hashes of every packet's arrival and fate, and of every missed deadline."""
@@ -153,6 +183,7 @@ class PacketLedger:
             "packets_on_time": counts["on_time"],
             "on_time_share": _ratio(counts["on_time"], counts["due"]),
             "delay_max_s": np.where(delivered > 0, self._delay_max_s, np.nan),
+            "age_peak_s": _ratio(np.array(self._peak_sum_s), np.array(self._peaks)),
         }
 
     def delays(self) -> dict[str, np.ndarray]:
@@ -186,6 +217,9 @@ class PacketLedger:
             self._age_from_s[sensor] = packet.delivered_s
         else:
             self._age_area[sensor] += _area(since_s, packet.delivered_s, self._freshest_s[sensor])
+        if packet.delivered_s > since_s:  # packets that arrive together make one peak
+            self._peak_sum_s[sensor] += packet.delivered_s - self._freshest_s[sensor]
+            self._peaks[sensor] += 1
         self._age_until_s[sensor] = packet.delivered_s
         self._freshest_s[sensor] = packet.arrived_s
 

@@ -1,11 +1,12 @@
 """Keeping count of a run as it happens: its totals, its fingerprint and its folder, if any."""
 
+import dataclasses
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from netsim._support.arrays import Floats
-from netsim.devices import sensor_state
+from netsim._support.arrays import Bools, Floats
+from netsim.devices import FullBuffer, OnDemandTraffic, sensor_state
 from netsim.devices.classes import has_traffic, parts_by_sensor
 from netsim.devices.energy import Costs
 from netsim.link.active import Choices
@@ -17,11 +18,12 @@ from netsim.records.fingerprint import RunningHash
 from netsim.records.manifest import label
 from netsim.records.moves import Moves
 from netsim.records.naming import SensorNames
-from netsim.records.packets import PacketLedger
+from netsim.records.packets import DOWNLINK, UPLINK, PacketLedger
 from netsim.records.tally import SlotFacts, Tally
 from netsim.records.writer import FolderWriter
 from netsim.scenario import Scenario
 
+_TRAFFIC_FIELDS = {UPLINK: "traffic", DOWNLINK: "downlink_traffic"}
 _BLOCK_SLOTS = 64
 _BLOCK_BYTES = 8e6
 _MOVES_OF_A_MOBILE = 3  # a sensor that processes move more often counts as mobile
@@ -35,11 +37,27 @@ class CarriedOut(NamedTuple):
     is_new: bool
 
 
-def ledger_for(scenario: Scenario) -> PacketLedger | None:
-    if not has_traffic(scenario):
-        return None
+def ledgers_for(scenario: Scenario) -> dict[str, PacketLedger]:
+    """Return a ledger for each direction in which the scenario has traffic."""
     groups = SensorNames.of_scenario(scenario).group_of
-    return PacketLedger(groups, scenario.radio.slot_s, scenario.slots)
+    return {
+        direction: PacketLedger(groups, scenario.radio.slot_s, scenario.slots)
+        for direction, field in _TRAFFIC_FIELDS.items()
+        if has_traffic(scenario, field)
+    }
+
+
+def _deadlines_s(traffics: list[Any]) -> Floats:
+    """They are infinite for packets without a deadline, and NaN where there are no packets."""
+    has_packets = [each is not None and each.queue_bits < np.inf for each in traffics]
+    return np.where(
+        has_packets, [(each and each.deadline_s) or np.inf for each in traffics], np.nan
+    )
+
+
+def _always_has_data(traffics: list[Any], direction: str) -> Bools:
+    is_endless = np.array([isinstance(each, FullBuffer | OnDemandTraffic) for each in traffics])
+    return is_endless | np.array([each is None and direction == UPLINK for each in traffics])
 
 
 class Recorder:
@@ -53,15 +71,16 @@ class Recorder:
     """
 
     def __init__(
-        self, scenario: Scenario, costs: Costs, snapshot: Floats, ledger: PacketLedger | None
+        self, scenario: Scenario, costs: Costs, snapshot: Floats, ledgers: dict[str, PacketLedger]
     ) -> None:
         aps, sensors = scenario.deployment.shape
         self._scenario = scenario
         self._slot_s = scenario.radio.slot_s
-        traffics = parts_by_sensor(scenario, "traffic")
-        self._deadline_s = np.array(
-            [(each.deadline_s or np.inf) if each else np.nan for each in traffics]
-        )
+        self._traffics = {
+            direction: parts_by_sensor(scenario, field)
+            for direction, field in _TRAFFIC_FIELDS.items()
+        }
+        self._deadlines_s = {key: _deadlines_s(each) for key, each in self._traffics.items()}
         self._names = SensorNames.of_scenario(scenario)
         self._cycles = cycles_of(scenario)
         self.tally = Tally(scenario, costs, snapshot)
@@ -74,7 +93,7 @@ class Recorder:
         self.wall_s = 0.0
 
         self._classes = {each.name: np.array(each.sensors) for each in scenario.classes}
-        self._ledger = ledger
+        self._ledgers = ledgers
 
         self._moves = 0  # the mobility's, in the slots that have ended
         self._next_moves = 0
@@ -154,8 +173,8 @@ class Recorder:
     def end_warmup(self) -> None:
         self.flush()
         self.tally.restart()
-        if self._ledger:
-            self._ledger.restart()
+        for ledger in self._ledgers.values():
+            ledger.restart()
 
     def checkpoint(self) -> None:
         if self.writer:
@@ -165,12 +184,10 @@ class Recorder:
         """The summary so far, and the tables by their names."""
         self.flush()
         tally = self.tally
-        tables = {
-            "sensors": tally.sensors(self._ledger.columns() if self._ledger else {}),
-            "aps": tally.aps(),
-        }
-        if self._ledger:
-            tables["delays"] = self._ledger.delays()
+        uplink = self._ledgers.get(UPLINK)
+        tables = {"sensors": tally.sensors(uplink.columns() if uplink else {}), "aps": tally.aps()}
+        if uplink:
+            tables["delays"] = uplink.delays()
         measured = metrics.Measured(
             radio=self._scenario.radio,
             slots=tally.measured_slots,
@@ -180,6 +197,7 @@ class Recorder:
             totals=tally.totals,
             first_outage_s=tally.charges.first_outage_s,
         )
+        of_downlink = self._of_downlink(measured, tables)
         summary = {
             "format_version": layout.FORMAT_VERSION,
             **label(self._scenario),
@@ -196,6 +214,7 @@ class Recorder:
             **health.judge(self.evidence(tables["sensors"])).as_fields(),
             "on_time_target": self._scenario.on_time_target,
             **metrics.reduced(measured, self._classes),
+            **of_downlink,
             **({"changes": self._changes} if self._scenario.processes else {}),
             **({} if self._scenario.mobility is None else {"moves": self._moves}),
             "wall_s": self.wall_s,
@@ -209,6 +228,20 @@ class Recorder:
         """Return what the run's health is judged on. `sensors` has the columns of sensors.csv."""
         tally = self.tally
         steady_slot = tally.charges.steady_slot
+        flows = []
+        for direction, traffics in self._traffics.items():
+            ledger = self._ledgers.get(direction)
+            columns = {
+                name.removeprefix(direction): each
+                for name, each in sensors.items()
+                if name.startswith(direction)
+            }
+            if ledger or direction == UPLINK:
+                grows = ledger.queues_grow(columns) if ledger else np.zeros(0, bool)
+                is_endless = _always_has_data(traffics, direction)
+                flows.append(
+                    health.Flow(direction, columns, self._deadlines_s[direction], is_endless, grows)
+                )
         return health.Evidence(
             sensors=sensors,
             names=self._names,
@@ -219,9 +252,22 @@ class Recorder:
             has_changed=steady_slot > self.slots - tally.measured_slots,
             cycles=self._cycles,
             present=~self.timeline.absent.off,
-            deadline_s=self._deadline_s,
-            queues_grow=tally.queues_grow(sensors),
+            flows=flows,
         )
+
+    def _of_downlink(self, measured: metrics.Measured, tables: dict[str, Any]) -> dict[str, Any]:
+        """Add the downlink's columns and delays to the tables, and return its metrics."""
+        ledger = self._ledgers.get(DOWNLINK)
+        if ledger is None:
+            return {}
+        radio = self._scenario.radio
+        rate = ledger.bits() / (max(measured.slots, 1) * radio.bandwidth_hz * radio.slot_s)
+        is_served = [each is not None for each in self._traffics[DOWNLINK]]
+        columns = {"rate": np.where(is_served, rate, np.nan), **ledger.columns()}
+        tables["sensors"] |= {DOWNLINK + name: column for name, column in columns.items()}
+        tables["downlink_delays"] = ledger.delays()
+        downlink = dataclasses.replace(measured, sensors=columns, delays=tables["downlink_delays"])
+        return metrics.reduced(downlink, self._classes, DOWNLINK)
 
     def _is_a_mobiles_step(self, change: dict[str, Any]) -> bool:
         if change["event"] != "move":
@@ -231,10 +277,11 @@ class Recorder:
 
     def _fingerprints(self) -> dict[str, str]:
         plain = self._hash.text(*self._unhashed)
-        if self._ledger is None:
+        if not self._ledgers:
             return {"fingerprint": plain}
+        digests = [each for ledger in self._ledgers.values() for each in ledger.digests()]
         return {
-            "fingerprint": self._hash.text(*self._unhashed, *self._ledger.digests()),
+            "fingerprint": self._hash.text(*self._unhashed, *digests),
             "fingerprint_without_packets": plain,
         }
 

@@ -15,6 +15,7 @@ from netsim._support.wording import for_console
 from netsim.parameters.description import flatten
 from netsim.records import layout
 from netsim.records.folder import RunFolder
+from netsim.records.packets import DOWNLINK
 from netsim.records.trace import Filter, parse
 from netsim.records.wording import in_html, in_words
 
@@ -112,6 +113,11 @@ class Result:
         Delays within half a percent of each other share a row, which has their mean.
         """
         return self._stored.delays()
+
+    @cached_property
+    def downlink_delays(self) -> "pd.DataFrame":
+        """The same as `delays`, for the packets of `downlink_traffic`."""
+        return self._stored.delays(DOWNLINK)
 
     def history(self, quantity: str = "battery_j") -> "pd.DataFrame":
         """One quantity at each edge between slots (rows) for each sensor (columns).

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 _COLUMNS = {
     "aps.csv": "ap radiated_j",
     "delays.csv": "group delay_s packets",
+    "downlink_delays.csv": "group delay_s packets",
     "sensors.csv": (
         "sensor rate battery_start_j battery_end_j battery_min_j below_floor_slots down_slots "
         "harvested_j spent_j drained_j overflow_j uplink_slots wpt_slots outages"

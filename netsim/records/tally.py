@@ -4,14 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from netsim._support.arrays import Bools, Floats, Ints
+from netsim._support.arrays import Floats, Ints
 from netsim.devices import sensor_state
-from netsim.devices.classes import parts_by_sensor
 from netsim.devices.energy import Costs
 from netsim.records.charges import ChargeWatch
 from netsim.records.cycles import light_cycle_slots
-from netsim.records.naming import SensorNames
-from netsim.records.trend import Trend
 from netsim.scenario import Scenario
 
 
@@ -48,7 +45,6 @@ _FIRST_SERIES = (
 )
 SERIES = tuple(dict.fromkeys([*_FIRST_SERIES.split(), *SlotFacts._fields]))
 _SUMMED = ("radiated_j", "consumed_j", "reports_lost", "orders_lost", "slots")
-_MANY_PACKETS = 10  # fewer that wait are no sign of overload
 _METERS = {
     "harvested_j": sensor_state.HARVESTED_J,
     "spent_j": sensor_state.SPENT_J,
@@ -74,14 +70,6 @@ class Tally:
     """
 
     def __init__(self, scenario: Scenario, costs: Costs, snapshot: Floats) -> None:
-        traffics = parts_by_sensor(scenario, "traffic")
-        names = SensorNames.of_scenario(scenario)
-        self._has_packets = np.array([each is not None for each in traffics])
-        # A queue's bits, times this matrix of sensors × classes, are each class's packets.
-        packet_bits = np.array([each.packet_bits for each in traffics if each])
-        is_member = names.group_of[self._has_packets, None] == np.arange(len(names.groups))
-        self._packets_per_bit = is_member / packet_bits[:, None]
-        self._groups = list(names.groups.values())
         self._slot_s = scenario.radio.slot_s
         self._costs = costs
         self.snapshot = snapshot
@@ -110,7 +98,6 @@ class Tally:
         self._ap_start = self.ap_meters
         self._first_slot = self.slots
         self.totals: dict[str, Any] = dict.fromkeys(SlotFacts._fields, 0)
-        self._queue_trend = Trend(self._queued_packets(self.snapshot[sensor_state.QUEUE_BITS]))
 
     @property
     def measured_slots(self) -> int:
@@ -176,8 +163,6 @@ class Tally:
         self.charges.add(battery_j, _slot_by_slot(edges[sensor_state.DOWN] > 0, lengths))
         sends = series["sum_rate"] > 0
         self._count_silence(slots[sends], end_slots[sends] - 1)
-        queued_packets = self._queued_packets(edges[sensor_state.QUEUE_BITS])
-        self._queue_trend.add(_slot_by_slot(queued_packets, lengths))
         self.snapshot = snapshots[-1]
         self.ap_meters = ap_meters
         self.slots = int(end_slots[-1])
@@ -207,21 +192,6 @@ class Tally:
 
     def aps(self) -> dict[str, np.ndarray]:
         return {"ap": np.arange(len(self.ap_meters)), "radiated_j": self.ap_meters - self._ap_start}
-
-    def queues_grow(self, sensors: dict[str, np.ndarray]) -> Bools:
-        """Return whether each class's queues keep growing. `sensors` has their columns."""
-        line = self._queue_trend.line()
-        # Steady growth from nothing doubles the queues in the later half of a run.
-        grows = line.is_clear(2.5) & (line.change > line.highest / 4)
-        for place in np.flatnonzero(grows):
-            waiting = sensors["packets_waiting"][self._groups[place]].sum()
-            arrived = sensors["packets_arrived"][self._groups[place]].sum()
-            grows[place] = waiting >= max(_MANY_PACKETS, arrived / 50)
-        return grows
-
-    def _queued_packets(self, queue_bits: Floats) -> Floats:
-        """Sum the packets that wait by class, which takes the sensors' place as the last axis."""
-        return queue_bits[..., self._has_packets] @ self._packets_per_bit
 
     def _gained(self, field: int) -> Floats:
         return self.snapshot[field] - self._start[field]

@@ -40,6 +40,13 @@ class Trend:
         self.stride = 1
         self.slots = 0
 
+    def add_level(self, values: Floats, slots: int) -> None:
+        """Take values that were the same at the end of so many slots."""
+        if len(self._samples) * self.stride > self.slots + slots:  # none of them is a sample
+            self.slots += slots
+        else:
+            self.add(np.broadcast_to(values, (slots, len(values))))
+
     def add(self, rows: Floats) -> None:
         """Take the values at the end of some slots, a row a slot."""
         first = self.slots + 1

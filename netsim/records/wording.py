@@ -10,10 +10,11 @@ from netsim.parameters.description import flatten
 
 def headline_metrics(summary: dict[str, Any]) -> dict[str, str]:
     """The metrics that a person reads first, by their titles. With traffic, packets lead."""
+    downlink = _downlink(summary)
     if "packets_arrived" in summary:
-        lines = {**_packets(summary), **_batteries(summary), **_rates(summary)}
+        lines = {**_packets(summary), **downlink, **_batteries(summary), **_rates(summary)}
         return {"Healthy": verdict_in_words(summary), **lines, **_energy(summary)}
-    lines = {**_rates(summary), **_batteries(summary)}
+    lines = {**_rates(summary), **downlink, **_batteries(summary)}
     return {**lines, **_energy(summary), "Healthy": verdict_in_words(summary)}
 
 
@@ -37,12 +38,27 @@ def _packets(s: dict[str, Any]) -> dict[str, str]:
     lines["Delay"] = _delays(s, "")
     for key in s:
         name, _, metric = key.rpartition(".")
-        if name and metric == "packets_arrived" and s[key]:
+        is_a_class = name and "." not in name and f"{name}.outages" in s
+        if is_a_class and metric == "packets_arrived" and s[key]:
             share = s[f"{name}.on_time_share"]
             on_time = "" if share is None else f", {percent(share)} on time"
             lines[f"Class {name}"] = f"{count(s[key], 'packet')}{on_time}; {_delays(s, f'{name}.')}"
     lines["Mean age of information"] = si(s["age_mean_s"], "s")
+    if s["age_peak_s"] is not None:
+        lines["Mean age of information"] += f", and {si(s['age_peak_s'], 's')} at its peaks"
     return lines
+
+
+def _downlink(s: dict[str, Any]) -> dict[str, str]:
+    if "downlink.outages" in s or "downlink.mean_rate" not in s:  # a class may have that name
+        return {}
+    if not s["downlink.packets_arrived"]:
+        rates = f"{s['downlink.mean_rate']:.4g} bit/s/Hz, and {s['downlink.min_rate']:.4g}"
+        return {"Downlink rate": f"a mean of {rates} for the worst sensor"}
+    share = s["downlink.on_time_share"]
+    text = count(s["downlink.packets_arrived"], "packet")
+    text += "" if share is None else f", {percent(share)} on time"
+    return {"Downlink": f"{text}, {s['downlink.packets_lost']:,} lost; {_delays(s, 'downlink.')}"}
 
 
 def _delays(s: dict[str, Any], prefix: str) -> str:

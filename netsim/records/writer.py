@@ -51,6 +51,7 @@ _FILES = (
     "sensors.csv",
     "aps.csv",
     "delays.csv",
+    "downlink_delays.csv",
 )
 
 

@@ -7,7 +7,7 @@ import pytest
 import netsim
 from netsim import Battery, Control, Device, Link, Radio, RunError, Scenario, SensorClass
 from netsim.deployment import Hall, IndoorFactory, RandomWaypoints
-from netsim.devices import PeriodicTraffic, PoissonTraffic, RecordedPower
+from netsim.devices import OnDemandTraffic, PeriodicTraffic, PoissonTraffic, RecordedPower
 from netsim.policies import Decision, RoundRobin
 
 SENSORS = 6
@@ -82,7 +82,10 @@ def random_scenario(seed):
     light = RecordedPower([[0, np.pi * 1e-6], [4.25, 0], [9, 1.2345678e-6]], repeat_s=13)
     timing = {"packet_bits": one_of(100, 1e5), "deadline_s": one_of(None, 0.05, 3)}
     timing["drop_late"] = one_of(True, False)
+    timing["keep"] = one_of("oldest", "newest")
+    timing["packet_j"] = one_of(0, 0, 3.21e-7)
     periodic = PeriodicTraffic(period_s=2, synchronised=one_of(True, False), **timing)
+    poisson = PoissonTraffic(rate_hz=0.3, queue_packets=2, **timing)
     return TAGS.with_values(
         {"link.energy": one_of("bound", "received"), "radio.duty": one_of(1, 1, 0.7)},
         battery=Battery(
@@ -97,7 +100,8 @@ def random_scenario(seed):
             ambient_w=one_of(0, 5e-7, light),
             cold_start_w=one_of(0, 0, 2e-6),
         ),
-        traffic=one_of(None, periodic, PoissonTraffic(rate_hz=0.3, queue_packets=2, **timing)),
+        traffic=one_of(None, periodic, poisson, poisson, OnDemandTraffic(**timing)),
+        downlink_traffic=one_of(None, None, poisson, "full-buffer"),
         classes=one_of([], [SensorClass(name="bare", sensors=[0], device=Device())]),
         control=one_of(
             Control(),
@@ -128,6 +132,7 @@ def assert_alike(held, repeated):
         expected = repeated.history(quantity).loc[kept.index]
         np.testing.assert_allclose(kept, expected, rtol=1e-8, atol=1e-16)
     events = ("arrival", "deliver", "drop", "outage", "restart", "wasted_grant", "note", "fail")
+    events += ("downlink_arrival", "downlink_deliver", "downlink_drop")
     traces = [
         each.trace(event=events).drop(columns="battery_j", errors="ignore")
         for each in (held, repeated)

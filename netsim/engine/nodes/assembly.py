@@ -10,7 +10,7 @@ import numpy as np
 from netsim._support.arrays import Floats, frozen, stream
 from netsim._support.errors import InputError
 from netsim.deployment.ranges import RangeWatch
-from netsim.devices import sensor_state
+from netsim.devices import OnDemandTraffic, Traffic, sensor_state
 from netsim.devices.classes import has_traffic, parts_by_sensor
 from netsim.devices.energy import Costs
 from netsim.engine.delivered import Delivered
@@ -39,7 +39,7 @@ from netsim.parameters.fields import is_shipped
 from netsim.policies.context import Context
 from netsim.records.events import Tracer
 from netsim.records.manifest import TracePlan
-from netsim.records.recorder import CarriedOut, Recorder, ledger_for
+from netsim.records.recorder import CarriedOut, Recorder, ledgers_for
 from netsim.records.tally import SlotFacts
 from netsim.scenario import Scenario, access_of
 
@@ -73,13 +73,13 @@ class Assembly:
         self.costs = costs
         self.medium = Medium(self.clock, tracer, truth, costs, streams)
         control = ControlChannel(scenario.control, self.clock, tracer, costs.capacity_j, streams)
-        self._ledger = ledger_for(scenario)
-        events = EventBus(self.clock, self._ledger, sensor_count)
+        self._ledgers = ledgers_for(scenario)
+        events = EventBus(self.clock, self._ledgers, sensor_count)
         context = NodeContext(scenario, self.clock, control, self.medium, tracer, events, streams)
         self._context = context
 
         traffics = parts_by_sensor(scenario, "traffic")
-        installed = sensor_state.installed(costs, np.array([each is not None for each in traffics]))
+        installed = sensor_state.installed(costs, np.array(list(map(_first_bits, traffics))))
         self.sensors = [
             SensorNode(sensor_state.own_copy(installed[k]), costs.of(k), traffics[k], context)
             for k in range(sensor_count)
@@ -88,22 +88,25 @@ class Assembly:
         self.aps = [AccessPoint(index, context) for index in range(ap_count)]
         self.cpu = Cpu(policy, _view(context, planner, traffics, installed), context)
         self.snapshot = self.read_sensors()
-        self.recorder = Recorder(scenario, costs, self.snapshot, self._ledger)
+        self.recorder = Recorder(scenario, costs, self.snapshot, self._ledgers)
         self.metering = Metering(context)
         positions = Positions(
             setup.site, RangeWatch(scenario.deployment, scenario.radio, setup.site)
         )
         self.world = World(context, self.sensors, self.aps, self.cpu, positions, self.recorder)
-        self._stretches = Stretches(context, self.cpu, self.sensors, self.aps, self.world)
+        sources = {
+            k: PacketSource(k, traffic, "traffic", self.sensors[k].make_packet, context)
+            for k, traffic in enumerate(traffics)
+            if traffic is not None
+        }
+        self._sources = list(sources.values())
+        if self.cpu.downlink:
+            self._sources += self.cpu.downlink.sources.values()
+        self._stretches = Stretches(context, self.cpu, self.sensors, sources, self.aps, self.world)
 
         # The scenario's processes start first, so that a sensor can leave before its first packet.
         for index, process in enumerate(processes):
             self._start_process(process, Network(index, context, self.world, self._true_states))
-        self._sources = [
-            PacketSource(sensor.index, traffic, "traffic", sensor.make_packet, context)
-            for sensor, traffic in zip(self.sensors, traffics, strict=True)
-            if traffic is not None
-        ]
         self._start_nodes()
 
     @property
@@ -130,8 +133,8 @@ class Assembly:
         clock.advance(first, Phase.ORDERS)  # if the policy fails here, the slot has not begun
         if first and first == self._scenario.warmup_slots:
             self.recorder.end_warmup()
-        if self._ledger:
-            self._ledger.open_slot()
+        for ledger in self._ledgers.values():
+            ledger.open_slot()
         if self.cpu.hold.until > first + 1:
             self._stretches.last_edge = self._last_edge(first + most_slots)
         else:
@@ -140,8 +143,8 @@ class Assembly:
         if clock.slot == first:  # the medium has begun a stretch
             clock.advance(first + self.medium.slots, Phase.SLOT_END)
 
-        if self._ledger:
-            self._ledger.close_slots(clock.slot)
+        for ledger in self._ledgers.values():
+            ledger.close_slots(clock.slot)
         facts = self.metering.facts()
         if clock.slot < self._scenario.slots:
             self._tracer.open_slot(clock.slot, self._setup.plan.events_in(clock.slot))
@@ -240,7 +243,14 @@ class Assembly:
         self.clock.process(cast(Any, generator))
 
 
-def costs_of(scenario: Scenario) -> Costs:
+def _first_bits(traffic: Traffic | None) -> float:
+    """Return what a sensor has to send before any packet has arrived."""
+    if traffic is None:
+        return np.inf
+    return traffic.packet_bits if isinstance(traffic, OnDemandTraffic) else 0.0
+
+
+def costs_of(scenario: Scenario, sending_j: Floats | None = None) -> Costs:
     sensors = scenario.deployment.shape[1]
     return Costs(
         scenario.radio,
@@ -249,14 +259,18 @@ def costs_of(scenario: Scenario) -> Costs:
         sensors,
         scenario.control,
         scenario.classes,
+        sending_j,
     )
 
 
 def _view(context: NodeContext, planner: LinkModel, traffics: list[Any], installed: Floats) -> View:
     scenario = context.scenario
-    costs = costs_of(scenario)  # the policy's own, so that nothing it writes reaches the physics
+    # The policy has its own costs, so that nothing it writes reaches the physics. To it, a packet
+    # that is made on demand is a part of sending.
+    sending_j = [each.packet_j if isinstance(each, OnDemandTraffic) else 0.0 for each in traffics]
+    costs = costs_of(scenario, np.array(sending_j))
     deadlines_s = [getattr(each, "deadline_s", None) or np.inf for each in traffics]
-    rooms = [each.queue_packets * each.packet_bits if each else np.inf for each in traffics]
+    rooms = [each.queue_bits if each else np.inf for each in traffics]
     policy_context = Context(
         config=scenario.link,
         link=planner,
@@ -270,4 +284,4 @@ def _view(context: NodeContext, planner: LinkModel, traffics: list[Any], install
         access=access_of(scenario),
     )
     forecast = Forecast(policy_context, installed, scenario.seed)
-    return View(policy_context, forecast, scenario.slots)
+    return View(policy_context, forecast, scenario.slots, context.events.freshest_s)

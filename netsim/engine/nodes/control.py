@@ -83,12 +83,13 @@ class ControlChannel:
             arrived.append(under_way.popleft())
         return arrived
 
-    def broadcast(self, sent: Broadcast, slot: int) -> None:
-        """Take the order that the CPU sends now, and deliver the one that holds for this slot."""
+    def broadcast(self, sent: Broadcast, slot: int) -> Broadcast:
+        """Take the order that the CPU sends now. Deliver and return the one for this slot."""
         self._orders_under_way.append(sent)
         if self._orders_under_way[0].order.slot > slot:
-            self.orders.send(Broadcast.silence(slot))
-            return
+            silence = Broadcast.silence(slot)
+            self.orders.send(silence)
+            return silence
         due = self._orders_under_way.popleft()
         if self.order_slots and "order" in self._tracer.on:
             self._tracer.logger("cpu").event("order", sent_slot=due.sent_slot)
@@ -99,6 +100,7 @@ class ControlChannel:
             self.orders_lost += len(sensors)
             self._log_losses("order_lost", sensors)
         self.orders.send(due)
+        return due
 
     def _dispatch(self, slot: int) -> None:
         """Send off the reports in the outbox, which describe the start of this slot."""

@@ -14,9 +14,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from netsim.access import Order, Transmission
+from netsim.devices.classes import has_traffic
 from netsim.engine.nodes.clock import Phase, ProcessGenerator, Signal
 from netsim.engine.nodes.context import NodeContext
 from netsim.engine.nodes.cpu_log import log_broadcast
+from netsim.engine.nodes.downlink import Downlink
 from netsim.engine.nodes.messages import Broadcast
 from netsim.engine.nodes.view import View
 from netsim.engine.nodes.wait_causes import BeliefKeeper
@@ -44,6 +46,7 @@ class Cpu:
     Attributes:
         state: Its view at the latest edge between slots, as a policy sees it.
         hold: Its latest decision.
+        downlink: Its queues of data for the sensors, if the scenario has any.
         go: The signal on which it waits there, and which `Simulation.step` sends. It brings the
             user's own decision, which has been `checked`, or else None.
     """
@@ -52,6 +55,8 @@ class Cpu:
 
     def __init__(self, policy: Callable[[State], Any], view: View, context: NodeContext) -> None:
         self.view = view
+        has_downlink = has_traffic(context.scenario, "downlink_traffic")
+        self.downlink = Downlink(context) if has_downlink else None
         self.go = Signal(context.clock, Phase.DECISION)
         self.hold = Hold(Broadcast.silence(0).decision, -1, 0, 0, False)
         self._policy = policy
@@ -63,6 +68,7 @@ class Cpu:
         """Its SimPy process. A signal's `next` is the event for its next occurrence."""
         clock = self._context.clock
         control = self._context.control
+        medium = self._context.medium
         if not hasattr(self, "state"):  # a copy goes on with the view of its original
             yield from self._collect()
         while True:
@@ -76,12 +82,16 @@ class Cpu:
             # Broadcast.
             broadcast = self._broadcast(clock.slot)
             log_broadcast(self._context, broadcast, self.state, self.hold.slot)
-            control.broadcast(broadcast, clock.slot)
+            due = control.broadcast(broadcast, clock.slot)
             self.view.take_order(broadcast)
+            if self.downlink:
+                medium.payloads = self.downlink.payloads(due, self.state.link)
 
             # Hear, through the APs, who sent and what arrived.
-            outcome = yield self._context.medium.slot_end.next
+            outcome = yield medium.slot_end.next
             self.view.take_reception(outcome)
+            if self.downlink:
+                self.downlink.take_reception(due, outcome, medium.start_states)
             if outcome.slots > 1:
                 control.repeat_orders(outcome.slots - 1)
             yield from self._collect()
@@ -97,7 +107,7 @@ class Cpu:
         clock = self._context.clock
         yield clock.edges[Phase.DECISION].next
         self.view.take_reports(clock.slot, self._context.control.arrived_reports(clock.slot))
-        self.state = self.view.state()
+        self.state = self.view.state(self.downlink.state() if self.downlink else None)
 
     def _broadcast(self, slot: int) -> Broadcast:
         """The decision as a message: all of it for the APs, and an `Order` for the sensors."""

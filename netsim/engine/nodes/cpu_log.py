@@ -35,6 +35,8 @@ def log_broadcast(
     if broadcast.order.slot != broadcast.sent_slot:
         fields["from_slot"] = broadcast.order.slot
     fields.update(_link_choices(broadcast, state).as_fields())
+    if decision.split is not None:
+        fields["split"] = decision.split
     if broadcast.slots > 1:
         fields["slots"] = broadcast.slots
     is_new = decided_slot == broadcast.sent_slot

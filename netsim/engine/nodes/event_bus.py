@@ -2,12 +2,13 @@
 
 from typing import Any
 
+import numpy as np
 import simpy
 
 from netsim._support.errors import RunError
 from netsim.devices.traffic import most_packets_in_a_slot
 from netsim.engine.nodes.clock import Clock
-from netsim.records.packets import Packet, PacketLedger
+from netsim.records.packets import UPLINK, Packet, PacketLedger
 
 
 class Topic:
@@ -44,9 +45,11 @@ class EventBus:
 
     Attributes:
         awaits_broadcast: Whether a process waits for the next slot's order.
+        ledgers: Those of the packets, for each direction that has any.
+        freshest_s: When the newest packet that the CPU has from each sensor was made.
     """
 
-    def __init__(self, clock: Clock, ledger: PacketLedger | None, sensors: int) -> None:
+    def __init__(self, clock: Clock, ledgers: dict[str, PacketLedger], sensors: int) -> None:
         self._clock = clock
         self._most_arrivals = most_packets_in_a_slot(sensors)
         self._arrivals = 0
@@ -54,7 +57,8 @@ class EventBus:
         self.outages = Topic(clock)
         self.deliveries = Topic(clock)
         self.awaits_broadcast = False
-        self._ledger = ledger
+        self.ledgers = ledgers
+        self.freshest_s = np.zeros(sensors)
         self._turns = 0
 
     def next_turn(self) -> int:
@@ -75,8 +79,8 @@ class EventBus:
             )
 
     def packet(self, event: str, packet: Packet) -> None:
-        """Take a packet's "arrival", "deliver" or "drop"."""
-        assert self._ledger is not None
-        self._ledger.add(event, packet)
+        """Take an uplink packet's "arrival", "deliver" or "drop"."""
+        self.ledgers[UPLINK].add(event, packet)
         if event == "deliver":
+            self.freshest_s[packet.sensor] = packet.arrived_s
             self.deliveries.announce(packet.sensor, packet)

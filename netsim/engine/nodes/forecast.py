@@ -33,7 +33,8 @@ class Effect(NamedTuple):
     is_unbeamed: bool
     most_j: Floats | None  # the highest charge that explains a sensor's silence
     starts: Bools | None  # who gets enough RF for a cold start; None if no harvester needs any
-    slots: int = 1
+    end_s: float
+    slots: int
 
 
 class Forecast:
@@ -60,7 +61,9 @@ class Forecast:
         rate = np.zeros(self._sensors)
         if decision.xi is not None and len(decision.theta):
             rate[decision.theta] = self._signals(broadcast, planned).rate(decision.xi)
-        return self._effect(broadcast, planned, rate, self.participants(), None)
+        return self._effect(
+            broadcast, Outcome(decision.delta, planned), rate, self.participants(), None
+        )
 
     def of_reception(
         self,
@@ -72,8 +75,7 @@ class Forecast:
         """The effect of slots in which the APs heard the outcome's sensors and rates."""
         rate = np.zeros(self._sensors)
         rate[list(outcome.rate)] = list(outcome.rate.values())
-        effect = self._effect(broadcast, outcome.heard, rate, participants, most_j)
-        return effect._replace(slots=outcome.slots)
+        return self._effect(broadcast, outcome, rate, participants, most_j)
 
     def after(self, values: Floats, effect: Effect) -> Floats:
         """The reported values after the effect's slots, by the sensors' own rule."""
@@ -105,16 +107,22 @@ class Forecast:
         later[sensor_state.QUEUE_BITS] = np.where(has_more, left_bits, 0.0)
         # When the next packet arrived is unknown, so it counts as being as old as the last.
         later[sensor_state.OLDEST_S, ~has_more] = np.inf
+        # A packet that is made on demand is on offer again at once.
+        offered_bits = self.installed[:, sensor_state.QUEUE_BITS]
+        is_renewed = ~has_more & (offered_bits > 0)
+        later[sensor_state.QUEUE_BITS, is_renewed] = offered_bits[is_renewed]
+        later[sensor_state.OLDEST_S, is_renewed] = effect.end_s
         return later
 
     def _effect(
         self,
         broadcast: Broadcast,
-        heard: Heard,
+        outcome: Outcome,
         rate: Floats,
         participants: Participants,
         most_j: Floats | None,
     ) -> Effect:
+        heard = outcome.heard
         senders = heard.sensors
         spent_j = np.zeros(self._sensors)
         xi = np.zeros(len(senders)) if heard.xi is None else heard.xi
@@ -122,14 +130,29 @@ class Forecast:
 
         is_unbeamed = bool(broadcast.order.delta) and not broadcast.grants
         rf_j = self._rf_j(broadcast, heard, is_unbeamed)
+        if outcome.received:
+            rf_j[senders] *= outcome.harvested_shares(senders)
+            for sensor, reception in outcome.received.items():
+                spent_j[sensor] += reception.cost_j
         starts = rf_j >= self._costs.cold_start_j if np.any(self._costs.cold_start_j) else None
         stray_j = self._costs.harvest_j(rf_j)
         beamed_j = np.zeros(self._sensors)
         beamed_j[senders] = stray_j[senders]
         stray_j[senders] = 0
         r = broadcast.order.r
+        end_s = (broadcast.order.slot + outcome.slots) * self._context.conditions.radio.slot_s
         return Effect(
-            participants, r, spent_j, rate, beamed_j, stray_j, is_unbeamed, most_j, starts
+            participants,
+            r,
+            spent_j,
+            rate,
+            beamed_j,
+            stray_j,
+            is_unbeamed,
+            most_j,
+            starts,
+            end_s,
+            outcome.slots,
         )
 
     def _rf_j(self, broadcast: Broadcast, heard: Heard, is_unbeamed: bool) -> Floats:

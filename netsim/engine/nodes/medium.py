@@ -10,7 +10,8 @@ from netsim.access import Transmission
 from netsim.devices import sensor_state
 from netsim.devices.energy import Costs
 from netsim.engine.nodes.clock import Clock, Phase, ProcessGenerator, Signal
-from netsim.engine.nodes.messages import Broadcast, Heard, Outcome
+from netsim.engine.nodes.downlink_reception import receptions
+from netsim.engine.nodes.messages import Broadcast, Heard, Outcome, Payload
 from netsim.engine.nodes.pilot_reception import PilotReception, Sent
 from netsim.engine.nodes.streams import Streams
 from netsim.link import LinkModel
@@ -26,6 +27,7 @@ class Medium:
             charging slot it brings the load that the ordered beams would put on each AP.
         slot_end: The signal that brings everybody the slot's `Outcome`.
         power_scales: Where each AP that radiates puts the factor on its ordered beams.
+        payloads: Where the CPU puts the downlink data for the present slot.
         receivers: Where each AP that receives says so.
         broadcast, heard, signals, loads: Of the present slot or the last, for the recorder.
         slots: The length of the present stretch or the last; 1 for a single slot.
@@ -35,6 +37,7 @@ class Medium:
     broadcast: Broadcast
     heard: Heard
     signals: MeanSlot
+    start_states: Floats  # the sensors' true states when the slot began
     loads: Floats  # the share of its nominal power that each AP radiates in a charging slot
 
     def __init__(
@@ -55,6 +58,8 @@ class Medium:
         aps = len(truth.conditions.budget)
         self.power_scales = [0.0] * aps
         self.receivers = [False] * aps
+        self.payloads: dict[int, Payload] = {}
+        self._downlink_rng = streams.get("downlink block loss")
         self.slots = 1
         self._cold_start_j = np.broadcast_to(costs.cold_start_j, len(costs.capacity_j))
         self._has_cold_starts = bool(self._cold_start_j.any())
@@ -90,7 +95,8 @@ class Medium:
             self.pilots_end.send(wanted)
 
             yield clock.edge(order.slot + 1, Phase.SLOT_END)
-            outcome = self._carry_energy(true_states()) if order.delta else self._carry_data()
+            self.start_states = true_states()
+            outcome = self._carry_energy(self.start_states) if order.delta else self._carry_data()
             outcome.is_traced = self._tracer.level > 0
             if self.broadcast.slots > 1:
                 outcome.slots = plan(outcome)
@@ -126,10 +132,22 @@ class Medium:
         if len(heard.sensors) and not self.broadcast.grants:  # unbeamed energy still reaches all
             idle = np.setdiff1d(np.flatnonzero(present), heard.sensors)
         sensors = np.concatenate([heard.sensors, idle])
+        outcome = Outcome(1, heard, payloads=self.payloads)
         if heard.eta is None:
             rf_j = self.signals.unbeamed_j(self.loads, sensors)
         else:
-            rf_j = self.signals.rf_j(heard.eta * scales[:, None], idle)
+            eta = heard.eta * scales[:, None]
+            rf_j = self.signals.rf_j(eta, idle)
+            if self.payloads:
+                outcome.received = receptions(
+                    self.payloads,
+                    self.signals.estimate,
+                    eta,
+                    states,
+                    self.truth.coding,
+                    self._downlink_rng,
+                )
+                rf_j = rf_j * outcome.harvested_shares(sensors)
         self.peak_rf_j[sensors] = np.maximum(self.peak_rf_j[sensors], rf_j)
         harvest_j = self._costs.harvest_j(rf_j, sensors)
         if self._has_cold_starts:
@@ -137,7 +155,7 @@ class Medium:
             harvest_j = harvest_j * (is_running | (rf_j >= self._cold_start_j[sensors]))
 
         ids = sensors.tolist()
-        outcome = Outcome(1, heard, harvest_j=dict(zip(ids, harvest_j.tolist(), strict=True)))
+        outcome.harvest_j = dict(zip(ids, harvest_j.tolist(), strict=True))
         if "harvest" in self._tracer.on:
             outcome.rf_j = dict(zip(ids, rf_j.tolist(), strict=True))
         return outcome

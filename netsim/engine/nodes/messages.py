@@ -9,6 +9,7 @@ import numpy as np
 
 from netsim._support.arrays import Floats, Ints
 from netsim.access import Order, Transmission
+from netsim.engine.nodes.packets import Queue
 from netsim.engine.nodes.wait_causes import Beliefs
 from netsim.link.active import NO_CHOICES, Choices
 from netsim.policies import Decision
@@ -54,6 +55,26 @@ class Heard(NamedTuple):
     eta: Floats | None = None  # in a charging slot with beams, L × senders
 
 
+class Payload(NamedTuple):
+    """The data that the CPU puts on one target's beam."""
+
+    queue: Queue
+    queue_bits: float  # all that it had when the slot began
+    block_bits: float | None  # the size of its block, where the coding fixes that in advance
+    split: float
+    noise_w: float
+
+
+class Reception(NamedTuple):
+    """What a target made of that in one slot."""
+
+    split: float
+    sinr: float
+    bits: float
+    lost_bits: float
+    cost_j: float  # of taking in the packets that became whole
+
+
 @dataclass(slots=True)
 class Outcome:
     """What each of so many equal slots brought. Each dict has only the sensors concerned."""
@@ -69,3 +90,10 @@ class Outcome:
     link_rate: dict[int, float] = field(default_factory=dict)  # that the link could carry
     instant_rate: dict[int, float] = field(default_factory=dict)  # under fading, for the trace
     lost_bits: dict[int, float] = field(default_factory=dict)  # of a block that did not arrive
+    payloads: dict[int, Payload] = field(default_factory=dict)  # the downlink data that was sent
+    received: dict[int, Reception] = field(default_factory=dict)  # and what came of it
+
+    def harvested_shares(self, sensors: Ints) -> Floats:
+        """Return the share of its RF input that each of these sensors passes to its harvester."""
+        splits = {sensor: each.split for sensor, each in self.received.items()}
+        return 1 - np.array([splits.get(sensor, 0.0) for sensor in sensors.tolist()])

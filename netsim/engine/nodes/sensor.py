@@ -26,6 +26,7 @@ from netsim.devices.sensor_state import (
     IN_SERVICE,
     IS_PRESENT,
     OLDEST_S,
+    OWED_J,
     PILOT_J,
     QUEUE_BITS,
     SENSOR,
@@ -39,7 +40,7 @@ from netsim.devices.sensor_state import (
 from netsim.engine.nodes.clock import ProcessGenerator
 from netsim.engine.nodes.context import NodeContext
 from netsim.engine.nodes.messages import Broadcast, Outcome
-from netsim.engine.nodes.packets import FULL_BUFFER, PacketQueue
+from netsim.engine.nodes.packets import PacketQueue, queue_for
 from netsim.engine.nodes.sensor_log import SensorLog
 from netsim.engine.nodes.wait_causes import cause_of_wait
 from netsim.records.packets import Packet
@@ -63,7 +64,7 @@ class SensorNode:
         scenario = context.scenario
         self.index = index = int(state[SENSOR])
         self.state = state
-        self.queue = FULL_BUFFER if traffic is None else PacketQueue(index, traffic, self._tell)
+        self.queue = queue_for(index, traffic, self._tell)
         self.last_rate = 0.0
         self.setback: str | None = None
         self.clock = context.clock
@@ -86,6 +87,7 @@ class SensorNode:
         self._may_send_unasked = not waits_for_grant(scenario.access)
         self._seen_by_rule = access.Sensor(self, scenario.radio)
         self._held_up = False  # whether that rule is still busy with an order
+        self._has_data_since_s = 0.0
         self._on_air = False  # whether it has sent anything in this slot
 
         self._decide_on_reports()
@@ -146,9 +148,14 @@ class SensorNode:
         assert isinstance(queue, PacketQueue)
         if not self._switched_on:
             return
-        queue.admit(self.clock.now, bool(self.state[DOWN]))
-        if queue.drops_late and queue.deadline_s < self.clock.slot_s:
-            queue.drop_hopeless(soonest_s=self.clock.now + self.clock.slot_s)
+        if not queue.bits:
+            self._has_data_since_s = self.clock.now
+        state = self.state
+        spare_j = state[BATTERY_J] - state[SPENDING_J] - state[OWED_J]
+        is_able = not state[DOWN] and (queue.packet_j == 0 or spare_j >= queue.packet_j)
+        if is_able:
+            state[OWED_J] += queue.packet_j
+        queue.admit(self.clock.now, self.clock.slot_s, sensor_is_down=not is_able)
         self._needs_booking = True
         self._note_queue()
 
@@ -182,10 +189,11 @@ class SensorNode:
     def _send(self, wanted: Transmission, broadcast: Broadcast) -> None:
         """Send as much of this as leaves the battery the charge that the order says to keep."""
         state = self.state
+        queue = self.queue
         keep_j = broadcast.keep_j.get(self.index)
         if keep_j is None:  # it sends without a grant
             keep_j = state[FLOOR_J] if broadcast.guards_floors else 0.0
-        if state[BATTERY_J] - state[PILOT_J] < keep_j:
+        if state[BATTERY_J] - state[OWED_J] - state[PILOT_J] < keep_j:
             self._waste(broadcast, "energy")
             return
 
@@ -195,22 +203,26 @@ class SensorNode:
         if wanted.xi > 0.0 and not broadcast.order.delta:
             if state[DOWN]:
                 self._waste(broadcast, "down")
-            elif self.queue.bits == 0.0:
+            elif queue.bits == 0.0:
                 self._waste(broadcast, "no data")
             else:
-                xi, spent_j = self._affordable(wanted.xi, keep_j)
+                packet_j = queue.packet_j if queue.needs_packet else 0.0
+                xi, spent_j = self._affordable(wanted.xi, keep_j + packet_j)
                 if xi == 0.0:
                     self._waste(broadcast, "energy")
+                elif queue.head_bits:
+                    state[OWED_J] += packet_j
+                    queue.start_sending(self.clock.now)
         state[SPENDING_J] = spent_j
         self._on_air = True
         self._needs_booking = True
-        self._context.medium.send(self.index, xi, wanted, self.queue.bits)
+        self._context.medium.send(self.index, xi, wanted, queue.bits)
         if not self._context.control.every_slot:
             self._context.control.outbox[self.index] = state.tobytes()  # it rides on the pilot
 
     def _affordable(self, xi: float, keep_j: float) -> tuple[float, float]:
         """Return the highest power up to ξ that leaves `keep_j`, and what a slot at it costs."""
-        level_j = self.state[BATTERY_J]
+        level_j = self.state[BATTERY_J] - self.state[OWED_J]
         pilot_j = self.state[PILOT_J]
         spent_j = pilot_j + self._transmit_j * xi + self.circuit_j
         if keep_j > 0.0 and level_j - spent_j >= keep_j:
@@ -247,12 +259,14 @@ class SensorNode:
         slots = outcome.slots
         slots_with_data = slots if waiting_bits else 0
         if slots > 1 and queue.bits and not waiting_bits:  # a packet has arrived in between
-            slots_with_data = self.clock.slot - self.clock.first_slot_from(queue.oldest_s)
+            slots_with_data = self.clock.slot - self.clock.first_slot_from(self._has_data_since_s)
         cause = None
-        if outcome.is_traced and queue.head_bits and slots_with_data and self._log.has("wait"):
+        if outcome.is_traced and queue.waiting and slots_with_data and self._log.has("wait"):
             cause = cause_of_wait(self, broadcast, outcome)
 
         was_down = state[DOWN]
+        if outcome.received and self.index in outcome.received:
+            state[OWED_J] += outcome.received[self.index].cost_j
         harvest_j = outcome.harvest_j.get(self.index, 0.0)
         self.last_rate = rate = outcome.rate[self.index] if self._on_air and outcome.rate else 0.0
         stored_j = self._advance(state, harvest_j, rate, r, slots, slots_with_data)
@@ -262,9 +276,11 @@ class SensorNode:
             self._count_transmission(outcome)
         if cause:
             still_waits = (
-                queue.bits and self.clock.first_slot_from(queue.oldest_s) < self.clock.slot
+                queue.waiting and self.clock.first_slot_from(queue.oldest_s) < self.clock.slot
             )
-            self._log.wait(cause if still_waits else None, self.clock.slot - slots_with_data)
+            self._log.packets.wait(
+                cause if still_waits else None, self.clock.slot - slots_with_data
+            )
         if state[DOWN] != was_down:
             self._announce_outage_or_restart()
 
@@ -290,7 +306,7 @@ class SensorNode:
             whole_bits = self.queue.serve(outcome.bits[self.index], self.clock.now)
             self._note_queue()
             self.setback = None
-            if self.queue.drops_late:  # a packet that can still be dropped counts once it is whole
+            if self.queue.may_drop:  # a packet that can still be dropped counts once it is whole
                 delivered = whole_bits / self._bits_per_rate
         state[DELIVERED_SUM] += delivered
 
@@ -316,5 +332,5 @@ class SensorNode:
 
     def _tell(self, event: str, packet: Packet, queued: int) -> None:
         """Pass on what the queue says of a packet."""
-        self._log.packet(event, packet, queued)
+        self._log.packets.packet(event, packet, queued)
         self._context.events.packet(event, packet)

@@ -3,9 +3,40 @@
 from typing import Any
 
 from netsim.devices.sensor_state import AMBIENT_OFFER_J, BATTERY_J, SPENDING_J, SensorState
-from netsim.engine.nodes.messages import Outcome
+from netsim.engine.nodes.messages import Outcome, Reception
 from netsim.records.events import Tracer
 from netsim.records.packets import Packet
+
+
+class PacketLog:
+    """The events of one queue's packets. Their names begin with `prefix`."""
+
+    def __init__(self, index: int, tracer: Tracer, prefix: str = "") -> None:
+        self._tracer = tracer
+        self._event = tracer.logger(f"sensor/{index}").event
+        self._prefix = prefix
+        self._wait_cause: str | None = None
+
+    def packet(self, event: str, packet: Packet, queued: int) -> None:
+        if queued == 0:
+            self._wait_cause = None
+        name = self._prefix + event
+        if name not in self._tracer.on:
+            return
+        if event == "arrival":
+            self._event(name, packet=packet.number, queued=queued)
+        elif event == "drop":
+            self._event(name, packet=packet.number, cause=packet.lost_to, queued=queued)
+        elif packet.on_time:
+            self._event(name, packet=packet.number, delay_s=packet.delay_s)
+        else:
+            self._event(name, packet=packet.number, delay_s=packet.delay_s, late=True)
+
+    def wait(self, cause: str | None, from_slot: int) -> None:
+        """Trace why packets wait from this slot on, if that is new. With None, none has waited."""
+        if cause is not None and cause != self._wait_cause:
+            self._event(self._prefix + "wait", cause=cause, from_slot=from_slot)
+        self._wait_cause = cause
 
 
 class SensorLog:
@@ -15,7 +46,7 @@ class SensorLog:
         self.tracer = tracer
         self._index = index
         self._event = tracer.logger(f"sensor/{index}").event
-        self._wait_cause: str | None = None
+        self.packets = PacketLog(index, tracer)
 
     def has(self, event: str) -> bool:
         return event in self.tracer.on
@@ -28,6 +59,8 @@ class SensorLog:
         ambient_j = state[AMBIENT_OFFER_J] * slots
         if index in outcome.rate and "transmit" in self.tracer.on:
             self._transmit(outcome, spent_j, state[BATTERY_J])
+        if index in outcome.received and "receive" in self.tracer.on:
+            self._receive(outcome.received[index], slots)
         if (ambient_j or index in outcome.rf_j) and "harvest" in self.tracer.on:
             extra = {"ambient_j": ambient_j} if ambient_j else {}
             if slots > 1:
@@ -41,12 +74,6 @@ class SensorLog:
                 **extra,
             )
 
-    def wait(self, cause: str | None, from_slot: int) -> None:
-        """Trace why packets wait from this slot on, if that is new. With None, none has waited."""
-        if cause is not None and cause != self._wait_cause:
-            self._event("wait", cause=cause, from_slot=from_slot)
-        self._wait_cause = cause
-
     def outage_or_restart(self, down: bool, battery_j: float) -> None:
         event = "outage" if down else "restart"
         if event in self.tracer.on:
@@ -56,19 +83,12 @@ class SensorLog:
         if "wasted_grant" in self.tracer.on:
             self._event("wasted_grant", cause=cause)
 
-    def packet(self, event: str, packet: Packet, queued: int) -> None:
-        if queued == 0:
-            self._wait_cause = None
-        if event not in self.tracer.on:
-            return
-        if event == "arrival":
-            self._event(event, packet=packet.number, queued=queued)
-        elif event == "drop":
-            self._event(event, packet=packet.number, cause=packet.lost_to, queued=queued)
-        elif packet.on_time:
-            self._event(event, packet=packet.number, delay_s=packet.delay_s)
-        else:
-            self._event(event, packet=packet.number, delay_s=packet.delay_s, late=True)
+    def _receive(self, reception: Reception, slots: int) -> None:
+        extra = {"lost_bits": reception.lost_bits, "spent_j": reception.cost_j}
+        extra["slots"] = slots if slots > 1 else 0
+        given = {name: value for name, value in extra.items() if value}
+        bits = reception.bits * slots
+        self._event("receive", split=reception.split, sinr=reception.sinr, bits=bits, **given)
 
     def _transmit(self, outcome: Outcome, spent_j: float, battery_j: float) -> None:
         index = self._index

@@ -5,7 +5,7 @@ its first slot, and ends before anything could happen that would make a later sl
 still arrive within it. Booking it gives the same numbers as going through it slot by slot.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from netsim.engine.nodes.access_point import AccessPoint
 from netsim.engine.nodes.context import NodeContext
 from netsim.engine.nodes.cpu import Cpu
 from netsim.engine.nodes.messages import Outcome
+from netsim.engine.nodes.packet_source import PacketSource
 from netsim.engine.nodes.sensor import SensorNode
 from netsim.engine.nodes.world import World
 from netsim.link.config import is_own, part_of
@@ -42,6 +43,7 @@ class Stretches:
         context: NodeContext,
         cpu: Cpu,
         sensors: Sequence[SensorNode],
+        sources: Mapping[int, PacketSource],
         aps: Sequence[AccessPoint],
         world: World,
     ) -> None:
@@ -53,7 +55,11 @@ class Stretches:
         self._aps = aps
         self._world = world
         self._are_possible = _slots_can_be_equal(context.scenario)
-        self._dropping = [sensor.queue for sensor in sensors if sensor.queue.drops_late]
+        queues = [sensor.queue for sensor in sensors]
+        if cpu.downlink:
+            queues += cpu.downlink.queues.values()
+        self._dropping = [queue for queue in queues if queue.drops_late]
+        self._costly_sources = [each for k, each in sources.items() if sensors[k].queue.packet_j]
         self._most_slots = max(_MOST_CHARGES // len(sensors), 2)
 
     def plan(self, first: Outcome) -> int:
@@ -90,7 +96,9 @@ class Stretches:
             return False
         # An AP that has missed this slot may be back for the next.
         if decision.delta:
-            return all(context.medium.power_scales)
+            draws = first.payloads and context.medium.truth.coding.loses_blocks
+            has_packets = any(each.queue_bits < np.inf for each in first.payloads.values())
+            return all(context.medium.power_scales) and not draws and not has_packets
         if not all(context.medium.receivers):
             return False
         if first.bits or not context.scenario.access.needs_grant:  # queues or draws decide then
@@ -112,8 +120,15 @@ class Stretches:
             edges.append(clock.slot + min(ap.steady_slots for ap in self._aps))
         if self._dropping:
             start_s = clock.slot * clock.slot_s
-            due_s = min(min(each.oldest_s, start_s) + each.deadline_s for each in self._dropping)
+            due_s = min(
+                (min(each.oldest_s, start_s) if each.waiting else start_s) + each.deadline_s
+                for each in self._dropping
+            )
             edges.append(clock.slot_at(due_s))
+        if self._costly_sources:  # a packet that costs energy bends its battery's straight line
+            edges.append(clock.slot_at(min(each.next_s for each in self._costly_sources)))
+        if self._cpu.downlink:
+            edges.append(self._cpu.downlink.steady_until(self._context.medium.broadcast))
         return int(min(edges))
 
     def _steady_charges_j(self, states: Floats) -> tuple[Floats, Floats]:

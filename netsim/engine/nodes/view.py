@@ -19,6 +19,7 @@ from netsim.engine.nodes.messages import Broadcast, Outcome, Reports
 from netsim.engine.nodes.silence import Misses, Silences
 from netsim.policies import State
 from netsim.policies.context import Context
+from netsim.policies.downlink import DownlinkState
 from netsim.policies.state import eligibility
 
 _LazyEffect = Effect | Callable[[], Effect]
@@ -27,7 +28,9 @@ _LazyEffect = Effect | Callable[[], Effect]
 class View:
     """At the start the CPU knows the charges that the sensors were installed with, and no more."""
 
-    def __init__(self, context: Context, forecast: Forecast, slots: int) -> None:
+    def __init__(
+        self, context: Context, forecast: Forecast, slots: int, freshest_s: Floats
+    ) -> None:
         installed = forecast.installed[:, : sensor_state.REPORTED].T.copy()
         self._context = context
         self._forecast = forecast
@@ -37,9 +40,11 @@ class View:
         self._reported_slot = np.zeros(installed.shape[1])
         self._zeros = frozen(np.zeros(installed.shape[1]))
         self._all_fresh = True
+        self._freshest_s = freshest_s  # when each sensor's newest delivered packet was made
         self._order_slots = whole_slots(context.control.order_delay_s, self._slot_s)
         if self._order_slots >= slots:  # no order arrives within the run, so none is allowed for
             self._order_slots = 0
+        self._has_no_queue = np.isinf(context.queue_capacity_bits).tolist()
         self._silences = Silences(context)
         self._misses = Misses(context)
         self._duty = DutyAccount(context.conditions.radio)  # as if every AP always radiated
@@ -63,6 +68,12 @@ class View:
             self._under_way.popleft()
         else:
             broadcast = Broadcast.silence(self._slot)
+        if outcome.rate:  # a full buffer's data is made in the slot in which it is sent
+            has_no_queue = self._has_no_queue
+            fresh = [
+                sensor for sensor, rate in outcome.rate.items() if rate and has_no_queue[sensor]
+            ]
+            self._freshest_s[fresh] = (self._slot + outcome.slots - 1) * self._slot_s
         queue_bits = self._values[sensor_state.QUEUE_BITS]
         self._misses.count(broadcast, outcome.heard, outcome.rate, queue_bits)
         most_j = self._silences.most_j(broadcast, outcome.heard)
@@ -92,7 +103,7 @@ class View:
             self._reported_slot[reports.sensors] = reports.slot
         self._values = values
 
-    def state(self) -> State:
+    def state(self, downlink: DownlinkState | None) -> State:
         """The view for a decision that is made now, so with the orders under way carried out."""
         values = self._values
         if self._order_slots:
@@ -118,6 +129,8 @@ class View:
             missed_beams=self._misses.beams,
             missed_grants=self._misses.grants,
             charging_slots=self._duty.slots_allowed(self._slot),
+            downlink=downlink,
+            _freshest_s=self._freshest_s.copy(),
             _context=self._context,
         )
 

@@ -5,7 +5,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from netsim._support.arrays import Bools, Floats
-from netsim.devices.sensor_state import BATTERY_J, DOWN, IN_SERVICE, IS_PRESENT, PILOT_J
+from netsim.devices.sensor_state import (
+    BATTERY_J,
+    DOWN,
+    IN_SERVICE,
+    IS_PRESENT,
+    PILOT_J,
+    SENSOR,
+    SensorState,
+)
 from netsim.policies import Decision, State
 
 _ROUNDING = 1 + 1e-9
@@ -44,12 +52,9 @@ def cause_of_wait(sensor: Any, broadcast: Any, outcome: Any) -> str:
     """Return the cause for a slot that the `sensor` has not yet booked."""
     index = sensor.index
     state = sensor.state
-    if not state[IS_PRESENT]:
-        return "absent"
-    if not state[IN_SERVICE]:
-        return "out of reach"
-    if state[DOWN]:
-        return "down"
+    inability = _inability(state)
+    if inability:
+        return inability
     if outcome.lost_bits.get(index):
         return "block lost"
     if outcome.bits.get(index):
@@ -73,3 +78,33 @@ def cause_of_wait(sensor: Any, broadcast: Any, outcome: Any) -> str:
     if index not in broadcast.grants:
         return "passed over"
     return "sending" if broadcast.grants[index].xi else "no power"
+
+
+def cause_of_downlink_wait(state: SensorState, broadcast: Any, outcome: Any) -> str:
+    """Return why packets for a sensor have waited in a slot that it began in this `state`."""
+    index = int(state[SENSOR])
+    inability = _inability(state)
+    if inability:
+        return inability
+    if index in outcome.received:
+        reception = outcome.received[index]
+        if reception.lost_bits:
+            return "block lost"
+        payload = outcome.payloads[index]
+        is_poor = state[BATTERY_J] - state[PILOT_J] - reception.cost_j < payload.queue.packet_j
+        return "energy" if is_poor else "sending"
+    if broadcast.sent_slot is None:
+        return "no order"
+    if index in outcome.payloads:  # it sent no pilot, so it had no beam
+        return "order lost" if index in broadcast.missed_by else "no pilot"
+    if state[BATTERY_J] < state[PILOT_J]:
+        return "energy"
+    return "passed over" if outcome.delta else "uplink"
+
+
+def _inability(state: SensorState) -> str | None:
+    if not state[IS_PRESENT]:
+        return "absent"
+    if not state[IN_SERVICE]:
+        return "out of reach"
+    return "down" if state[DOWN] else None

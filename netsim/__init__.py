@@ -13,6 +13,7 @@ _HOMES = {
     "Delivered": "engine.delivered",
     "Device": "devices",
     "InputError": "_support.errors",
+    "Limits": "deployment.exposure",
     "Link": "link",
     "NetsimWarning": "_support.errors",
     "Network": "engine.nodes.network",
@@ -38,6 +39,7 @@ if TYPE_CHECKING:
     from netsim._support.errors import RunError as RunError
     from netsim.analysis.check.own_part import check as check
     from netsim.catalog import load_scenario as load_scenario
+    from netsim.deployment.exposure import Limits as Limits
     from netsim.devices import Battery as Battery
     from netsim.devices import Device as Device
     from netsim.devices import Radio as Radio

@@ -12,7 +12,7 @@ from netsim._support.limits import check_size
 from netsim._support.signatures import signature
 from netsim._support.wording import is_text
 from netsim.access import Access, rules
-from netsim.deployment import Deployment, Mobility, SquareHall, mobility
+from netsim.deployment import Deployment, Mobility, SquareHall, exposure, mobility
 from netsim.deployment.memory import site_needs
 from netsim.deployment.site import is_rayleigh
 from netsim.devices import (
@@ -84,6 +84,7 @@ class Scenario(Params):
         mobility: How the sensors move. With None, only a process moves one.
         consumption: What the APs and their fronthaul draw: a `Consumption`, or a function from an
             `Activity` to watts.
+        limits: The `Limits` on EIRP and exposure, or "us", "europe" or "europe-srd".
         policy: A policy, its name, or a function from a `State` to a `Decision`.
         processes: Generator functions that take a `Network` and run as SimPy processes.
         on_time_target: The share of each class's packets that a healthy run has on time.
@@ -109,6 +110,7 @@ class Scenario(Params):
     access: Any = part(rules.Scheduled(), named=rules.NAMED)
     mobility: Mobility | None = part(None, Mobility, mobility.NAMED)
     consumption: Callable[[Activity], Any] = part(Consumption())
+    limits: exposure.Limits = part(exposure.Limits(), exposure.Limits, exposure.NAMED)
     policy: Callable[[policies.State], policies.Decision] = part(
         policies.DriftPlusPenalty(), named=policies.NAMED
     )

@@ -43,6 +43,7 @@ _SUFFIXES = {
     "m": "m",
     "bits": "bit",
     "bit": "bit",
+    "m2": "m²",
     "mps": "m/s",
 }
 _UNPREFIXED = {"db": "dB", "dbm": "dBm", "deg": "deg", "rad": "rad", "mbps": "Mbit/s"}

@@ -31,6 +31,7 @@ def about_run(
         overstatement(nodes.medium.truth, nodes.metering.largest_uplink),
         *nodes.world.positions.ranges.after_moves(),
         *_Results(scenario, summary, sensors, nodes).warnings(),
+        *nodes.recorder.emissions.warnings(summary),
     ]
     if summary["partial_slots"]:
         messages.append(

@@ -31,6 +31,7 @@ class Measured:
     delays: Table | None  # those of delays.csv; None without traffic
     totals: Mapping[str, float]  # of the slots' facts
     first_outage_s: float | None
+    exposure_w_per_m2: float | None = None
 
     def of_class(self, group: int, ids: Ints) -> "Measured":
         sensors = {name: column[ids] for name, column in self.sensors.items()}
@@ -182,6 +183,14 @@ METRICS = (
            "The mean of final minus initial charge", _drift_j),
     _network("radiated_j", "Energy radiated", "J",
              "By all APs", lambda run: run.aps["radiated_j"].sum()),
+    _network("on_air_max_share", "Busiest AP's time on the air", SHARE,
+             "The slots in which it radiated", lambda run: run.aps["on_air_share"].max()),
+    _network("eirp_max_w", "Highest EIRP", "W",
+             "Of any AP [in a full beam](buildings.md#limits)",
+             lambda run: run.aps["eirp_w"].max()),
+    _network("exposure_w_per_m2", "Bound on the exposure", "W/m²",
+             "The highest [power density at head height](buildings.md#limits)",
+             lambda run: run.exposure_w_per_m2),
     _network("consumed_j", "Energy consumed", "J",
              "[By the APs and their fronthaul](scenarios.md#consumption)", _of_slots("consumed_j")),
     _network("efficiency_bit_per_j", "Energy efficiency", "bit/J",

@@ -14,6 +14,7 @@ from netsim.policies import Decision
 from netsim.records import health, layout, metrics
 from netsim.records.changes import Timeline
 from netsim.records.cycles import cycles_of
+from netsim.records.emissions import Emissions
 from netsim.records.fingerprint import RunningHash
 from netsim.records.manifest import label
 from netsim.records.moves import Moves
@@ -71,7 +72,12 @@ class Recorder:
     """
 
     def __init__(
-        self, scenario: Scenario, costs: Costs, snapshot: Floats, ledgers: dict[str, PacketLedger]
+        self,
+        scenario: Scenario,
+        costs: Costs,
+        snapshot: Floats,
+        ledgers: dict[str, PacketLedger],
+        aps_m: Floats | None,
     ) -> None:
         aps, sensors = scenario.deployment.shape
         self._scenario = scenario
@@ -85,6 +91,7 @@ class Recorder:
         self._cycles = cycles_of(scenario)
         self.tally = Tally(scenario, costs, snapshot)
         self.timeline = Timeline(aps, sensors, scenario.warmup_slots)
+        self.emissions = Emissions(scenario, aps_m)
         self.writer: FolderWriter | None = None
         self.busy = False
         self.slots = 0
@@ -116,6 +123,7 @@ class Recorder:
     def changes(self, changes: list[Any]) -> None:
         for change in changes:
             self.timeline.add(change)
+        self.emissions.apply(changes, self.slots)
         self._next_changes = len(changes)
         if not all(map(self._is_a_mobiles_step, changes)):
             self.flush()
@@ -186,6 +194,7 @@ class Recorder:
         tally = self.tally
         uplink = self._ledgers.get(UPLINK)
         tables = {"sensors": tally.sensors(uplink.columns() if uplink else {}), "aps": tally.aps()}
+        tables["aps"]["eirp_w"] = self.emissions.eirp_w()
         if uplink:
             tables["delays"] = uplink.delays()
         measured = metrics.Measured(
@@ -196,6 +205,7 @@ class Recorder:
             delays=tables.get("delays"),
             totals=tally.totals,
             first_outage_s=tally.charges.first_outage_s,
+            exposure_w_per_m2=self.emissions.exposure_w_per_m2(),
         )
         of_downlink = self._of_downlink(measured, tables)
         summary = {

@@ -74,7 +74,7 @@ class Tally:
         self._costs = costs
         self.snapshot = snapshot
         self.slots = 0
-        self.ap_meters = np.zeros(scenario.deployment.shape[0])
+        self.ap_meters = np.zeros((2, scenario.deployment.shape[0]))  # joules, and slots on the air
         self.last_sent = -1
         self.longest_silence = 0
         self._begin_measuring()
@@ -191,7 +191,12 @@ class Tally:
         }
 
     def aps(self) -> dict[str, np.ndarray]:
-        return {"ap": np.arange(len(self.ap_meters)), "radiated_j": self.ap_meters - self._ap_start}
+        radiated_j, on_air_slots = self.ap_meters - self._ap_start
+        return {
+            "ap": np.arange(len(radiated_j)),
+            "radiated_j": radiated_j,
+            "on_air_share": on_air_slots / max(self.measured_slots, 1),
+        }
 
     def _gained(self, field: int) -> Floats:
         return self.snapshot[field] - self._start[field]

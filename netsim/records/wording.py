@@ -127,6 +127,10 @@ def _energy(s: dict[str, Any]) -> dict[str, str]:
     if s["consumed_j"]:
         lines["Energy consumed"] = si(s["consumed_j"], "J") + " by the APs and their fronthaul"
         lines["Energy efficiency"] = si(s["efficiency_bit_per_j"], "bit/J")
+    if s["eirp_max_w"]:
+        lines["Highest EIRP"] = si(s["eirp_max_w"], "W")
+    if s["exposure_w_per_m2"]:
+        lines["Exposure at head height"] = f"at most {si(s['exposure_w_per_m2'], 'W/m²', 3)}"
     if s["asleep_share"]:
         lines["Time asleep"] = f"{s['asleep_share']:.1%} of AP-slots"
     return lines

@@ -19,6 +19,7 @@ class AccessPoint:
             the power of one. A scenario can change it during the run, and it is 0 while the AP has
             failed.
         radiated_j: Its meter, which counts from the start of the run.
+        on_air_slots: In how many slots it has radiated.
         duty: The account of its duty cycle, or None if it may radiate all the time.
         steady_slots: For how many slots, from the present one on, it can go on doing the same.
         rested_slots: How often its duty cycle has kept it from radiating as it was told to.
@@ -29,6 +30,7 @@ class AccessPoint:
         self.index = index
         self.budget = 1.0
         self.radiated_j = 0.0
+        self.on_air_slots = 0
         self.duty = DutyAccount(radio) if radio.duty < 1 else None
         self.steady_slots = float("inf")
         self.rested_slots = 0
@@ -73,6 +75,8 @@ class AccessPoint:
                 slots = outcome.slots
                 self._log_power(power_w, energy_j, power_scale)
             self.radiated_j += energy_j * slots
+            if power_w > 0:
+                self.on_air_slots += slots
             if self.duty is not None and load > 0:
                 self.duty.radiate(slot, slots)
 

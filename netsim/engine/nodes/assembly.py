@@ -88,7 +88,8 @@ class Assembly:
         self.aps = [AccessPoint(index, context) for index in range(ap_count)]
         self.cpu = Cpu(policy, _view(context, planner, traffics, installed), context)
         self.snapshot = self.read_sensors()
-        self.recorder = Recorder(scenario, costs, self.snapshot, self._ledgers)
+        aps_m = setup.site.ap_positions_m
+        self.recorder = Recorder(scenario, costs, self.snapshot, self._ledgers, aps_m)
         self.metering = Metering(context)
         positions = Positions(
             setup.site, RangeWatch(scenario.deployment, scenario.radio, setup.site)
@@ -225,7 +226,10 @@ class Assembly:
 
     def _record(self, facts: SlotFacts, is_new_decision: bool) -> None:
         self.snapshot = self.read_sensors()
-        ap_meters = np.array([ap.radiated_j for ap in self.aps]) if facts.delta else None
+        ap_meters = None
+        if facts.delta:
+            radiated_j = [ap.radiated_j for ap in self.aps]
+            ap_meters = np.array([radiated_j, [ap.on_air_slots for ap in self.aps]])
         broadcast = self.medium.broadcast
         carried_out = CarriedOut(broadcast.decision, broadcast.choices, is_new_decision)
         inner_charges_j = self._stretches.inner_charges_j

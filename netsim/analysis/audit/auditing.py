@@ -8,7 +8,9 @@ from netsim._support.errors import InputError
 from netsim._support.progress import progress_bar
 from netsim._support.threads import one_thread
 from netsim.analysis.audit.consumption_rules import check_consumption
+from netsim.analysis.audit.duty_rules import check_duty_in_tables
 from netsim.analysis.audit.findings import Audit, Checker
+from netsim.analysis.audit.hold_rules import check_stretches_in_tables
 from netsim.analysis.audit.metric_rules import check_metrics
 from netsim.analysis.audit.packet_rules import PACKET_EVENTS, PacketRules
 from netsim.analysis.audit.slot_rules import SlotRules
@@ -44,13 +46,16 @@ def audit(
     checker = Checker()
     replay = Replay(result)
     slots = result.summary["slots"]
-    rows = len(result.slots)
-    if checker.require("records", rows == slots, "cpu", f"slots.csv has {rows} of {slots} rows"):
+    listed = int(replay.rows.lengths.sum())
+    detail = f"slots.csv has {listed} of {slots} slots"
+    if checker.require("records", listed == slots, "cpu", detail):
+        check_stretches_in_tables(replay, checker)
         if stored(result).plan.any:
             with one_thread():
                 _check_trace(replay, checker, progress)
         check_metrics(replay, checker)
         check_consumption(replay, checker)
+        check_duty_in_tables(replay, checker)
     _say_what_was_not_traced(replay, checker)
     _say_what_is_taken_on_trust(replay, checker)
     return checker.audit
@@ -69,25 +74,25 @@ def _check_slots(replay: Replay, checker: Checker, progress: bool | None) -> Non
     plan = stored(replay.result).plan
     slot_rules = SlotRules(replay, checker)
     packet_rules = PacketRules(replay, checker)
-    stream = _by_slot(replay, checker)
+    stream = _by_row(replay, checker)
     upcoming = next(stream, None)
     with progress_bar(slots, "slot", "audit", progress) as bar:
-        for slot in range(slots):
-            checker.slot = slot
+        for row in replay.rows:
+            checker.slot = slot = row.start
             level = plan.level(slot)
             has_ended = level > 0 and upcoming is None
             checker.require("records", not has_ended, "cpu", "the trace ends before this slot")
             if has_ended or checker.has_enough:
                 return
             has_events = upcoming is not None and upcoming.slot == slot
-            events = upcoming if upcoming and has_events else SlotEvents(slot, [])
+            events = upcoming if upcoming and has_events else SlotEvents(slot, [], len(row))
             if replay.packets and plan.events_in(slot) >= PACKET_EVENTS:
                 packet_rules.check(events, has_transmits=level >= layout.SENSORS)
             if level:
                 slot_rules.check(events, level)
             if has_events:
                 upcoming = next(stream, None)
-            bar.update()
+            bar.update(len(row))
 
     _check_end(replay, checker, upcoming)
     checker.slot = None
@@ -107,9 +112,11 @@ def _check_end(replay: Replay, checker: Checker, beyond: SlotEvents | None) -> N
     checker.require("records", holds, beyond.all[0]["node"], "there are events after the last slot")
 
 
-def _by_slot(replay: Replay, checker: Checker) -> Iterator[SlotEvents]:
-    """The events of each slot that has any. Their order is checked on the way."""
+def _by_row(replay: Replay, checker: Checker) -> Iterator[SlotEvents]:
+    """The events of each slot or stretch that has any. Their order is checked on the way."""
     slot_s = replay.radio.slot_s
+    slots = replay.result.summary["slots"]
+    row = range(0)
     slot = 0
     last_s = 0.0
     events: list[Event] = []
@@ -123,20 +130,28 @@ def _by_slot(replay: Replay, checker: Checker) -> Iterator[SlotEvents]:
             detail = f"its {event['event']} at {time_s} s follows slot {slot} at {last_s} s"
             checker.require("time order", False, event["node"], f"{detail}, in slots of {slot_s} s")
             continue
-        if its_slot > slot and events:
-            yield SlotEvents(slot, events)
+        if its_slot >= row.stop:
+            if events:
+                yield SlotEvents(row.start, events, len(row))
             events = []
+            is_stored = its_slot < slots
+            row = replay.rows.around(its_slot) if is_stored else range(its_slot, its_slot + 1)
         slot = its_slot
         last_s = time_s
         events.append(event)
     if events:
-        yield SlotEvents(slot, events)
+        yield SlotEvents(row.start, events, len(row))
 
 
 def _say_what_was_not_traced(replay: Replay, checker: Checker) -> None:
     plan = stored(replay.result).plan
     slots = replay.result.summary["slots"]
-    slots_at = Counter(map(plan.level, range(slots)))
+    slots_at: Counter[int] = Counter()
+    slot = 0
+    while slot < slots:
+        end = int(min(plan.next_change(slot), slots))
+        slots_at[plan.level(slot)] += end - slot
+        slot = end
     for level, what in _NEEDS.items():
         lacking = sum(slots_at[lower] for lower in range(level))
         if lacking == 0:

@@ -8,7 +8,7 @@ from netsim._support.arrays import Floats, Ints
 from netsim.analysis.audit.findings import TOLERANCE, Checker
 from netsim.analysis.stored.older_link import is_older
 from netsim.analysis.stored.replay import Replay
-from netsim.records.result import Result, stored
+from netsim.records.result import stored
 
 _RULE = "consumption"
 
@@ -20,7 +20,7 @@ def check_consumption(replay: Replay, checker: Checker) -> None:
     if model is None or len(series) == 0:  # the first release had no model
         return
     working = (series["awake_aps"] + series["asleep_aps"]).to_numpy()
-    _each_slot(checker, "awake_aps + asleep_aps", working, _working(result))
+    _each_row(replay, checker, "awake_aps + asleep_aps", working, _working(replay))
 
     consumed_j = series["consumed_j"].to_numpy()
     if "$code" in model:
@@ -29,12 +29,12 @@ def check_consumption(replay: Replay, checker: Checker) -> None:
         due_j = np.maximum(consumed_j, least_j)
     else:
         due_j = _modelled_j(replay, model)
-    _each_slot(checker, "consumed_j", consumed_j, due_j)
+    _each_row(replay, checker, "consumed_j", consumed_j, due_j)
     _check_summary(replay, checker)
 
 
 def _modelled_j(replay: Replay, model: dict[str, Any]) -> Floats:
-    """What the shipped model makes of each slot."""
+    """What the shipped model makes of each row."""
     radio = replay.radio
     series = replay.result.slots
     awake_w = radio.antennas * model["antenna_w"] + model["fronthaul_w"]
@@ -43,16 +43,17 @@ def _modelled_j(replay: Replay, model: dict[str, Any]) -> Floats:
     blocks = 1 if is_older(replay.version) else replay.bits_per_rate / radio.slot_symbols
     load_j = model["scalar_j"] * blocks * series["fronthaul_load"]
     radiating_j = model["per_radiated"] * series["radiated_j"]
-    return (standing_w * radio.slot_s + radiating_j + load_j).to_numpy()
+    return ((standing_w * radio.slot_s + load_j) * series["slots"] + radiating_j).to_numpy()
 
 
 def _check_summary(replay: Replay, checker: Checker) -> None:
     result = replay.result
     summary = result.summary
-    measured = result.slots.iloc[summary["slots"] - summary["measured_slots"] :]
+    measured = result.slots[result.slots["slot"] >= summary["slots"] - summary["measured_slots"]]
     total_j = measured["consumed_j"].sum()
-    ap_slots = max(len(measured), 1) * stored(result).manifest["aps"]
-    due = {"consumed_j": total_j, "asleep_share": measured["asleep_aps"].sum() / ap_slots}
+    ap_slots = max(summary["measured_slots"], 1) * stored(result).manifest["aps"]
+    asleep_slots = measured["asleep_aps"] @ measured["slots"]
+    due = {"consumed_j": total_j, "asleep_share": asleep_slots / ap_slots}
     if total_j > 0:
         bits = result.sensors["rate"].sum() * summary["measured_slots"] * replay.bits_per_rate
         due["efficiency_bit_per_j"] = bits / total_j
@@ -61,9 +62,10 @@ def _check_summary(replay: Replay, checker: Checker) -> None:
         checker.equal(_RULE, name, summary[name], value, "cpu")
 
 
-def _working(result: Result) -> Ints:
-    """How many APs had not failed, in each slot."""
-    newly_failed = np.zeros(result.summary["slots"], np.int64)
+def _working(replay: Replay) -> Ints:
+    """How many APs had not failed, in each row."""
+    result = replay.result
+    newly_failed = np.zeros(len(result.slots), np.int64)
     failed: set[str] = set()
     for change in stored(result).each_change():
         before = len(failed)
@@ -71,12 +73,14 @@ def _working(result: Result) -> Ints:
             failed.add(change["node"])
         elif change["event"] == "recover":
             failed.discard(change["node"])
-        newly_failed[change["from_slot"]] += len(failed) - before
+        newly_failed[replay.rows.place_of(change["from_slot"])] += len(failed) - before
     return stored(result).manifest["aps"] - newly_failed.cumsum()
 
 
-def _each_slot(checker: Checker, what: str, values: np.ndarray, due: np.ndarray) -> None:
-    """Judge the first slot that is off or, if there is none, slot 0."""
-    slot = int(np.argmin(np.abs(values - due) <= TOLERANCE * due))
-    checker.slot = slot
-    checker.equal(_RULE, f"{what} in slots.csv", values[slot], due[slot], "cpu")
+def _each_row(
+    replay: Replay, checker: Checker, what: str, values: np.ndarray, due: np.ndarray
+) -> None:
+    """Judge the first row that is off or, if there is none, the first of all."""
+    row = int(np.argmin(np.abs(values - due) <= TOLERANCE * due))
+    checker.slot = int(replay.rows.starts[row])
+    checker.equal(_RULE, f"{what} in slots.csv", values[row], due[row], "cpu")

@@ -1,10 +1,14 @@
-"""The rules for a slot's energy: what was radiated, harvested and spent, and each battery's sum."""
+"""The rules for a slot's energy: what was radiated, harvested and spent, and each battery's sum.
+
+In a stretch of equal slots, each battery moves in a straight line until it is full or empty.
+"""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from netsim._support.arrays import Bools, Floats, Ints
+from netsim.analysis.audit import hold_rules
 from netsim.analysis.audit.findings import Checker
 from netsim.analysis.stored.replay import Replay
 from netsim.analysis.stored.slot_events import TIME_S, Slot, node_id
@@ -12,15 +16,20 @@ from netsim.devices.ambient import RecordedPower
 from netsim.parameters.stand_in import StandIn
 
 _NOBODY = np.zeros(0, np.int64)
+_STEADY = 1e-7  # a slot's light is a difference of integrals, whose rounding grows with the time
 
 
 class Flows(NamedTuple):
-    """What a slot's events say went into and out of each of the K batteries."""
+    """What the events say went into and out of each of the K batteries, in a slot or a stretch.
+
+    `charges_j` has the charges at the end of each of its slots, as slots × K.
+    """
 
     rf_j: Floats
     ambient_j: Floats
     stored_j: Floats
     spent_j: Floats
+    charges_j: Floats
 
 
 class EnergyRules:
@@ -29,6 +38,7 @@ class EnergyRules:
         self._checker = checker
         self._costs = replay.costs
         self._pilot_j = replay.by_sensor("pilot_j")
+        self._cold_start_j = replay.by_sensor("cold_start_j")
         self._rounding_j = 1e-14 * replay.costs.capacity_j
         sources: dict[int, tuple[Any, list[int]]] = {}  # each with its sensors, by identity
         for sensor, device in enumerate(replay.devices):
@@ -43,22 +53,27 @@ class EnergyRules:
             return None
         checker = self._checker
         due_j = np.zeros(self._replay.sensors)
-        due_j[slot.senders] = self._costs.of(slot.senders).spend_j(slot.xi)
-        rounding_j = self._rounding_j
+        due_j[slot.senders] = self._costs.of(slot.senders).spend_j(slot.xi) * slot.slots
+        rounding_j = self._rounding_j * slot.slots
         checker.equal("energy spent", "energy_j", flows.spent_j, due_j, "sensor", slack=rounding_j)
-        checker.within(
-            "energy spent", "energy_j", flows.spent_j, slot.before["battery_j"], "sensor"
-        )
+        start_j = slot.before["battery_j"]
+        checker.within("energy spent", "energy_j", flows.spent_j / slot.slots, start_j, "sensor")
 
         awake = slot.before["down"] == 0
         present = self._replay.conditions.present
-        drained_j = (self._costs.leak_j + self._costs.sleep_j * awake) * present
-        left_j = slot.before["battery_j"] - flows.spent_j - drained_j
+        drained_j = (self._costs.leak_j + self._costs.sleep_j * awake) * present * slot.slots
+        left_j = start_j - flows.spent_j - drained_j
         slack_j = rounding_j + 1e-14 * (flows.rf_j + flows.ambient_j)
         if slot.events["harvest"]:
-            self._check_harvest(flows, self._costs.capacity_j - left_j, slack_j)
+            self._check_harvest(slot, flows, self._costs.capacity_j - left_j, slack_j)
         self._check_balance(slot, np.maximum(left_j + flows.stored_j, 0), slack_j)
         self._check_outages(slot)
+        if slot.slots > 1:
+            change_j = self._offered_j(slot, flows) - flows.spent_j - drained_j
+            shares = np.arange(1, slot.slots)[:, None] / slot.slots
+            inner_j = np.clip(start_j + shares * change_j, 0, self._costs.capacity_j)
+            self._check_steady(slot, inner_j[-1], slack_j)
+            return flows._replace(charges_j=np.vstack([inner_j, flows.charges_j]))
         return flows
 
     def check_beams(self, slot: Slot, flows: Flows) -> None:
@@ -82,14 +97,16 @@ class EnergyRules:
         idle = self._listeners(slot)
         ids = np.concatenate([slot.senders, idle])
         eta = self._beams(slot)
+        scales = events.field("radiate", "scale")
         if eta is not None:
             if replay.order_slots:  # the site may have changed since the order was sent
                 eta *= signals.estimate.served
-            eta *= events.field("radiate", "scale")[:, None]
+            eta *= scales[:, None]
             load = signals.load(eta)
             rf_j = signals.rf_j(eta, idle)
         else:
             load = np.zeros(len(budget)) if slot.order["theta"] else signals.unbeamed_load()
+            load = load * scales
             rf_j = signals.unbeamed_j(load, ids)
         checker.equal(
             "AP budgets", "power_w", power_w, nominal_w * load, "ap", slack=1e-7 * nominal_w
@@ -123,7 +140,7 @@ class EnergyRules:
         is_charging = slot.order["delta"]
         transmitting = events.ids("transmit")
         harvesting = events.ids("harvest")
-        flows = Flows(*np.zeros((4, self._replay.sensors)))
+        flows = Flows._make([*np.zeros((4, self._replay.sensors)), slot.after["battery_j"][None]])
         flows.ambient_j[harvesting] = [event.get("ambient_j", 0) for event in events["harvest"]]
         self._check_ambient(slot, flows.ambient_j)
 
@@ -150,8 +167,9 @@ class EnergyRules:
         replay = self._replay
         if not self._ambient_sources and not logged_j.any():
             return
-        start_s = slot.number * replay.radio.slot_s
-        end_s = (slot.number + 1) * replay.radio.slot_s
+        slot_s = replay.radio.slot_s
+        start_s = slot.number * slot_s
+        end_s = slot.events.end * slot_s
         due_j = np.zeros(replay.sensors)
         for source, ids in self._ambient_sources:
             if isinstance(source, StandIn):
@@ -159,19 +177,56 @@ class EnergyRules:
                 due_j[ids] = np.abs(logged_j[ids])
             elif isinstance(source, RecordedPower):
                 due_j[ids] = source.energy_j(start_s, end_s, replay.sensors)[ids]
+                if slot.slots > 1:
+                    first_j = source.energy_j(start_s, start_s + slot_s, replay.sensors)[ids]
+                    is_steady = np.allclose(first_j * slot.slots, due_j[ids], _STEADY, 0)
+                    detail = "the ambient power changed within the stretch"
+                    self._checker.require(hold_rules.RULE, is_steady, "cpu", detail)
             else:
-                due_j[ids] = source * replay.radio.slot_s
+                due_j[ids] = source * slot_s * slot.slots
         due_j *= replay.conditions.present
-        self._checker.equal("ambient energy", "ambient_j", logged_j, due_j, "sensor")
+        slack_j = _STEADY * due_j
+        self._checker.equal("ambient energy", "ambient_j", logged_j, due_j, "sensor", slack=slack_j)
 
-    def _check_harvest(self, flows: Flows, room_j: Floats, slack_j: Floats) -> None:
+    def _check_harvest(self, slot: Slot, flows: Flows, room_j: Floats, slack_j: Floats) -> None:
         checker = self._checker
         rule = "energy harvested"
         offered_j = flows.rf_j + flows.ambient_j
-        checker.within(rule, "energy_j", flows.stored_j, offered_j, "sensor")
+        checker.within(
+            rule, "energy_j", flows.stored_j, offered_j, "sensor", slack=1e-15 * (slot.slots - 1)
+        )
         with checker.unless_code_is_needed("the harvester's curve"):
-            due_j = np.minimum(self._costs.harvest_j(flows.rf_j) + flows.ambient_j, room_j)
+            due_j = np.minimum(self._harvest_j(slot, flows) + flows.ambient_j, room_j)
             checker.equal(rule, "energy_j", flows.stored_j, due_j, "sensor", slack=slack_j)
+
+    def _harvest_j(self, slot: Slot, flows: Flows) -> Floats:
+        """What the harvesters make of the RF energy. One that is down needs enough for a start."""
+        rf_j = flows.rf_j / slot.slots
+        works = (slot.before["down"] == 0) | (rf_j >= self._cold_start_j)
+        return self._costs.harvest_j(rf_j) * works * slot.slots
+
+    def _offered_j(self, slot: Slot, flows: Flows) -> Floats:
+        """What came to the batteries, whether it found room or not."""
+        if not self._replay.knows_harvester:  # the engine makes no stretch with such a harvester
+            return flows.stored_j
+        return self._harvest_j(slot, flows) + flows.ambient_j
+
+    def _check_steady(self, slot: Slot, last_j: Floats, slack_j: Floats) -> None:
+        """With the charges `last_j`, a stretch's last slot starts as its first one did."""
+        was_down = slot.before["down"] > 0
+        was_poor = slot.before["battery_j"] < self._pilot_j
+        has_changed = np.ones(len(last_j), bool)
+        for charge_j in (np.maximum(last_j - slack_j, 0), last_j, last_j + slack_j * (last_j > 0)):
+            is_poor = charge_j < self._pilot_j
+            has_changed &= (self._is_down(charge_j, was_down) != was_down) | (is_poor != was_poor)
+        detail = "it ran empty, restarted or could pay for a pilot again before the stretch ended"
+        self._checker.forbid(hold_rules.RULE, np.flatnonzero(has_changed), detail)
+
+    def _is_down(self, battery_j: Floats, was_down: Bools) -> Bools:
+        """A sensor is down from running empty until it has the charge for a restart."""
+        is_empty = (battery_j <= 0) | (battery_j < self._pilot_j)
+        is_down = is_empty | (was_down & (battery_j < self._costs.restart_j))
+        return np.where(self._replay.conditions.present, is_down, was_down)
 
     def _check_balance(self, slot: Slot, due_j: Floats, slack_j: Floats) -> None:
         """The paper's (17), b ← min(b − spent + harvested − drained, capacity)."""
@@ -190,14 +245,10 @@ class EnergyRules:
         checker.equal(rule, "battery_j in the history", kept_j, due_j, "sensor", slack=slack_j)
 
     def _check_outages(self, slot: Slot) -> None:
-        """A sensor is down from running empty until it has the charge for a restart."""
         checker = self._checker
-        battery_j = slot.after["battery_j"]
         was_down = slot.before["down"] > 0
         is_down = slot.after["down"] > 0
-        is_empty = (battery_j <= 0) | (battery_j < self._pilot_j)
-        due = is_empty | (was_down & (battery_j < self._costs.restart_j))
-        due = np.where(self._replay.conditions.present, due, was_down)
+        due = self._is_down(slot.after["battery_j"], was_down)
         checker.forbid("outages", np.flatnonzero(is_down != due), "its charge and `down` disagree")
         start_s = slot.number * self._replay.radio.slot_s + TIME_S
         for name, changed in (("outage", is_down > was_down), ("restart", is_down < was_down)):

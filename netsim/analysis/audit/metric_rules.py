@@ -40,7 +40,7 @@ def check_metrics(replay: Replay, checker: Checker) -> None:
     slots = summary["slots"]
     start = summary["warmup_slots"] if summary["measured_slots"] < slots else 0
     checker.equal(_RULE, "measured_slots", summary["measured_slots"], slots - start, "cpu")
-    measured = result.slots.iloc[start:]
+    measured = result.slots[result.slots["slot"] >= start]
     if len(measured) == 0:
         return
     first = replay.state(start)
@@ -52,7 +52,7 @@ def check_metrics(replay: Replay, checker: Checker) -> None:
         return
 
     _check_sensors(replay, checker, first, last)
-    _summary_has(replay, checker, _of_slots(replay, measured))
+    _summary_has(replay, checker, _of_slots(replay, measured, first))
     _summary_has(replay, checker, _of_network(replay))
     _summary_has(replay, checker, _of_sensors(replay, result.sensors, None))
     for name, ids in stored(result).classes.items():
@@ -68,7 +68,7 @@ def check_metrics(replay: Replay, checker: Checker) -> None:
 
 def _check_bounds(replay: Replay, checker: Checker) -> None:
     within_budget = (replay.result.slots["ap_load_max"] <= 1 + 1e-9).to_numpy()
-    checker.slot = None if within_budget.all() else int(within_budget.argmin())
+    checker.slot = None if within_budget.all() else int(replay.rows.starts[within_budget.argmin()])
     checker.require("AP budgets", within_budget.all(), "ap", "an AP radiated more than its budget")
     capacity_j = replay.costs.capacity_j
     for record in stored(replay.result).records():
@@ -129,19 +129,28 @@ def _summary_has(replay: Replay, checker: Checker, due: dict[str, Any], prefix: 
         checker.equal(_RULE, key, summary.get(key), value, "cpu", slack=1e-15 * summary["slots"])
 
 
-def _of_slots(replay: Replay, measured: Any) -> dict[str, Any]:
-    """The metrics that follow from slots.csv."""
+def _of_slots(replay: Replay, measured: Any, first: Any) -> dict[str, Any]:
+    """The metrics that follow from these rows of slots.csv, which start from the state `first`."""
+    lengths = measured["slots"].to_numpy()
+    sensor_slots = lengths.sum() * replay.sensors
+    # Only in the last slot of a stretch can a sensor run empty or restart.
+    down = np.append(first["down"].sum(), measured["down"])
+    down_slots = down[:-1] @ (lengths - 1) + down[1:].sum()
     totals = ("radiated_j", "harvested_j", "spent_j", "reports_lost", "orders_lost")
-    rates = {"mean_rate": measured["sum_rate"].mean() / replay.sensors}
-    return {
-        **({} if replay.counts_whole_packets.any() else rates),
-        "wpt_share": measured["delta"].mean(),
-        "partial_slots": measured["partial"].sum(),
-        "battery_min_j": measured["battery_min_j"].min(),
-        "below_floor_share": measured["below_floor"].mean() / replay.sensors,
-        "down_share": measured["down"].mean() / replay.sensors,
+    due = {
+        "wpt_share": np.average(measured["delta"], weights=lengths),
+        "partial_slots": measured["partial"] @ lengths,
+        "down_share": down_slots / sensor_slots,
         **{name: measured[name].sum() for name in totals if name in measured},
     }
+    if not replay.counts_whole_packets.any():
+        due["mean_rate"] = measured["sum_rate"].sum() / sensor_slots
+    # The table lacks the charges at the edges within a stretch.
+    if lengths[0] == 1:
+        due["battery_min_j"] = measured["battery_min_j"].min()
+    if (lengths == 1).all():
+        due["below_floor_share"] = measured["below_floor"].sum() / sensor_slots
+    return due
 
 
 def _of_network(replay: Replay) -> dict[str, Any]:
@@ -229,11 +238,12 @@ def _check_lost_messages(replay: Replay, checker: Checker) -> None:
     """Orders are lost as often as their chance makes likely, and reports no more often."""
     control = replay.control
     series = replay.result.slots
-    orders = max(len(series) - replay.order_slots, 0) * replay.sensors
+    slots = replay.result.summary["slots"]
+    orders = max(slots - replay.order_slots, 0) * replay.sensors
     _check_chance(checker, "orders", int(series["orders_lost"].sum()), orders, control.order_loss)
 
     lost = int(series["reports_lost"].sum())
-    reports = len(series) * replay.sensors
+    reports = slots * replay.sensors
     may_be_fewer = replay.changed or replay.access == "own" or control.report_j > 0
     if control.reports == "when-active":
         reports = int(series["senders"].iloc[:-1].sum())

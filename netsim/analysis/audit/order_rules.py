@@ -4,6 +4,7 @@ import numpy as np
 
 from netsim._support.arrays import Floats
 from netsim.analysis.audit.findings import Checker
+from netsim.analysis.audit.hold_rules import HoldRules
 from netsim.analysis.stored.replay import Columns, Replay
 from netsim.analysis.stored.slot_events import NO_ORDER, Event, Slot, SlotEvents
 from netsim.policies.validation import SLACK
@@ -18,9 +19,10 @@ class OrderRules:
         self._floor_j = replay.by_sensor("floor_j")
         self._rounding_j = 1e-14 * replay.costs.capacity_j
         self._is_partial = replay.result.slots["partial"].to_numpy()
+        self._holds = HoldRules(checker)
         self._under_way: dict[int, Event] = {}  # by the slot in which each was sent
 
-    def check_decision(self, events: SlotEvents) -> bool:
+    def check_decision(self, events: SlotEvents, level: int) -> bool:
         """Hold the slot's broadcast to the CPU's view. False if it is too broken to go on with."""
         checker = self._checker
         broadcasts = events["broadcast"]
@@ -30,9 +32,14 @@ class OrderRules:
         order = broadcasts[0]
         if not self._is_well_formed(order):
             return False
+        self._holds.check_stretch(events, list(self._under_way.values()), level)
         self._under_way[events.slot] = order
         view = self._replay.view(events.slot)
-        self._check_active_set(order, view)
+        last = self._holds.repeated(order, events)
+        if "decided_slot" not in order:
+            self._check_active_set(order, view)
+        elif last is None or last.get("xi") == order.get("xi"):
+            view = None  # a held decision is checked only once, but for powers that are set anew
         if order["theta"] and not order["delta"]:
             self._check_powers(order, view)
         if "eta" in order:
@@ -53,7 +60,11 @@ class OrderRules:
         due_arrivals = [sent_slot] if lead and sent_slot >= 0 else []
         detail = f"the orders that arrive were sent in the slots {arrived}, not {due_arrivals}"
         checker.require("orders' timing", arrived == due_arrivals, "cpu", detail)
-        return NO_ORDER if sent_slot < 0 else self._under_way.pop(sent_slot, None)
+        order = NO_ORDER if sent_slot < 0 else self._under_way.pop(sent_slot, None)
+        if events.slots > 1:  # it stands for the same broadcast in each of its slots
+            still_under_way = range(events.end - lead, events.end)
+            self._under_way = dict.fromkeys(still_under_way, events["broadcast"][0])
+        return order
 
     def check_senders(self, order: Event, on_air: Event) -> bool:
         """Hold what was on the air to the order. False if it is too broken to go on with."""
@@ -72,8 +83,8 @@ class OrderRules:
             return checker.forbid("senders", unnamed, "it sent without a grant")
         return True
 
-    def check_answers(self, slot: Slot) -> None:
-        """Hold each sensor's answer to what it heard, and to what it had."""
+    def check_answers(self, slot: Slot, battery_j: Floats) -> None:
+        """Hold each sensor's answer to what it heard, and to the charge that it had."""
         checker = self._checker
         senders = slot.senders
         missed = set(slot.events.ids("order_lost").tolist())
@@ -91,9 +102,9 @@ class OrderRules:
             checker.forbid("senders", sending[is_empty], "it sent data from an empty queue")
 
         keep_j = self._keep_j(slot.order)
-        spare_j = slot.before["battery_j"] - keep_j
+        spare_j = battery_j - keep_j
         spent_j = self._replay.costs.of(senders).spend_j(slot.xi)
-        most_j = spare_j[senders] + self._rounding_j[senders]
+        most_j = spare_j[senders] + self._rounding_j[senders] * slot.slots
         checker.within(
             "the charge to keep", "what it spent", spent_j, most_j, "sensor", senders, 1e-9
         )
@@ -130,8 +141,8 @@ class OrderRules:
         due = min(replay.active, int(np.count_nonzero(available)))
         holds_in = order["slot"] + replay.order_slots
         may_be_fewer = (
-            holds_in >= len(self._is_partial)  # the run ended first, so slots.csv does not say
-            or self._is_partial[holds_in]
+            holds_in >= replay.result.summary["slots"]  # the run ended first, so no row says
+            or self._is_partial[replay.rows.place_of(holds_in)]
             or (view is None and self._pilot_j.any())
         )
         is_sized = len(theta) == due or (len(theta) < due and may_be_fewer)

@@ -56,28 +56,33 @@ class PacketRules:
 
     def check(self, events: SlotEvents, has_transmits: bool) -> None:
         start_s = events.slot * self._slot_s
+        end_s = events.end * self._slot_s
         packets = [event for event in events.all if event["event"] in PACKET_EVENTS]
         # The history's record for a slot already holds those that arrive on its first edge.
         on_edge = [event for event in packets if event["t"] < start_s + TIME_S / 4]
         is_known = events.slot == self._next_slot
         if not packets and not has_transmits and is_known:
-            self._next_slot += 1
-            self._check_hopeless(start_s + self._slot_s)
+            self._next_slot = events.end
+            self._check_hopeless(end_s)
             return
         state = self._replay.state(events.slot)
         if is_known:
-            self._take(on_edge, events.slot)
+            self._take(on_edge, events)
         elif state is None:
             return  # nothing says what the queues hold
         else:
             self._start_from(state["queue_bits"])
-        self._next_slot = events.slot + 1
+        self._next_slot = events.end
         if state is not None:
             self._check_lengths(state["queue_bits"])
-        self._take(packets[len(on_edge) :], events.slot)
-        self._check_hopeless(start_s + self._slot_s)
+        later = packets[len(on_edge) :]
+        if events.slots > 1:  # no packet was due to be dropped before its last slot
+            self._take([event for event in later if event["slot"] < events.end - 1], events)
+            self._check_hopeless(end_s - self._slot_s)
+        self._take([event for event in later if event["slot"] == events.end - 1], events)
+        self._check_hopeless(end_s)
         if has_transmits and state is not None:
-            self._check_bits(events, packets[len(on_edge) :], state["queue_bits"])
+            self._check_bits(events, later, state["queue_bits"])
 
     def check_totals(self, last_edge: SlotEvents) -> None:
         """Hold the tables and the summary to the packets. A stopped run has a `last_edge`."""
@@ -89,7 +94,7 @@ class PacketRules:
                 self._checker.leave_out("the packets' metrics against each packet's events")
             return
         late = [event for event in last_edge.all if event["event"] in PACKET_EVENTS]
-        self._take(late, last_edge.slot)
+        self._take(late, last_edge)
         columns = self._columns
         delivered = columns["packets_delivered"]
         columns["delay_mean_s"] = columns.pop("waited_s", 0.0) / np.maximum(delivered, 1)
@@ -130,7 +135,7 @@ class PacketRules:
         """A queue gains what arrives, and loses what reaches the CPU or is dropped."""
         replay = self._replay
         settings = self._settings
-        after = replay.state(events.slot + 1)
+        after = replay.state(events.end)
         if after is None:
             return
         has_packets = settings.has_packets
@@ -168,13 +173,13 @@ class PacketRules:
                 _FATES, hopeless, "it keeps a packet that can no longer be on time"
             )
 
-    def _take(self, packets: list[Event], slot: int) -> None:
+    def _take(self, packets: list[Event], row: SlotEvents) -> None:
         for event in packets:
             sensor = node_id(event["node"])
             queue = self._queues[sensor]
             cause = event.get("cause", "full") if event["event"] == "drop" else None
             if event["event"] == "arrival" or cause in ("full", "down"):
-                self._arrive(event, sensor, cause, slot)
+                self._arrive(event, sensor, cause, row)
             else:
                 self._leave(event, sensor, cause)
             detail = f"its {event['event']} leaves {event.get('queued')} packets, not {len(queue)}"
@@ -183,7 +188,7 @@ class PacketRules:
             if not queue:
                 del self._queues[sensor]
 
-    def _arrive(self, event: Event, sensor: int, cause: str | None, slot: int) -> None:
+    def _arrive(self, event: Event, sensor: int, cause: str | None, row: SlotEvents) -> None:
         checker = self._checker
         settings = self._settings
         node = event["node"]
@@ -197,7 +202,7 @@ class PacketRules:
             self._next_number[sensor] = event["packet"] + 1
 
         due_cause = "full" if len(queue) >= settings.room[sensor] else None
-        is_down = self._is_down(sensor, event["t"], slot)
+        is_down = self._is_down(sensor, event["t"], row)
         if is_down or (is_down is None and cause == "down"):
             due_cause = "down"
         detail = f"its new packet is {_admission(cause)}, not {_admission(due_cause)}"
@@ -211,12 +216,12 @@ class PacketRules:
         if self._from_s < event["t"] + settings.deadline_s[sensor] <= self._end_s:
             self._columns["packets_due"][sensor] += 1
 
-    def _is_down(self, sensor: int, time_s: float, slot: int) -> bool | None:
+    def _is_down(self, sensor: int, time_s: float, row: SlotEvents) -> bool | None:
         """None if the history does not say."""
         if not self._replay.has_messages:
             return False  # older releases queued such a packet
-        is_at_end = time_s > (slot + 1) * self._slot_s - TIME_S / 4
-        state = self._replay.state(slot + is_at_end)
+        is_at_end = time_s > row.end * self._slot_s - TIME_S / 4
+        state = self._replay.state(row.end if is_at_end else row.slot)
         return None if state is None else bool(state["down"][sensor])
 
     def _leave(self, event: Event, sensor: int, cause: str | None) -> None:

@@ -1,5 +1,7 @@
 """The rules for reports: who sends one, what it says, and when it reaches the CPU's view."""
 
+import math
+
 import numpy as np
 
 from netsim._support.arrays import Bools, Floats
@@ -22,13 +24,17 @@ class ReportRules:
         self._was_present = np.ones(replay.sensors, bool)
         # By the slot that they describe: whose reports were not lost, and whether all surely left.
         self._under_way: dict[int, tuple[Bools, bool]] = {}
+        self._known_from = -math.inf  # the first slot whose reports are all among those
         self._reported_slot = np.zeros(replay.sensors)  # of each one's last report in the view
 
     def check(self, slot: Slot, has_report_events: bool) -> None:
         last = self._last
-        follows_on = slot.number == 0 or (last is not None and last.number == slot.number - 1)
+        follows_on = slot.number == 0 or (last is not None and last.events.end == slot.number)
         if follows_on:
             self._check_departures(slot, has_report_events)
+        else:
+            self._under_way.clear()
+            self._known_from = slot.number + (not self._rides_on_pilots)
         if not self._replay.sees_truth:
             self._check_view(slot, follows_on)
         self._last = slot
@@ -104,17 +110,19 @@ class ReportRules:
         previous = self._reported_slot
         reported_slot = np.round(slot.number - view["report_age_s"] / replay.radio.slot_s)
         self._reported_slot = reported_slot
-        of_slot = slot.number - replay.report_slots
-        arrivals = self._under_way.pop(of_slot, None)
-        if of_slot < 0:
-            arrivals = (np.zeros(replay.sensors, bool), True)
-        if arrivals is None or not follows_on:
+        # No report leaves within a stretch, and several may have arrived by its end.
+        due = previous
+        arrived = np.zeros(replay.sensors, bool)
+        latest_slot = slot.number - replay.report_slots
+        for of_slot in [each for each in self._under_way if each <= latest_slot]:
+            arrived, is_certain = self._under_way.pop(of_slot)
+            if not is_certain:
+                arrived = arrived & (reported_slot == of_slot)
+            due = np.where(arrived, of_slot, due)
+        last_start = self._last.number if self._last else -1
+        if not follows_on or last_start + 1 - replay.report_slots < self._known_from:
             return
 
-        arrived, is_certain = arrivals
-        if not is_certain:
-            arrived = arrived & (reported_slot == of_slot)
-        due = np.where(arrived, of_slot, previous)
         checker.equal(_VIEW, "the slot of its last report", reported_slot, due, "sensor")
         if replay.report_slots == replay.order_slots == 0:
             ids = np.flatnonzero(arrived)

@@ -1,4 +1,4 @@
-"""One traced slot after another, put to every rule that its events allow.
+"""One traced slot or stretch after another, put to every rule that its events allow.
 
 The rules restate what the nodes do, and import nothing from the engine. They do share with the run
 the link models, the harvesters and the `Costs` of a slot, which have tests of their own.
@@ -10,14 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from netsim._support.arrays import Floats
+from netsim._support.arrays import Floats, Ints
 from netsim.analysis.audit.data_rules import DataRules
+from netsim.analysis.audit.duty_rules import DutyRules
 from netsim.analysis.audit.energy_rules import EnergyRules, Flows
 from netsim.analysis.audit.findings import TOLERANCE, Checker
 from netsim.analysis.audit.order_rules import OrderRules
 from netsim.analysis.audit.report_rules import ReportRules
 from netsim.analysis.stored.replay import Replay
-from netsim.analysis.stored.slot_events import Event, Slot, SlotEvents, on_air
+from netsim.analysis.stored.slot_events import TIME_S, Event, Slot, SlotEvents, node_id, on_air
 from netsim.records import layout
 
 
@@ -29,6 +30,8 @@ class SlotRules:
         self._reports = ReportRules(replay, checker)
         self._data = DataRules(replay, checker)
         self._energy = EnergyRules(replay, checker)
+        self._duty = DutyRules(replay, checker)
+        self._row = 0  # of slots.csv, which is being checked
         self._series = {name: column.to_numpy() for name, column in replay.result.slots.items()}
         self._rounding_j = 1e-14 * replay.costs.capacity_j
         self._has_own_link_rules = bool({"link.pilots", "link.serving"} & set(replay.own_code))
@@ -44,7 +47,10 @@ class SlotRules:
         replay = self._replay
         number = events.slot
         replay.go_to(number)
-        if not self._orders.check_decision(events):
+        self._row = replay.rows.place_of(number)
+        if level >= layout.FULL:
+            self._duty.check(events)
+        if not self._orders.check_decision(events, level):
             return
         order = self._orders.order_that_holds(events)
         if order is None:
@@ -53,15 +59,16 @@ class SlotRules:
         sent = on_air(order, events)
         if not self._orders.check_senders(order, sent):
             return
-        self._check_order_in_series(number, order, sent)
+        self._check_order_in_series(events, order, sent)
         if level < layout.SENSORS:
             if self._knows_link():
                 with checker.unless_code_is_needed("the rates"):
-                    self._data.check_sum_rate(order, sent, self._series["sum_rate"][number])
+                    sum_rate = self._series["sum_rate"][self._row] / events.slots
+                    self._data.check_sum_rate(order, sent, sum_rate)
             return
 
         before = replay.state(number)
-        after = replay.state(number + 1)
+        after = replay.state(events.end)
         is_kept = before is not None and after is not None
         if checker.require("records", is_kept, "cpu", "the history lacks the slot"):
             senders = np.array(sent["theta"], dtype=np.int64)
@@ -90,11 +97,13 @@ class SlotRules:
         checker = self._checker
         self._check_moves(slot)
         if self._replay.has_messages:
-            self._orders.check_answers(slot)
+            self._orders.check_answers(slot, slot.before["battery_j"])
             self._reports.check(slot, has_report_events=level >= layout.FULL)
         flows = self._energy.check(slot)
         if flows is None:
             return
+        if slot.slots > 1:  # the answers must be right in its last slot too
+            self._orders.check_answers(slot, flows.charges_j[-2])
         if slot.order["delta"]:
             if level >= layout.FULL and self._knows_link():
                 with checker.unless_code_is_needed("the beams"):
@@ -105,7 +114,7 @@ class SlotRules:
 
         rate = np.zeros(self._replay.sensors)
         rate[slot.events.ids("transmit")] = slot.events.field("transmit", "rate")
-        self._check_backlogs(slot, rate)
+        self._check_backlogs(slot, flows, rate)
         self._check_sensors_in_series(slot, flows, rate)
         if slot.number >= self._first_measured:
             self._add_to_totals(slot, flows)
@@ -132,32 +141,44 @@ class SlotRules:
             detail = f"the trace has it at {logged_m} m, and moves.bin at {due_m}"
             self._checker.require("moves", holds, move["node"], detail)
 
-    def _check_backlogs(self, slot: Slot, rate: Floats) -> None:
+    def _check_backlogs(self, slot: Slot, flows: Flows, rate: Floats) -> None:
         checker = self._checker
         replay = self._replay
         before = slot.before
         after = slot.after
         in_service = replay.conditions.in_service
 
-        # (34), X ← [X + b0 − b]⁺
-        x_j = np.maximum(before["x_j"] + replay.costs.floor_j - after["battery_j"], 0) * in_service
-        slack_j = self._rounding_j + 1e-14 * before["x_j"]
+        # (34), X ← [X + b0 − b]⁺. Over several slots that is the sum since X was last 0.
+        sums_j = before["x_j"] + np.cumsum(replay.costs.floor_j - flows.charges_j, axis=0)
+        x_j = (sums_j[-1] - np.minimum(sums_j.min(axis=0), 0)) * in_service
+        slack_j = (self._rounding_j * slot.slots + 1e-14 * before["x_j"]) * slot.slots
         checker.equal("queue X", "X", after["x_j"], x_j, "sensor", slack=slack_j)
 
         # (35), Y ← [Y + r − R]⁺, where r is 0 for a sensor that missed the order
-        has_data = in_service & (before["queue_bits"] > 0)
+        slots_with_data = self._slots_with_data(slot) * in_service
         r = np.full(replay.sensors, slot.order["r"])
         r[slot.events.ids("order_lost")] = 0
         if replay.access == "own":  # one that is held up misses it too, which no event says
             may_be_held_up = after["y"] == before["y"]
             may_be_held_up[slot.senders] = False
             r[may_be_held_up] = 0
-        y = np.maximum(before["y"] + r - rate, 0) * has_data
-        checker.equal("queue Y", "Y", after["y"], y, "sensor", slack=1e-12 * (1 + before["y"]))
-        rate_sum = before["rate_sum"] + rate
+        kept_y = before["y"] * (slots_with_data == slot.slots)  # a slot without data clears it
+        y = np.maximum(kept_y + (r - rate) * slots_with_data, 0)
+        slack = 1e-12 * (1 + before["y"]) * slot.slots
+        checker.equal("queue Y", "Y", after["y"], y, "sensor", slack=slack)
+        rate_sum = before["rate_sum"] + rate * slot.slots
         checker.equal("rates", "the sum of its rates", after["rate_sum"], rate_sum, "sensor")
 
-    def _check_order_in_series(self, number: int, order: Event, sent: Event) -> None:
+    def _slots_with_data(self, slot: Slot) -> Ints:
+        """How many of its slots each sensor began with data. No stretch empties a queue."""
+        slots = np.where(slot.before["queue_bits"] > 0, slot.slots, 0)
+        for event in slot.events["arrival"] if slot.slots > 1 else ():
+            sensor = node_id(event["node"])
+            first_slot = math.ceil((event["t"] - TIME_S / 4) / self._replay.radio.slot_s)
+            slots[sensor] = max(slots[sensor], slot.events.end - first_slot)
+        return slots
+
+    def _check_order_in_series(self, events: SlotEvents, order: Event, sent: Event) -> None:
         asleep = order.get("asleep")
         due = {
             "delta": order["delta"],
@@ -167,17 +188,17 @@ class SlotRules:
             "senders": len(sent["theta"]),
         }
         self._checker.require("per-slot series", True, "cpu", "")
-        self._series_has(number, due)
+        self._series_has(events, due)
 
     def _check_sensors_in_series(self, slot: Slot, flows: Flows, rate: Floats) -> None:
         after = slot.after
         battery_j = after["battery_j"]
         sensors = len(battery_j)
-        average = after["rate_sum"] / (slot.number + 1)
+        average = after["rate_sum"] / slot.events.end
         mean_rate = average.sum() / sensors  # NumPy's mean and std take several times as long
         spread = average - mean_rate
         due = {
-            "sum_rate": rate.sum(),
+            "sum_rate": rate.sum() * slot.slots,
             "min_rate": average.min(),
             "mean_rate": mean_rate,
             "rate_std": math.sqrt(spread @ spread / sensors),
@@ -196,14 +217,14 @@ class SlotRules:
         if self._replay.counts_whole_packets.any():  # the history has all bits that were received
             for name in ("min_rate", "mean_rate", "rate_std"):
                 del due[name]
-        self._series_has(slot.number, due)
+        self._series_has(slot.events, due)
 
-    def _series_has(self, number: int, due: dict[str, Any]) -> None:
-        slack = 1e-13 * (1 + number)  # the columns are differences of running totals
+    def _series_has(self, events: SlotEvents, due: dict[str, Any]) -> None:
+        slack = 1e-13 * events.end  # the columns are differences of running totals
         for name, value in due.items():
             if name not in self._series:  # an older run's
                 continue
-            stored = self._series[name].item(number)
+            stored = self._series[name].item(self._row)
             # Plain floats first, since the checker's arrays are slow for one number.
             if not abs(stored - float(value)) <= TOLERANCE * abs(value) + slack:
                 self._checker.equal("per-slot series", f"{name} in slots.csv", stored, value, "cpu")
@@ -213,8 +234,8 @@ class SlotRules:
         totals["harvested_j"] += flows.stored_j
         totals["spent_j"] += flows.spent_j
         totals["ambient_j"] += flows.ambient_j
-        totals["down_slots"] += slot.after["down"]
-        totals["below_floor_slots"] += slot.after["battery_j"] < self._replay.costs.floor_j
-        totals["wpt_slots" if slot.order["delta"] else "uplink_slots"][slot.senders] += 1
+        totals["down_slots"] += slot.before["down"] * float(slot.slots - 1) + slot.after["down"]
+        totals["below_floor_slots"] += (flows.charges_j < self._replay.costs.floor_j).sum(axis=0)
+        totals["wpt_slots" if slot.order["delta"] else "uplink_slots"][slot.senders] += slot.slots
         totals["wasted_grants"][slot.events.ids("wasted_grant")] += 1
-        self._slots_in_totals += 1
+        self._slots_in_totals += slot.slots

@@ -1,5 +1,6 @@
 """A stored run's physics, rebuilt from its plain data."""
 
+import functools
 import itertools
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple, cast
@@ -8,6 +9,7 @@ import numpy as np
 
 from netsim._support.arrays import Bools, Floats
 from netsim.analysis.stored.older_link import stored_slot_kind
+from netsim.analysis.stored.rows import Rows
 from netsim.deployment import Site
 from netsim.devices import Battery, Device, Radio
 from netsim.devices.control import Control, view_is_exact, whole_slots
@@ -85,6 +87,10 @@ class Replay:
         self.changed = self._next_change is not None
         self.walked: list[dict[str, Any]] = []
         self._last_read: tuple[int, Columns | None] = (-1, None)
+
+    @functools.cached_property
+    def rows(self) -> Rows:
+        return Rows(self.result)
 
     def go_to(self, slot: int) -> None:
         """Apply the changes up to this slot. There is no way back."""

@@ -38,10 +38,15 @@ def traced_lines(run: RunFolder, **filters: Any) -> Iterator[bytes]:
 
 
 class SlotEvents:
-    """`events["harvest"]` is the list of those with that name, and `all` has them as written."""
+    """The events of one slot, or of a stretch of `slots` from that one up to the edge `end`.
 
-    def __init__(self, slot: int, events: list[Event]) -> None:
+    `events["harvest"]` is the list of those with that name, and `all` has them as written.
+    """
+
+    def __init__(self, slot: int, events: list[Event], slots: int = 1) -> None:
         self.slot = slot
+        self.slots = slots
+        self.end = slot + slots
         self.all = events
         self._by_name: dict[str, list[Event]] = defaultdict(list)
         for event in events:
@@ -79,9 +84,10 @@ def on_air(order: Event, events: SlotEvents) -> Event:
 
 @dataclass
 class Slot:
-    """All that the records hold of one slot, for the audit's rules.
+    """All that the records hold of one slot or one stretch, for the audit's rules.
 
     Attributes:
+        number: Its first slot.
         order: The broadcast that held in it, which may have been sent earlier.
         on_air: What `on_air` gives.
         senders, xi: Who sent a pilot, and the power of their data, which is 0 in a charging slot.
@@ -96,3 +102,7 @@ class Slot:
     xi: Floats
     before: Columns
     after: Columns
+
+    @property
+    def slots(self) -> int:
+        return self.events.slots

@@ -282,6 +282,7 @@ FACTORS = {
     "budget": {
         "average": {},
         "every_slot": {"link.budget": "every-slot"},
+        "duty": {"radio.duty": 0.3},
     },
     "phase": {
         "common": {},

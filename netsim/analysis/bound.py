@@ -211,7 +211,8 @@ def _energy_prices(network: _Network, demand_j: Floats) -> Floats:
     # Stray energy is credited instead of the beams or, to those who cannot pay for a pilot,
     # beside them.
     stray_worth = float(prices @ network.stray_j)
-    if network.pilot_j.any():
+    # Under a duty cycle, APs that take turns could earn each kind in slots of their own.
+    if network.pilot_j.any() or network.radio.duty < 1:
         return prices / (1 + stray_worth)
     return prices / max(1.0, stray_worth)
 
@@ -240,7 +241,10 @@ def _relaxation(network: _Network, cuts: Floats) -> _Multipliers | None:
     nats = -cp.rel_entr(turns, turns + sinr)  # turns·ln(1 + sinr/turns)
     fair = nats * (radio.payload_share / math.log(2)) >= rate
     shared = cp.sum(sinr) <= radio.antennas * group_size @ filled
-    energy = cuts @ spent_j <= 1 - uplink + network.warmup_share + cuts @ network.free_j
+    charging = 1 - uplink + network.warmup_share
+    if radio.duty < 1:
+        charging = cp.minimum(charging, radio.duty * (1 + network.warmup_share))
+    energy = cuts @ spent_j <= charging + cuts @ network.free_j
     # filled ≤ uplink·load/(uplink + load), as a cone.
     unfilled = uplink - filled
     sides = cp.vstack([2 * uplink * np.ones(len(group_size)), unfilled - load - uplink])
@@ -292,5 +296,9 @@ def _lagrangian(network: _Network, cuts: Floats, multipliers: _Multipliers) -> f
     tangents = sinr_price * radio.antennas * network.group_size @ (1 - np.sqrt(slopes)) ** 2
     uplink_value = tangents + best_gains.sum()  # U
 
-    free_value = prices @ network.free_j + network.warmup_share * wpt_value
-    return float((max(uplink_value, wpt_value) + free_value) / max(weights.sum(), 1e-300))
+    # The charging that the duty cycle allows goes first to the warm-up, where it costs no uplink.
+    on_air = radio.duty * (1 + network.warmup_share)
+    in_warmup = min(network.warmup_share, on_air)
+    slot_value = uplink_value + (on_air - in_warmup) * max(wpt_value - uplink_value, 0)
+    free_value = prices @ network.free_j + in_warmup * wpt_value
+    return float((slot_value + free_value) / max(weights.sum(), 1e-300))

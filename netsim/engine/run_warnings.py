@@ -33,7 +33,7 @@ def about_run(
         *_Results(scenario, summary, sensors, nodes).warnings(),
         *nodes.recorder.emissions.warnings(summary),
     ]
-    if summary["partial_slots"]:
+    if summary["partial_slots"] and scenario.radio.duty == 1:  # otherwise rests are expected
         messages.append(
             f"{summary['partial_slots']:,} slots had fewer active sensors than policy.active"
         )

@@ -96,8 +96,8 @@ def default_action(state: State, action: Any, active: int | None = None) -> Deci
 
     Args:
         state: The network at the start of a slot.
-        action: 1 + K numbers, clipped to −1 to 1. The slot charges if the first is above 0. The
-            others are the scores.
+        action: 1 + K numbers, clipped to −1 to 1. The slot charges if the first is above 0, or
+            rests if `radio.duty` does not allow that. The others are the scores.
         active: The most sensors in a slot. With None, those with a score above 0, and at least one.
 
     Example:
@@ -119,6 +119,8 @@ def default_action(state: State, action: Any, active: int | None = None) -> Deci
     costs = state.costs
     keep_j = state.floor_j * (1 + 1e-12) + costs.sleep_j + costs.leak_j  # 1e-12 covers rounding
     spare_j = state.battery_j - keep_j - costs.pilot_j
+    if action[0] > 0 and not state.charging_slots:
+        return state.rest()
     if action[0] > 0:
         plan = _charge(state, state.top(scores, count), weights, spare_j)
         # The view may be wrong, so a target that seems to afford its pilot checks that itself.

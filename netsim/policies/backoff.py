@@ -66,7 +66,7 @@ def cannot_be_charged(state: State) -> Bools:
     costs = state.costs
     version, is_too_far, needs_beams = state.memory.get("out of reach", (None, None, None))
     if version != state.site_version:
-        drain_j = costs.sleep_j + costs.leak_j
+        drain_j = (costs.sleep_j + costs.leak_j) / state.radio.duty  # for each charging slot
         needs_beams = costs.harvest_j(state.link.stray_j(state.budget)) <= drain_j
         beam_j = costs.harvest_j(state.link.full_beam_j(1)) - costs.pilot_j
         is_too_far = needs_beams & (beam_j <= drain_j)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from netsim import Control, InputError
-from netsim.parameters import Params
+from netsim.parameters import Params, flag
 from netsim.policies.backoff import Backoff
 from netsim.policies.decision import Decision
 from netsim.policies.queues import QueueTracker
@@ -23,6 +23,8 @@ _SMALL = 0.1  # a queue that takes this share of a slot, or less, needs next to 
 _USEFUL = 0.1  # a sensor sends only if it can pay for this share of the usual power
 _SENDERS_PER_PILOT = 3  # about the most that add to the sum rate
 _ENOUGH_INTERFERENCE = 10  # times the noise: more power then brings next to no more bits
+_HELD_SHARE = 0.25  # a hold brings its target at most this share of the lowest spare charge
+_LONGEST_REST_S = 30.0  # since an AP saves up unused time for 36 s only
 
 
 class Deadline(Params):
@@ -32,12 +34,17 @@ class Deadline(Params):
     or pays for a pilot that its beam does not repay. Under overload, packets that can still be on
     time go before those that are late.
 
+    Args:
+        hold: Lets its charging decisions hold for many slots, which makes long runs far faster.
+            The holds are shorter where batteries are low or deadlines are short.
+
     Example:
         >>> scenario = netsim.load_scenario("warehouse").with_values(policy=Deadline(), slots=200)
         >>> netsim.run(scenario, trace="off").summary["on_time_share"]
         1.0
     """
 
+    hold: bool = flag(False)
     keeps_floor = True
 
     def __call__(self, state: State) -> Decision:
@@ -52,12 +59,13 @@ class Deadline(Params):
         polls = _polls(state, site, queues)
         decision = None
         if len(polls) or not _is_quiet(state, site):
-            decision = _send(state, site, queues, polls)
+            decision = _send(state, site, queues, polls, self.hold)
         if decision is None:
-            decision = _charge(state, site, polls)
-        queues.note(state, decision)
-        if not decision.delta:
+            most_slots = _slots_to_wait(state, site, queues) if self.hold and not len(polls) else 1
+            decision = _charge(state, site, polls, most_slots)
+        else:
             state.memory["last_uplink"] = state.slot
+        queues.note(state, decision)
         return decision
 
     def check_fit(self, scenario: Any) -> None:
@@ -83,7 +91,8 @@ class _Site:
         self.beams_are_certain = state.link.is_true and state.control == Control()
         # A battery is low under its floor plus what drains until every sensor has had a beam.
         self.drain_j = costs.leak_j + costs.sleep_j
-        reserve_j = len(state.battery_j) * self.drain_j
+        self.drain_per_charge_j = self.drain_j / radio.duty  # from one charging slot to the next
+        reserve_j = len(state.battery_j) * self.drain_per_charge_j
         self.low_j = state.floor_j + np.minimum(reserve_j, (state.capacity_j - state.floor_j) / 4)
         # What each gains in a slot as the beams' sole target, roughly, and in one without beams.
         self.beam_j = costs.harvest_j(state.link.full_beam_j(1)) - costs.pilot_j
@@ -118,7 +127,9 @@ def _is_quiet(state: State, site: _Site) -> bool:
     return not np.count_nonzero(state.queue_bits * state.can_send != site.quiet_bits)
 
 
-def _send(state: State, site: _Site, queues: QueueTracker, polls: np.ndarray) -> Decision | None:
+def _send(
+    state: State, site: _Site, queues: QueueTracker, polls: np.ndarray, holds: bool
+) -> Decision | None:
     """The uplink, if any packet can wait no longer."""
     since_uplink = state.slot - state.memory.get("last_uplink", -math.inf)
     # Without grants, an uplink brings the unreported packets sooner than a poll does.
@@ -135,7 +146,7 @@ def _send(state: State, site: _Site, queues: QueueTracker, polls: np.ndarray) ->
     slots_left[is_hopeless] = -np.inf
     can_wait = np.count_nonzero(_has_room(state, site)) > 0  # otherwise waiting brings no energy
     spare_slots = slots_left.min() - _slots_to_send(state, own_slots).max() - queues.retry_slots
-    if can_wait and spare_slots > 0:
+    if spare_slots > 0 and (can_wait or (holds and spare_slots > _SPARE_SLOTS)):
         site.quiet_until = state.slot + spare_slots
         site.quiet_bits = state.queue_bits * state.can_send
         return None
@@ -198,7 +209,7 @@ def _keep_j(state: State, site: _Site) -> np.ndarray:
     """A sender keeps its floor, and what drains until all who are low or send have had a beam."""
     is_low = state.in_service & (state.battery_j < site.low_j)
     wait_slots = np.count_nonzero(is_low) + np.count_nonzero(state.can_send) + _SPARE_SLOTS
-    return np.minimum(state.floor_j + wait_slots * site.drain_j, site.low_j)
+    return np.minimum(state.floor_j + wait_slots * site.drain_per_charge_j, site.low_j)
 
 
 def _least_gap(
@@ -214,9 +225,10 @@ def _least_gap(
     `is_rich` and `is_promising` have an entry for each sensor with data, and `calls` has the places
     of those that ask for this uplink.
     """
-    can_recover = state.available & (site.beam_j > site.drain_j) & (state.missed_beams == 0)
+    can_recover = state.available & (site.beam_j > site.drain_per_charge_j)
+    can_recover &= state.missed_beams == 0
     any_is_low = ((state.battery_j < site.low_j) & can_recover).any()
-    gap = 1 if is_rich.all() and not any_is_low else 2
+    gap = 1 if (is_rich.all() and not any_is_low) or not state.charging_slots else 2
     if not is_promising[calls].any():
         gap = _LEFT_OVER_SLOTS
     if any_is_low and not (is_rich & is_promising)[calls].any():
@@ -234,6 +246,13 @@ def _polls(state: State, site: _Site, queues: QueueTracker) -> np.ndarray:
     found_bits = queues.arriving_bits(state, everybody, queues.patience_slots.clip(0))
     send_slots = _slots_to_send(state, found_bits / site.bits_each).clip(1)
     return queues.polls(state, _keep_j(state, site), send_slots)
+
+
+def _slots_to_wait(state: State, site: _Site, queues: QueueTracker) -> int:
+    """For how many slots the packets let a decision hold, even if every sensor gets more now."""
+    bits = np.minimum(state.queue_bits + queues.burst_bits(state), state.queue_capacity_bits)
+    send_slots = _slots_to_send(state, state.in_service * bits / site.bits_each).max()
+    return max(int(queues.slots_to_wait(state, _keep_j(state, site), send_slots)), 1)
 
 
 def _share(
@@ -269,8 +288,8 @@ def _share(
     return senders[is_named], xi[is_named]
 
 
-def _charge(state: State, site: _Site, polls: np.ndarray) -> Decision:
-    """A slot that charges the neediest sensors. The pilots of the `polls` go out in it as well."""
+def _charge(state: State, site: _Site, polls: np.ndarray, most_slots: int) -> Decision:
+    """Up to `most_slots` that charge the neediest sensors, with the pilots of the `polls`."""
     may_pay, keep_j = _pilot_limits(state, site)
     # The most that a slot can bring each. Without a pilot, that is the stray energy.
     best_j = np.maximum(site.beam_j * may_pay, site.stray_j)
@@ -286,16 +305,23 @@ def _charge(state: State, site: _Site, polls: np.ndarray) -> Decision:
         probes = np.flatnonzero(backoff.is_silent & ~backoff.is_skipped & may_pay)
 
     # A sensor that drains even with every beam would take all slots, so it gets those left over.
-    can_last = can_gain & (np.maximum(site.beam_j, site.stray_j) > site.drain_j)
+    can_last = can_gain & (np.maximum(site.beam_j, site.stray_j) > site.drain_per_charge_j)
     if np.count_nonzero(can_last):
         can_gain = can_last
     need_j = np.where(can_gain, _need_j(state, site), -np.inf)
 
-    # A joule is worth the slots that it takes to bring it, and less for a sensor that is ahead.
     first = int(need_j.argmax())
+    slots = 1
+    if most_slots > 1 and not len(probes):
+        slots = max(int(min(_slots_to_charge(state, site, best_j, first), most_slots)), 1)
+    if not state.charging_slots:
+        return _rest(state, polls, slots, most_slots)
+    slots = int(min(slots, state.charging_slots))
+
+    # A joule is worth the slots that it takes to bring it, and less for a sensor that is ahead.
     if can_gain[first]:
-        slots_ahead = (need_j[first] - need_j) / best_j[first]
-        weights = np.exp(-np.minimum(slots_ahead / 2, 20)) / np.where(can_gain, best_j, np.inf)
+        turns_ahead = (need_j[first] - need_j) / (best_j[first] * slots)
+        weights = np.exp(-np.minimum(turns_ahead / 2, 20)) / np.where(can_gain, best_j, np.inf)
         decision = _beams(state, site, need_j, weights, may_pay & can_gain, keep_j)
     else:
         weights = np.zeros(len(need_j))
@@ -307,8 +333,34 @@ def _charge(state: State, site: _Site, polls: np.ndarray) -> Decision:
         targets = np.union1d(np.union1d(polls, probes), decision.theta).astype(np.int64)
         eta = state.solve_downlink(targets, weights).eta
         decision = Decision(delta=1, theta=targets, eta=eta, keep_j=keep_j[targets])
+    decision.slots = slots
     decision.scores = need_j
     decision.reasons = {"ranked_by": "least energy gained"}
+    return decision
+
+
+def _slots_to_charge(state: State, site: _Site, best_j: np.ndarray, first: int) -> float:
+    """For how many slots the batteries let the beams stay on the neediest sensor, `first`."""
+    counts = state.in_service & (best_j > site.drain_per_charge_j) & (state.missed_beams == 0)
+    if not np.count_nonzero(counts):
+        return math.inf
+    spare_j = state.battery_j - state.floor_j
+    fair_slots = _HELD_SHARE * spare_j[counts].min() / max(best_j[first], 1e-30)
+
+    # Each sensor must get its turn before it has drained half way to its floor.
+    loss_j = site.drain_per_charge_j - site.stray_j * (state.link.config.energy == "received")
+    is_losing = counts & (loss_j > 0)
+    lasts_slots = np.sort(spare_j[is_losing] / loss_j[is_losing])
+    turns = np.arange(1, len(lasts_slots) + 1)
+    return float((lasts_slots / turns / 2).min(initial=fair_slots))
+
+
+def _rest(state: State, polls: np.ndarray, charging_slots: int, most_slots: int) -> Decision:
+    """A rest of up to `most_slots`, in which the APs earn the right to so many `charging_slots`."""
+    decision = state.rest(polls)
+    needed_slots = charging_slots * (1 / state.radio.duty - 1)
+    longest_slots = _LONGEST_REST_S / state.radio.slot_s
+    decision.slots = max(int(min(needed_slots, longest_slots, most_slots)), 1)
     return decision
 
 

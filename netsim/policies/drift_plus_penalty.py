@@ -1,5 +1,6 @@
 """The paper's Algorithm 1."""
 
+import dataclasses
 from typing import Any
 
 from netsim.parameters.fields import Params, choice, positive, real, whole
@@ -64,6 +65,10 @@ class DriftPlusPenalty(Params):
         # (46) gives a tie to charging. But where charging is worth nothing, polls find packets.
         polls = must_poll(state) and wpt_value == 0
         if wpt_value >= uplink_value and not polls:
-            return charge.decision(r=r, scores=state.x_j, ranked_by="backlog X", **reasons)
+            if state.charging_slots:
+                return charge.decision(r=r, scores=state.x_j, ranked_by="backlog X", **reasons)
+            # The duty cycle leaves only the uplink, or a rest if that is not worth its pilots.
+            if send.value <= 0:
+                return dataclasses.replace(state.rest(), r=r)
         note_uplink(state, senders)
         return send.decision(r=r, scores=state.y, ranked_by="backlog Y", **reasons)

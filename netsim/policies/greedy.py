@@ -39,6 +39,8 @@ class Greedy(Params):
         all_decline = is_skipped.any() and not may_send.any() and not must_poll(state)
 
         if state.memory["charging"] or all_decline:
+            if not state.charging_slots:
+                return state.rest()
             targets = state.top(ranked_last(-battery_j, is_lost), self.active)
             reasons = {
                 "ranked_by": "lowest battery",

@@ -20,7 +20,8 @@ class HarvestThenTransmit(Params):
 
     Args:
         active: The size of every active set.
-        charge_share: The share of the slots that charge, spread evenly from slot 0.
+        charge_share: The share of the slots that charge, spread evenly from slot 0. A charge that
+            `radio.duty` does not allow yet is postponed, and the sensors send meanwhile.
         power_control: "max-min" for equal SINRs, "full" to spend that allowance, or "fractional" to
             spend the share of it that `State.solve_fractional` gives.
 
@@ -35,7 +36,12 @@ class HarvestThenTransmit(Params):
     power_control: str = choice("max-min", "max-min", "fractional", "full")
 
     def __call__(self, state: State) -> Decision:
-        if self._charges_before(state.slot + 1) > self._charges_before(state.slot):
+        postponed = state.memory.get("postponed", 0)
+        slot = state.slot - postponed
+        is_charge_due = self._charges_before(slot + 1) > self._charges_before(slot)
+        if is_charge_due and not state.charging_slots:
+            state.memory["postponed"] = postponed + 1
+        elif is_charge_due:
             scores = -state.battery_j
             targets = state.top(ranked_last(scores, cannot_be_charged(state)), self.active)
             reasons: dict[str, Any] = {"ranked_by": "lowest battery"}
@@ -53,7 +59,7 @@ class HarvestThenTransmit(Params):
 
         # Both kinds of slot go round the same sensors in sets of one size, so the shares of time
         # give a sensor's turns between two charges.
-        turns = max(1 / self.charge_share - 1, 1)
+        turns = max(1 / min(self.charge_share, state.radio.duty) - 1, 1)
         allowance_j = np.minimum(spare_j, costs.pilot_j + costs.circuit_j + spare_j / turns)
         allowance_j[is_skipped] = 0  # or the powers would be planned around data that never comes
         keep_j = (state.battery_j - allowance_j)[senders]

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from netsim._support.arrays import Floats, Ints, divide
+from netsim._support.arrays import Bools, Floats, Ints, divide
 from netsim.devices.control import view_is_exact, whole_slots
 from netsim.link import Terms
 from netsim.policies.backoff import failure_chance, goes_as_planned, tries_for
@@ -19,6 +19,7 @@ _PATIENCE_SLOTS = 20  # for which a packet without a deadline may wait
 _DEVIATIONS = 3  # a queue is to have room for the mean arrivals and this many standard deviations
 _PRIOR_TRIES = 5  # the successes that are assumed at the start, so that one failure proves little
 _NEARLY_DUE = 0.75  # of the time between polls; such sensors join the polls that are due
+_TRUSTED_SHARE = 0.25  # of the time so far, for which the arrivals are taken to go on alike
 _POWER_STEPS = 10  # of the power control that shows which queues are the hardest to empty
 
 
@@ -26,7 +27,7 @@ class QueueTracker:
     """One run's knowledge of the sensors' queues, on which `deadline` and `priced` both build.
 
     It learns how fast each queue fills and how often a grant fails. Keep it in `state.memory`.
-    In every slot, call `update` before deciding and `note` afterwards.
+    For every decision, call `update` before deciding and `note` afterwards.
 
     Args:
         state: The state of the run's first slot.
@@ -56,6 +57,7 @@ class QueueTracker:
         self._seen_bits = state.rate_sum * state.radio.bandwidth_hz * slot_s
         self._jump_sum = np.zeros(sensors)
         self._jump_squares = np.zeros(sensors)
+        self._largest_jump = np.zeros(sensors)
 
         self._named_slot = np.full(sensors, -np.inf)
         self._missed_grants = state.missed_grants
@@ -72,6 +74,7 @@ class QueueTracker:
         if np.count_nonzero(jumps):
             self._jump_sum += jumps
             self._jump_squares += jumps * jumps
+            np.maximum(self._largest_jump, jumps, out=self._largest_jump)
 
         # A failure counts once a later try has worked: for one that never answers, none would help.
         if np.count_nonzero(self._missed_grants):
@@ -109,6 +112,34 @@ class QueueTracker:
         mean, variance = self._arrivals(state, sensors)
         return mean * slots + np.sqrt(variance * slots)
 
+    def burst_bits(self, state: State) -> Floats:
+        """The most bits that each sensor has got between two decisions.
+
+        One that has got none counts as the highest of the others, or else with its whole queue.
+        """
+        highest = self._largest_jump.max()
+        if highest == 0:
+            return state.queue_capacity_bits
+        return np.where(self._largest_jump > 0, self._largest_jump, highest)
+
+    def slots_to_wait(self, state: State, keep_j: Floats, send_slots: Any) -> float:
+        """For how many slots no packet and no poll becomes due, even a packet that is not seen yet.
+
+        The arguments are those of `polls`.
+        """
+        # An unseen packet may be as old as its sensor's report. If that is older than the deadline,
+        # the sensor has stopped reporting, and only the packets to come can be helped.
+        age = np.round(state.report_age_s / state.radio.slot_s)
+        unseen = np.where((state.queue_bits == 0) & (age < self.patience_slots), age, 0)
+        spare = self.slots_left(state, slice(None)) - unseen - send_slots - self.retry_slots
+        if must_poll(state):
+            age, first_age, spacing, can_pay = self._poll_schedule(state, keep_j, send_slots)
+            until_poll = np.maximum(first_age - age, self._named_slot + spacing - state.slot)
+            spare = np.where(can_pay, np.minimum(spare, until_poll), spare)
+        # Early in a run, little is known of how fast the queues fill.
+        known_slots = _TRUSTED_SHARE * (state.slot - self._first_slot)
+        return float(spare.min(where=state.in_service, initial=known_slots))
+
     def polls(self, state: State, keep_j: Floats, send_slots: Any) -> Ints:
         """The sensors to ask for a pilot now, because a report rides on it; longest unasked first.
 
@@ -122,6 +153,18 @@ class QueueTracker:
         """
         if not must_poll(state):
             return np.zeros(0, np.int64)
+        age, first_age, spacing, can_pay = self._poll_schedule(state, keep_j, send_slots)
+        unasked = state.slot - self._named_slot
+        may_ask = can_pay & (unasked >= spacing)
+        if not (may_ask & (age >= first_age)).any():
+            return np.zeros(0, np.int64)
+        ids = np.flatnonzero(may_ask & (age >= _NEARLY_DUE * first_age))
+        return ids[np.argsort(-unasked[ids], kind="stable")]
+
+    def _poll_schedule(
+        self, state: State, keep_j: Floats, send_slots: Any
+    ) -> tuple[Floats, Floats, Floats, Bools]:
+        """In slots: each report's age, that of the first poll, and their spacing; who can pay."""
         control = state.control
         slot_s = state.radio.slot_s
         round_trip = self._lead_slots + 1 + whole_slots(control.report_delay_s, slot_s)
@@ -139,13 +182,8 @@ class QueueTracker:
         first_age = last_age - (tries - 1) * spacing
 
         age = np.round(state.report_age_s / slot_s)
-        unasked = state.slot - self._named_slot
         can_pay = state.available & (state.battery_j - state.costs.pilot_j >= keep_j)
-        may_ask = can_pay & self._has_queue & (unasked >= spacing)
-        if not (may_ask & (age >= first_age)).any():
-            return np.zeros(0, np.int64)
-        ids = np.flatnonzero(may_ask & (age >= _NEARLY_DUE * first_age))
-        return ids[np.argsort(-unasked[ids], kind="stable")]
+        return age, first_age, spacing, can_pay & self._has_queue
 
     def needed_sinr(self, state: State, sensors: Any) -> Floats:
         """The SINR that empties each of these `sensors`' queues, with a margin."""

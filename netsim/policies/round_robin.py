@@ -38,7 +38,11 @@ class RoundRobin(Params):
             has_data |= state.downlink.queue_bits > 0
         group = state.top(waited, self.active, prefer=has_data)
         reasons: dict[str, Any] = {"ranked_by": "slots since its last turn"}
-        if state.slot % (self.charge_slots + 1) < self.charge_slots:
+        rests = state.memory.get("rests", 0)  # the turns stand still while the APs must rest
+        if (state.slot - rests) % (self.charge_slots + 1) < self.charge_slots:
+            if not state.charging_slots:
+                state.memory["rests"] = rests + 1
+                return state.rest()
             return Decision(delta=1, theta=group, scores=waited, reasons=reasons)
 
         # Staggered, so that those who have waited longest stay ahead in the next round.

@@ -46,7 +46,8 @@ class State:
         missed_grants: How many times in a row it was asked for data and none arrived. Where
             sensors need no grant, every uplink slot asks all that are known to have a packet.
         charging_slots: For how many slots in a row, beginning with this decision's, `radio.duty`
-            lets every AP radiate. It is infinite without a duty cycle.
+            lets every AP radiate. It is infinite without a duty cycle. While it is 0, choose an
+            uplink or `rest`.
         downlink: The `DownlinkState` with the data that waits for the sensors, or None if the
             scenario has no `downlink_traffic`.
 
@@ -287,6 +288,20 @@ class State:
             return planning.idle()
         cap = self.max_xi(estimate, keep_j=keep_j)
         return self._keeping(planning.fractional(self._context, estimate, exponent, cap), keep_j)
+
+    def rest(self, polls: Any = ()) -> Decision:
+        """A slot in which no AP radiates and no data is asked for, as `radio.duty` may demand.
+
+        It is an uplink slot. Sensors that need no grant may send in it, and keep their floors.
+
+        Args:
+            polls: The ids of sensors that are to send a pilot, on which a report can ride.
+        """
+        theta = np.sort(np.asarray(polls, dtype=np.int64))
+        reasons = {"phase": "resting the APs, to keep their duty cycle"}
+        return Decision(
+            delta=0, theta=theta, xi=0.0, keep_j=self.floor_j, partial=True, reasons=reasons
+        )
 
     def _kept_j(self, keep_j: Any, ids: Any) -> Any:
         """Classes turn `keep_j=state.floor_j` into an array over all sensors, which still works."""

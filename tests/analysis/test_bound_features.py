@@ -57,3 +57,10 @@ def test_without_grants_it_lets_more_send_than_the_policy_names(run):
 def test_it_holds_for_what_can_only_lower_the_rate(run, values):
     result = run(SCARCE, values, "off")
     assert 0.4 * upper_bound(result) < result.summary["min_rate"] <= upper_bound(result)
+
+
+def test_it_falls_with_a_duty_cycle_and_priced_stays_close(run):
+    free = run(SCARCE, None, "off", slots=2)
+    limited = run(SCARCE, {"radio.duty": 0.02}, "off", slots=400)
+    bound = upper_bound(limited)
+    assert 0.5 * bound < limited.summary["min_rate"] <= bound < 0.9 * upper_bound(free)

@@ -8,7 +8,7 @@ import netsim
 from netsim import InputError
 from netsim.analysis import audit
 from netsim.devices import PeriodicTraffic
-from netsim.policies import Decision
+from netsim.policies import Deadline, Decision
 
 WAREHOUSE = netsim.load_scenario("warehouse")
 CORNER = WAREHOUSE.with_values(
@@ -94,3 +94,42 @@ def test_one_tag_with_far_too_much_data_fails_alone(run):
     assert result.sensors["on_time_share"].drop(3).mean() > 0.95
     (warning,) = result.summary["warnings"]
     assert "class camera" in warning and "overflow" in warning
+
+
+HELD = CORNER.with_values(
+    {"policy.hold": True, "battery.initial_j": 2e-3, "traffic.deadline_s": 6, "slots": 500}
+)
+
+
+@pytest.mark.parametrize(
+    ("values", "longest"),
+    [
+        ({}, [9]),  # an alarm that arrives just after a decision must leave in the tenth slot
+        ({"control.report_delay_s": 0.2, "control.order_delay_s": 0.1}, [6]),
+        ({"control.reports": "when-active"}, range(2, 8)),  # polls interrupt them
+        ({"radio.duty": 0.4}, [9]),
+    ],
+)
+def test_the_shortest_deadline_limits_its_holds_and_all_is_on_time(values, longest):
+    policy = Deadline(hold=True)
+    holds = []
+    with netsim.Simulation(HELD.with_values(values, slots=300)) as simulation:
+
+        def noting(state):
+            decision = policy(state)
+            holds.append(decision.slots)
+            return decision
+
+        simulation.policy = noting
+        while not simulation.done:
+            simulation.step(most_slots=100)
+    assert max(holds) in longest
+    assert simulation.summary["on_time_share"] == 1
+    assert simulation.summary["below_floor_share"] == 0
+
+
+def test_its_holds_are_long_for_full_batteries_and_short_for_low_ones(run):
+    full = run(HELD, trace="off", classes=[], slots=200)
+    low = run(HELD, {"battery.initial_j": 0.301e-3}, trace="off", classes=[], slots=60)
+    assert full.slots["slots"].max() > 20
+    assert low.slots["slots"].max() <= 2

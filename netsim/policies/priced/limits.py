@@ -46,7 +46,8 @@ def limits_of(state: State, targets: int) -> Limits:
     overhead_j = np.full(len(state.battery_j), costs.pilot_j + costs.circuit_j)
 
     # The reserve pays for two pilots, and for the drain while the sensor waits for a beam.
-    wait_slots = 4 + len(state.battery_j) / 4 + 2 * state.lead_s / state.radio.slot_s
+    duty = state.radio.duty
+    wait_slots = (4 + len(state.battery_j) / 4) / duty + 2 * state.lead_s / state.radio.slot_s
     reserve_j = 2 * costs.pilot_j + wait_slots * drain_j
     reserve_j = np.minimum(reserve_j, (costs.capacity_j - costs.floor_j) / 2)
     rounding_j = 1e-12 * costs.floor_j + 1e-15 * costs.capacity_j
@@ -59,7 +60,7 @@ def limits_of(state: State, targets: int) -> Limits:
     unbeamed_j = costs.harvest_j(state.link.stray_j(state.budget))
     best_j = np.maximum(beamed_j, unbeamed_j)
     least_j = overhead_j / GIVE_UP_SLOTS
-    gains_enough = best_j - drain_j > least_j
+    gains_enough = best_j * duty - drain_j > least_j
     chargeable = state.in_service & gains_enough & (room_j > overhead_j + _TINY_J)
 
     # Half of the room at most, so that a small battery need not be quite full before it sends.
@@ -74,6 +75,6 @@ def limits_of(state: State, targets: int) -> Limits:
         overhead_j=overhead_j,
         credit_j=credit_j,
         chargeable=chargeable,
-        needs_beams=unbeamed_j - drain_j <= least_j,
+        needs_beams=unbeamed_j * duty - drain_j <= least_j,
         served=chargeable if chargeable.any() else state.in_service,
     )

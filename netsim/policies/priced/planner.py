@@ -11,7 +11,8 @@ A slot either has some sensors send (uplink) or has the APs charge them (WPT). I
    plans again. They also charge if nobody would send. Otherwise the plan is carried out.
 
 Queues that one slot can empty need none of this, and `packets.py` serves them first. A sensor that
-has stopped answering is left out of most plans, so that the others do not wait for it.
+has stopped answering is left out of most plans, so that the others do not wait for it. Under a duty
+cycle, charging time costs more as the APs use up their allowance, and they rest when it is gone.
 
 So powers are steady, and the APs charge on demand. A sensor's *turn* is an uplink slot in which it
 is active. Rates are in bit/s/Hz. Arrays have an entry for each of the K sensors, but those of a
@@ -39,6 +40,7 @@ MEMORY = 20  # the samples in a running mean: more is steadier, and slower to fo
 # and the longer it has lasted, the longer it is likely to go on.
 HORIZON_SLOTS = 100
 LEAST_HORIZON_TURNS = 10  # even a battery that is about to overflow is spread over this many
+AMPLE_SLOTS = 4  # so many saved charging slots halve the surcharge for a duty cycle
 _TINY = 1e-30  # in place of 0, where something is divided by it
 
 
@@ -113,6 +115,8 @@ class Planner:
         limits = self._limits
         is_down = state.in_service & (state.queue_bits > 0) & ~state.can_send
         is_low = limits.chargeable & ((state.battery_j < limits.alarm_j) | is_down)
+        if not state.charging_slots:  # then no uplink keeps them from their beams
+            is_low = np.zeros_like(is_low)
         packets = self._packets
         if packets is None:
             return self._by_prices(state, urgency, is_low)
@@ -197,8 +201,8 @@ class Planner:
         each source of energy adds a term to 1/λ, in joules per unit of worth.
         """
         limits = self._limits
-        # A WPT slot stores these joules, and costs the worth of a slot.
-        from_beams = self._beams_per_slot * limits.full_beam_j / self._slot_worth
+        # A WPT slot stores these joules, and has its cost.
+        from_beams = self._beams_per_slot * limits.full_beam_j / self._wpt_slot_cost(state)
 
         # A battery that is nearly full would soon overflow, so its horizon is shorter.
         spare_j = np.maximum(state.battery_j - limits.keep_j, 0)
@@ -210,6 +214,11 @@ class Planner:
         # The term that makes a turn spend extra_j more.
         from_spare = extra_j / (weights * state.radio.payload_share / math.log(2))
         return 1 / (from_beams + from_spare)
+
+    def _wpt_slot_cost(self, state: State) -> float:
+        """The worth of a slot or, as the duty cycle's allowance runs out, of 1 / duty slots."""
+        scarcity = 0.5 ** (state.charging_slots / AMPLE_SLOTS)
+        return self._slot_worth * (1 + scarcity * (1 / state.radio.duty - 1))
 
     def _credit_j(self) -> np.ndarray:
         """What each sensor's turn may be planned to cost, however little it holds."""
@@ -260,7 +269,8 @@ class Planner:
 
         # The plan takes its own slot, and then the WPT slots that win its energy back. Pricing time
         # at the resulting worth per slot is Dinkelbach's method, which climbs to the highest.
-        slots = 1 + prices[ids] @ spent_j / self._slot_worth
+        wpt_slots = prices[ids] @ spent_j / self._wpt_slot_cost(state)
+        slots = max(1 + wpt_slots, wpt_slots / state.radio.duty)
         weights = urgency / self.turn_rate.values  # the new ones, which a bad guess cannot inflate
         worth_per_slot = weights[ids] @ send.rate / slots
         self._slot_worth += (worth_per_slot - self._slot_worth) / MEMORY
@@ -297,6 +307,8 @@ class Planner:
         plan, stored_j, worth = charger.best(self._target_count, self._fills_sets)
         if worth <= 0:
             return None
+        if not state.charging_slots:
+            return state.rest(self._polls)
         if len(self._polls):
             plan, stored_j, _ = charger.with_polls(plan, self._polls, self._active)
 

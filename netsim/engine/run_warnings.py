@@ -224,7 +224,7 @@ class _Results:
                 f"{self._absent[worst]:,} of the {count(self._measured, 'slot')} that it is "
                 "averaged over"
             )
-        wants = self._now.in_service & self._uplink.always_has_data
+        wants = self._now.in_service & np.isnan(self._uplink.deadline_s)  # full buffers
         if self._slots < health.SETTLED_SLOTS or not wants.any():
             return None
 

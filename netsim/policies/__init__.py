@@ -5,6 +5,7 @@ from netsim.policies.backoff import Backoff
 from netsim.policies.deadline import Deadline
 from netsim.policies.decision import Decision, Plan
 from netsim.policies.downlink import DownlinkState
+from netsim.policies.downlink_tracker import DownlinkTracker
 from netsim.policies.drift_plus_penalty import DriftPlusPenalty
 from netsim.policies.greedy import Greedy
 from netsim.policies.harvest_then_transmit import HarvestThenTransmit
@@ -22,6 +23,7 @@ __all__ = [
     "Costs",
     "Backoff",
     "QueueTracker",
+    "DownlinkTracker",
     "Deadline",
     "DriftPlusPenalty",
     "Greedy",

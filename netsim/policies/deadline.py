@@ -13,6 +13,7 @@ from netsim import Control, InputError
 from netsim.parameters import Params, flag
 from netsim.policies.backoff import Backoff
 from netsim.policies.decision import Decision
+from netsim.policies.downlink_tracker import DownlinkTracker
 from netsim.policies.queues import QueueTracker
 from netsim.policies.state import State
 
@@ -32,7 +33,8 @@ class Deadline(Params):
 
     It needs traffic, and has nothing to tune. No sensor sends what would take it under its floor,
     or pays for a pilot that its beam does not repay. Under overload, packets that can still be on
-    time go before those that are late.
+    time go before those that are late. A downlink packet rides on the next beam at its sensor, and
+    gets a beam of its own when it is nearly due.
 
     Args:
         hold: Lets its charging decisions hold for many slots, which makes long runs far faster.
@@ -46,6 +48,7 @@ class Deadline(Params):
 
     hold: bool = flag(False)
     keeps_floor = True
+    serves_downlink = True
 
     def __call__(self, state: State) -> Decision:
         site = state.memory.get("site")
@@ -57,14 +60,20 @@ class Deadline(Params):
 
         queues.update(state)
         polls = _polls(state, site, queues)
+        receivers, spare_slots = _receivers(state, site)
+        # Where both directions are due, they take turns.
+        yields_turn = len(receivers) > 0 and state.memory.get("last_uplink") == state.slot - 1
         decision = None
-        if len(polls) or not _is_quiet(state, site):
+        if not yields_turn and (len(polls) or not _is_quiet(state, site)):
             decision = _send(state, site, queues, polls, self.hold)
-        if decision is None:
-            most_slots = _slots_to_wait(state, site, queues) if self.hold and not len(polls) else 1
-            decision = _charge(state, site, polls, most_slots)
-        else:
+        if decision is not None:
             state.memory["last_uplink"] = state.slot
+        elif len(receivers):
+            state.memory["last_downlink"] = state.slot
+            decision = state.memory["downlink"].beams(state, receivers, polls)
+        else:
+            most_slots = _slots_to_wait(state, site, queues) if self.hold and not len(polls) else 1
+            decision = _charge(state, site, polls, int(max(min(most_slots, spare_slots), 1)))
         queues.note(state, decision)
         return decision
 
@@ -118,6 +127,42 @@ class _Site:
             reach = gains * self.store_xi / (np.median(gains[ids]) * self.xi)
             sinr = np.median(group.sinr(self.xi * full)) * np.minimum(reach, 1)
             self.bits_each = np.maximum(state.link.coding.bits(sinr, radio.payload_uses), 1.0)
+
+
+def _receivers(state: State, site: _Site) -> tuple[np.ndarray, float]:
+    """Who is to get downlink data in this slot, and otherwise for how many slots that can wait."""
+    nobody = np.zeros(0, np.int64)
+    if state.downlink is None:
+        return nobody, math.inf
+    if "downlink" not in state.memory:
+        state.memory["downlink"] = DownlinkTracker(state)
+    downlink = state.memory["downlink"]
+    due, spare_slots = downlink.due(state)
+    waiting = downlink.left_over(state)
+    since_downlink = state.slot - state.memory.get("last_downlink", -math.inf)
+    wait_slots = min(spare_slots, downlink.slots_for_new_packets(state))
+    if len(waiting) == 0 or not state.charging_slots:
+        return nobody, wait_slots
+    if not np.count_nonzero(_has_room(state, site)):  # then waiting brings no energy
+        return (due if len(due) else waiting), 0
+    if spare_slots <= 0:
+        # While a battery is low, every second slot is left for charging.
+        must_charge = since_downlink < 2 and _any_is_low(state, site)
+        return (nobody if must_charge else due), 0
+
+    # Late packets and full buffers get the slots that are left over.
+    late = waiting[~np.isin(waiting, due)]
+    if len(late) == 0:
+        return nobody, wait_slots
+    gap = (_PROBE_SLOTS if _any_is_low(state, site) else _LEFT_OVER_SLOTS) / state.radio.duty
+    return (late if since_downlink >= gap else nobody), min(wait_slots, gap - since_downlink)
+
+
+def _any_is_low(state: State, site: _Site) -> bool:
+    """Whether a battery is low that charging can help."""
+    can_recover = state.available & (site.beam_j > site.drain_per_charge_j)
+    can_recover &= state.missed_beams == 0
+    return bool(((state.battery_j < site.low_j) & can_recover).any())
 
 
 def _is_quiet(state: State, site: _Site) -> bool:
@@ -225,9 +270,7 @@ def _least_gap(
     `is_rich` and `is_promising` have an entry for each sensor with data, and `calls` has the places
     of those that ask for this uplink.
     """
-    can_recover = state.available & (site.beam_j > site.drain_per_charge_j)
-    can_recover &= state.missed_beams == 0
-    any_is_low = ((state.battery_j < site.low_j) & can_recover).any()
+    any_is_low = _any_is_low(state, site)
     gap = 1 if (is_rich.all() and not any_is_low) or not state.charging_slots else 2
     if not is_promising[calls].any():
         gap = _LEFT_OVER_SLOTS

@@ -153,3 +153,23 @@ def test_a_packet_costs_energy_and_a_sensor_that_cannot_pay_makes_none(run):
     row = result.sensors.iloc[0]
     assert (row["packets_waiting"], row["packets_lost_down"]) == (2, 2)
     assert row["spent_j"] == pytest.approx(0.4)
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        {},
+        {"policy.hold": True, "downlink_traffic.synchronised": True},
+        {"policy.hold": True, "radio.duty": 0.5},
+        {"control.order_loss": 0.1, "control.order_delay_s": 0.1, "link.coding": "short-packets"},
+        {"control.reports": "when-active"},
+        {"downlink_traffic.packet_bits": 1e5, "downlink_traffic.period_s": 20},
+    ],
+)
+def test_deadline_serves_both_directions_on_time(run, values):
+    hall = {"deployment.sensors": 40, "deployment.access_points": 12, "traffic.period_s": 5}
+    updates = PeriodicTraffic(period_s=5, packet_bits=400, deadline_s=3)
+    scenario = netsim.load_scenario("warehouse").with_values(hall, downlink_traffic=updates)
+    summary = run(scenario, values, "off", slots=150).summary
+    assert summary["on_time_share"] == summary["downlink.on_time_share"] == 1
+    assert summary["below_floor_share"] == 0

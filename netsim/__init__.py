@@ -15,6 +15,7 @@ _HOMES = {
     "InputError": "_support.errors",
     "Limits": "deployment.exposure",
     "Link": "link",
+    "Metric": "metrics.metric",
     "NetsimWarning": "_support.errors",
     "Network": "engine.nodes.network",
     "Radio": "devices",
@@ -53,6 +54,7 @@ if TYPE_CHECKING:
     from netsim.engine.simulation import Simulation as Simulation
     from netsim.files.data import Data as Data
     from netsim.link import Link as Link
+    from netsim.metrics.metric import Metric as Metric
     from netsim.records.result import Result as Result
     from netsim.records.result import load as load
     from netsim.scenario import Scenario as Scenario

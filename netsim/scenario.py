@@ -34,6 +34,7 @@ from netsim.devices.traffic_checks import check_traffic
 from netsim.files.sources import Origin, also_beside
 from netsim.link import Link
 from netsim.link.compatibility import fitted, memory_needs, require_compatible
+from netsim.metrics.own import check_metrics, declared
 from netsim.parameters.fields import (
     Params,
     check_choice,
@@ -87,6 +88,8 @@ class Scenario(Params):
         limits: The `Limits` on EIRP and exposure, or "us", "europe" or "europe-srd".
         policy: A policy, its name, or a function from a `State` to a `Decision`.
         processes: Generator functions that take a `Network` and run as SimPy processes.
+        metrics: What to measure besides the shipped metrics: functions of the `Result`, or a
+            `Metric` for each.
         on_time_target: The share of each class's packets that a healthy run has on time.
         slots: The length of the run.
         warmup_slots: How many of the `slots` are left out of the summary.
@@ -115,6 +118,7 @@ class Scenario(Params):
         policies.DriftPlusPenalty(), named=policies.NAMED
     )
     processes: Sequence[Callable[..., Any]] = checked((), _check_processes)
+    metrics: Sequence[Any] = checked((), check_metrics)
     on_time_target: float = real(0.99, most=1)
     slots: int = whole(3000)
     warmup_slots: int = whole(0, least=0)
@@ -166,6 +170,7 @@ class Scenario(Params):
         if self.mobility is not None:
             self.mobility.check_fit(sensors, mobility.floor_of(self.deployment))
         check_model(self.consumption, self.radio, self.deployment.shape[0])
+        declared(self.metrics, [each.name for each in self.classes])
         self._check_messages()
         check_traffic(self)
         if self.warmup_slots >= self.slots:

@@ -10,7 +10,7 @@ from scipy.io import loadmat
 from support import ROOT
 
 import netsim
-from netsim import Battery, Control, Device, InputError, Scenario, SensorClass
+from netsim import Battery, Control, Device, InputError, Metric, Scenario, SensorClass
 from netsim.access import Transmission
 from netsim.analysis import audit, diff, explain, export, report, upper_bound
 from netsim.deployment import (
@@ -55,6 +55,7 @@ def own_policy(state, active=3):
         dict(enumerate(state.rate_sum)),
     )
     asleep = [state.slot % APS] if state.slot % 3 else None
+    state.record("backlog", state.y.sum())
     return Decision(
         delta=np.int8(state.slot % 2), theta=chosen, asleep=asleep, reasons={"sums": reasons}
     )
@@ -100,6 +101,7 @@ def own_access(sensor, order, share=0.5):
     if (order.slot + sensor.id) % 5 == 4:
         yield sensor.wait(0.25)
     grant = order.grants.get(sensor.id)
+    sensor.record("granted_share", grant is not None)
     return grant and Transmission(xi=share * grant.xi)
 
 
@@ -127,6 +129,7 @@ PACKETS = {"traffic": "poisson", "traffic.rate_hz": 3, "traffic.packet_bits": 1e
 def upheaval(network):
     network.leave(1)
     yield network.wait(0.5)
+    network.record("charge_j", network.battery_j)
     network.fail_ap(0)
     network.set_budget(1, 50)
     network.move(2, gains=np.full(network.access_points, 1e-8))
@@ -139,6 +142,19 @@ def early_stop(network):
     yield network.wait(2)
     network.note("enough")
     network.stop()
+
+
+def emptiest_j(result):
+    return result.sensors["battery_end_j"].min()
+
+
+def own_columns(result):
+    """It reads every column of the table, which must be the same with a folder and without."""
+    sensors = result.sensors.select_dtypes("number")
+    return {"row_sum": sensors.sum(axis=1), "ap_sum": result.aps.astype(float).sum().sum()}
+
+
+METRICS = [emptiest_j, Metric(function=own_columns), Metric(name="backlog", over_slots="max")]
 
 
 def hall(**fields):
@@ -310,6 +326,7 @@ FACTORS = {
         "linear": {"consumption": Consumption(scalar_j=1e-4, asleep_w=2)},
         "own": {"consumption": own_consumption},
     },
+    "metrics": {"shipped": {}, "own": {"metrics": METRICS}},
     "until": {"end": {}, "condition": {}},  # no part of a scenario; see UNTIL
     "warmup": {
         "none": {},
@@ -411,6 +428,9 @@ def test_a_combination_works_with_every_tool(row, cluster):
     again = netsim.rerun(stored, trace="off")
     assert again.summary["fingerprint"] == summary["fingerprint"]
     assert diff(stored, again).alike
+    own = {name: summary[name] for name in summary.get("own_metrics", ())}
+    assert row["metrics"] == "shipped" or own["emptiest_j"] == emptiest_j(stored)
+    assert {name: again.summary[name] for name in own} == pytest.approx(own, rel=1e-12)
 
     try:
         bound = upper_bound(stored)
@@ -423,6 +443,7 @@ def test_a_combination_works_with_every_tool(row, cluster):
         while not simulation.done:
             simulation.step(simulation.policy(simulation.state))
     assert simulation.summary["fingerprint"] == summary["fingerprint"]
+    assert {name: simulation.summary[name] for name in own} == pytest.approx(own, rel=1e-12)
 
     if row["policy"] == "agent":
         env = SchedulingEnv(build(row), until=until)
@@ -436,3 +457,4 @@ def test_a_combination_works_with_every_tool(row, cluster):
     swept = run_sweep(as_long, scheduler=cluster, out="sweep", progress=False).runs
     assert swept["min_rate"].tolist() == pytest.approx([summary["min_rate"]], rel=1e-12)
     assert swept["consumed_j"].tolist() == pytest.approx([summary["consumed_j"]], rel=1e-12)
+    assert {name: swept[name][0] for name in own} == pytest.approx(own, rel=1e-12)

@@ -40,7 +40,7 @@ LAYERS = [
     "files",
     "deployment devices",
     "access link solvers",
-    "policies",
+    "policies metrics",
     "scenario catalog",
     "records",
     "engine",

@@ -7,6 +7,7 @@ import unicodedata
 from typing import Any
 
 _PREFIXES = {-4: "p", -3: "n", -2: "µ", -1: "m", 0: "", 1: "k", 2: "M", 3: "G"}
+PREFIXED_UNITS = ("J", "W", "s", "Hz", "bit", "bit/s", "bit/J")
 _SIGNS = {
     "≤": "<=",
     "≥": ">=",

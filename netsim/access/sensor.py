@@ -91,6 +91,18 @@ class Sensor:
         """What the CPU received from it in the last slot: 0 after silence or a lost block."""
         return self._node.last_rate * self.radio.bandwidth_hz * self.radio.slot_s
 
+    def record(self, name: str, value: float) -> None:
+        """Record a metric of your own for this sensor.
+
+        The table of sensors has the mean of each one's values in the measured slots, and the
+        summary that of all of them. A `netsim.Metric` of that name can choose another reduction.
+
+        Args:
+            name: Its key in the summary, and its column in the table.
+            value: One number.
+        """
+        self._node.recordings.of_sensor(name, value, self.id)
+
     def wait(self, seconds: float) -> Any:
         """An event that an access rule can yield, to take this many `seconds` over its answer.
 

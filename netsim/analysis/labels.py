@@ -1,16 +1,17 @@
 """Settings and metrics in words and units.
 
-A metric's come from its declaration in records/metrics.py. Any other name is spelt out, with the
-unit that it ends in.
+A metric's come from its declaration, in metrics/shipped.py or in the summary of a run. Any other
+name is spelt out, with the unit that it ends in.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from netsim._support.wording import plain
-from netsim.records import metrics
+from netsim._support.wording import PREFIXED_UNITS, plain
+from netsim.metrics import own, shipped
+from netsim.metrics.metric import SHARE
 from netsim.records.headlines import Range, healthy_range
 from netsim.units import from_si, split_unit
 
@@ -71,7 +72,6 @@ _ABBREVIATIONS = {
     each.lower(): each for each in ("AP", "APs", "CPU", "RF", "SINR", "SNR", "WPT", "LoS", "Rician")
 }
 _PREFIXES = {-3: "n", -2: "µ", -1: "m", 0: "", 1: "k", 2: "M", 3: "G"}  # by their powers of 1000
-_TAKE_PREFIXES = ("J", "W", "s", "Hz", "bit", "bit/s", "bit/J")
 
 
 @dataclass(frozen=True)
@@ -185,21 +185,31 @@ def setting(key: str, values: Iterable[Any], typed: str | None = None) -> Quanti
     return replace(quantity, digits=digits_apart(map(quantity.shown, numbers), 8))
 
 
-def metric(name: str, values: Iterable[Any], summaries: Iterable[Any] = ()) -> Quantity:
-    """A key of these runs' summaries or a sensors' column, in a unit that suits the values."""
-    declared = metrics.label_and_unit(name)
+def metric(
+    name: str,
+    values: Iterable[Any],
+    summaries: Iterable[Any] = (),
+    declarations: Mapping[str, Any] | None = None,
+) -> Quantity:
+    """A key of these runs' summaries or a sensors' column, in a unit that suits the values.
+
+    The `declarations` of the user's own metrics are by default those in the summaries.
+    """
+    summaries = list(summaries)
+    declarations = declarations or own.declarations_in(summaries)
+    declared = own.label_and_unit(name, declarations) or shipped.label_and_unit(name)
     if declared is None:
         stem, ending = split_unit(name)
         declared = (_words(stem), ending or "")
     words, unit = declared
-    quantity = Quantity(words, "", "%") if unit == metrics.SHARE else scaled(words, unit, values)
+    quantity = Quantity(words, "", "%") if unit == SHARE else scaled(words, unit, values)
     return replace(quantity, healthy=healthy_range(name, summaries))
 
 
 def scaled(words: str, unit: str, values: Iterable[Any]) -> Quantity:
     """With the prefix that puts the largest of the values between 1 and 1000, if there is one."""
     sizes = [abs(each) for each in values if is_number(each) and math.isfinite(each)]
-    if unit not in _TAKE_PREFIXES or not any(sizes):
+    if unit not in PREFIXED_UNITS or not any(sizes):
         return Quantity(words, unit, unit)
     power = math.floor(math.log10(max(sizes)) / 3)
     highest = 0 if unit == "s" else max(_PREFIXES)  # nobody reads kiloseconds

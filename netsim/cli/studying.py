@@ -38,7 +38,14 @@ def do_sweep(options: Namespace) -> int:
     result = study.run(options.out, options.jobs, options.scheduler, progress=None)
     if study.reused:
         print(f"Reused {count(study.reused, 'run')} that the folder already held")
-    print(result)
+    if study.measured_anew:
+        print(f"Computed the new metrics from {count(study.measured_anew, 'stored run')}")
+    wanted = [name for each in options.metric for name in items(each)]
+    try:
+        print(result.text(*wanted) if len(result.runs) else result)
+    except InputError as error:
+        print(result)
+        raise InputError(f"the runs are stored, but --metric cannot be shown: {error}") from None
     return int(bool(result.failures))
 
 

@@ -34,7 +34,6 @@ from netsim.devices.energy import Costs
     UPLINK_SLOTS,
     WPT_SLOTS,
     OUTAGES,
-    WASTED_GRANTS,
     AMBIENT_J,
     # The conditions of the present slot.
     IS_PRESENT,
@@ -49,7 +48,7 @@ from netsim.devices.energy import Costs
     SLEEP_J,
     CAPACITY_J,
     RESTART_J,
-) = range(29)
+) = range(28)
 FIELDS = RESTART_J + 1
 REPORTED = OLDEST_S + 1
 

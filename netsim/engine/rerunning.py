@@ -97,7 +97,21 @@ def _plan(original: Result, trace: str | None, slots: Any, events: Any) -> Trace
 
 
 def _scenario(original: Result) -> Scenario:
+    """Return the stored scenario, less the metrics whose code was not stored with it."""
     parameters = stored(original).manifest["parameters"]
+    metrics = parameters.get("metrics", [])
+    declarations = [each for each in metrics if not any(code_parts(each, "metrics"))]
+    if len(declarations) == len(metrics):
+        return _rebuilt(original, parameters)
+    try:
+        return _rebuilt(original, parameters)
+    except InputError as error:
+        scenario = _rebuilt(original, {**parameters, "metrics": declarations})
+        warn(f"the rerun leaves out the metrics that are functions, because {error}")
+        return scenario
+
+
+def _rebuilt(original: Result, parameters: dict[str, Any]) -> Scenario:
     source = stored(original).manifest["source"]
     own_code = ", ".join(code_parts(parameters))
     donor = None

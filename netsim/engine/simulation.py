@@ -24,13 +24,16 @@ from netsim.engine.setup import Setup, as_bad_input, draw_site
 from netsim.files import reading_warnings
 from netsim.link.config import needs_pilots
 from netsim.link.sealing import protect_copies
+from netsim.metrics.own import declared
 from netsim.parameters.description import name_of
 from netsim.parameters.fields import check_choice, check_whole
 from netsim.parameters.sharing import copy_for_a_run
 from netsim.policies import Decision, State
-from netsim.records import layout
+from netsim.records import computed, layout
 from netsim.records.events import Tracer
+from netsim.records.in_memory import result_in_memory
 from netsim.records.manifest import TracePlan, label, write_manifest
+from netsim.records.result import Result
 from netsim.records.writer import FolderWriter
 from netsim.scenario import Scenario
 
@@ -90,6 +93,8 @@ class Simulation:
             # Each run starts afresh, and objects that these share stay shared.
             fresh = copy_for_a_run(self.scenario)
         self.policy: Any = fresh.policy
+        self._functions = [each for each in declared(fresh.metrics) if each.function]
+        self._site = setup.site
         with as_bad_input("starting the scenario's processes"):
             self._nodes = Assembly(fresh, setup, self._tracer, self._decide, fresh.processes)
         self._recorder = self._nodes.recorder
@@ -145,9 +150,9 @@ class Simulation:
     def summary(self) -> dict[str, Any]:
         """The metrics so far. Once `done`, they are `netsim.run`'s, with their warnings."""
         if not self.done:
-            return self._recorder.results(self._status)[0]
+            return self._with_functions(self._recorder.results(self._status))
         if self._summary is None:
-            self._summary = self._final_results()[0]
+            self._summary = self._with_functions(self._final_results())
             self._warn(self._summary)
         return self._summary
 
@@ -318,6 +323,9 @@ class Simulation:
             if writer:
                 self._summary, tables = self._final_results()
                 writer.finish(self._summary, tables, self._recorder.tally.snapshot)
+                if self._functions:  # only now, so that whatever they do, the run is stored
+                    result = self._with_policy(Result(writer.folder))
+                    self._summary = computed.store(result, self._functions).summary
         except OSError as error:
             self._abandon(error)
         finally:
@@ -354,6 +362,24 @@ class Simulation:
                 *about_run(self.scenario, summary, tables["sensors"], self._nodes),
             ]
         return summary, tables
+
+    def _with_functions(self, results: tuple[dict[str, Any], dict[str, Any]]) -> dict[str, Any]:
+        """Return the summary of these results, with the metrics that functions compute."""
+        if not self._functions:
+            return results[0]
+        writer = self._recorder.writer
+        if writer:
+            writer.checkpoint(*results)
+            result = Result(writer.folder)
+        else:
+            result = result_in_memory(self.scenario, self._site, self._recorder.ended, results)
+        with one_thread():
+            return computed.compute(self._with_policy(result), self._functions).summary
+
+    def _with_policy(self, result: Result) -> Result:
+        result.policy = self.policy
+        result.memory = self._nodes.cpu.view.memory
+        return result
 
     def _warn(self, summary: dict[str, Any]) -> None:
         if summary["complete"]:

@@ -108,6 +108,8 @@ def _rebuilt(
             f"{path} is the user's own {code}, which the stored scenario file does not define"
         )
     members = _members(data)
+    if isinstance(data, list) and not isinstance(donor, dict | tuple | None):
+        donor = tuple(donor) if isinstance(donor, list) else (donor,)  # as a field may take them
     held = donor if isinstance(donor, dict) else settings(donor)
     if isinstance(donor, tuple) and len(donor) == len(members):
         held = dict(zip(members, donor, strict=True)) | held  # by place, where no name matches

@@ -1,5 +1,6 @@
 """What stays the same for the scheduler from slot to slot."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -24,6 +25,7 @@ class Context:
     rng: np.random.Generator
     deadline_s: Floats
     queue_capacity_bits: Floats
+    record: Callable[[str, Any], None]
     control: Control = Control()
     access: Access = Scheduled()
     memory: dict[str, Any] = field(default_factory=dict)

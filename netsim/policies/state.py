@@ -175,6 +175,18 @@ class State:
         """The policy's own seeded random stream."""
         return self._context.rng
 
+    def record(self, name: str, value: Any) -> None:
+        """Record a metric of your own. The summary has its mean over the measured slots.
+
+        The value counts for each slot for which this decision holds. A `netsim.Metric` of that name
+        in the scenario's `metrics` can choose another reduction, a label and a unit.
+
+        Args:
+            name: Its key in the summary.
+            value: One number, or one for each of the K sensors, with NaN where a sensor has none.
+        """
+        self._context.record(name, value)
+
     def top(self, scores: Any, count: int, *, prefer: Bools | None = None) -> Ints:
         """The ids of the `count` available sensors with the highest scores, in order of id.
 

@@ -1,5 +1,6 @@
 """What changes add up to: where each sensor ended, and how long each node was off."""
 
+import copy
 from collections.abc import Mapping
 from typing import Any
 
@@ -51,3 +52,18 @@ class Timeline:
             place = change["position_m"]
             if self.positions_m is not None and place:
                 self.positions_m[node, : len(place)] = place
+
+    def starting_at(self, positions_m: Floats | None) -> "Timeline":
+        """Return a copy that has these positions wherever its own are NaN, for not yet known."""
+        placed = copy.deepcopy(self)
+        if positions_m is None or self.positions_m is None:
+            placed.positions_m = None
+        else:
+            placed.positions_m = np.where(np.isnan(self.positions_m), positions_m, self.positions_m)
+        return placed
+
+    def walk(self, sensors: Ints, positions_m: Floats) -> None:
+        """Take one step of each of these sensors."""
+        self.moves[sensors] += 1
+        if self.positions_m is not None:
+            self.positions_m[sensors] = positions_m

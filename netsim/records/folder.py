@@ -58,9 +58,14 @@ class RunFolder:
         layout.check_format(self.folder, self.summary, "run", layout.FORMAT_VERSION)
         if self.summary["status"] == "running" and not self._is_running():
             self.summary["status"] = "cut short"
-        add_newer_metrics(self.summary, self.has_traffic, lambda: self._table("sensors"))
+        add_newer_metrics(
+            self.summary, self.has_traffic, self.classes, lambda: self._table("sensors")
+        )
         if "healthy" not in self.summary:
             add_verdict(self.summary, self.manifest["parameters"], lambda: self._table("sensors"))
+
+    def __fspath__(self) -> str:
+        return str(self.folder)
 
     @cached_property
     def gains(self) -> Floats:

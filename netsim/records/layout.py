@@ -149,6 +149,10 @@ def csv_rows(columns: list[Any]) -> bytes:
     return inner.replace(b"],[", b"\n").replace(b"null", b"") + b"\n"
 
 
+def write_table(path: Path, columns: Mapping[str, Any]) -> None:
+    write_whole(path, ",".join(columns).encode() + b"\n" + csv_rows(list(columns.values())))
+
+
 def csv_cell(value: Any) -> Any:
     """A cell that a spreadsheet cannot take for a formula."""
     if isinstance(value, list | tuple | dict):

@@ -1,4 +1,4 @@
-"""Bringing the summary of a run that an earlier version stored up to date."""
+"""Bringing a run that an earlier version stored up to date, and keeping its columns' places."""
 
 from collections.abc import Callable
 from typing import Any
@@ -6,18 +6,27 @@ from typing import Any
 import numpy as np
 
 from netsim._support.errors import InputError
+from netsim.metrics.shipped import METRICS
 from netsim.records import health
-from netsim.records.metrics import METRICS
 from netsim.records.naming import SensorNames
 from netsim.records.packets import UPLINK
 
 # Such things could not happen before their metrics were added.
 _ONCE_ZERO = ("asleep_share", "ambient_j", "wasted_grants", "reports_lost", "orders_lost")
+# Those of sensors.csv in version 1.2. Newer ones follow them, for scripts that go by place.
+_RELEASED_COLUMNS = (
+    "sensor rate battery_start_j battery_end_j battery_min_j below_floor_slots down_slots "
+    "harvested_j spent_j drained_j overflow_j uplink_slots wpt_slots outages packets_arrived "
+    "packets_delivered packets_lost delay_mean_s age_mean_s packets_waiting packets_lost_full "
+    "packets_lost_down packets_lost_deadline packets_late packets_overdue packets_due "
+    "packets_on_time on_time_share delay_max_s ambient_j wasted_grants net_power_w draining "
+    "projected_outage_s"
+)
 _UNRECORDED = "the version that stored this run kept too little to tell; `netsim rerun` judges it"
 
 
 def add_newer_metrics(
-    summary: dict[str, Any], has_traffic: bool, read_sensors: Callable[[], Any]
+    summary: dict[str, Any], has_traffic: bool, classes: Any, read_sensors: Callable[[], Any]
 ) -> None:
     """Add the keys that it lacks. A metric that cannot be worked out is None."""
     for name in _ONCE_ZERO:
@@ -25,6 +34,8 @@ def add_newer_metrics(
     for metric in METRICS:
         if has_traffic or not metric.needs_traffic:
             summary.setdefault(metric.name, None)
+            for name in classes if metric.by_class else ():
+                summary.setdefault(f"{name}.{metric.name}", None)
     if "measured_slots" not in summary:
         _add_those_of_1_1(summary, read_sensors)
 
@@ -100,3 +111,8 @@ def with_health_columns(sensors: Any, summary: dict[str, Any]) -> Any:
         started_s=np.where(was_never_up, np.nan, 0.0),
         first_empty_s=np.where(ran_empty, summary["first_outage_s"] or 0.0, np.nan),
     )
+
+
+def in_released_order(sensors: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Return the columns of sensors.csv with each in the place that it had in earlier versions."""
+    return {name: sensors[name] for name in _RELEASED_COLUMNS.split() if name in sensors} | sensors

@@ -9,13 +9,12 @@ from typing import Any
 import numpy as np
 
 from netsim._support.arrays import Bools, Floats, Ints
+from netsim.metrics.metric import DOWNLINK as DOWNLINK
+from netsim.metrics.metric import UPLINK as UPLINK
 from netsim.records.fingerprint import RunningHash
 from netsim.records.trend import Trend
 
 ON_TIME_S = 1e-9  # by which rounding may carry a time past a deadline
-# The two directions, as what the names of their metrics and columns begin with.
-UPLINK = ""
-DOWNLINK = "downlink."
 CAUSES = ("full", "down", "deadline")  # of a loss
 _pack_event = struct.Struct("<qqd").pack
 _MANY_PACKETS = 10  # fewer that wait are no sign of overload
@@ -32,6 +31,7 @@ class Packet:
     due_s: float
     delivered_s: float = math.inf
     lost_to: str | None = None
+    tries: int = 1  # one more for each lost block that held a part of it
 
     @property
     def delay_s(self) -> float:
@@ -244,15 +244,3 @@ def _area(start_s: Any, end_s: Any, freshest_s: Any) -> Any:
 def _ratio(top: np.ndarray, bottom: np.ndarray) -> Floats:
     """NaN where there is nothing to divide by."""
     return top / np.where(bottom > 0, bottom, np.nan)
-
-
-def delay_percentile(delay_s: Floats, packets: Ints, percent: float) -> float | None:
-    """As `numpy.percentile` of the delays, if each occurs that many times."""
-    if packets.sum() == 0:
-        return None
-    order = np.argsort(delay_s)
-    ends = np.cumsum(packets[order])
-    place = (ends[-1] - 1) * percent / 100
-    ranks = [math.floor(place), math.ceil(place)]
-    below_s, above_s = delay_s[order][np.searchsorted(ends, ranks, side="right")]
-    return float(below_s + (place - ranks[0]) * (above_s - below_s))

@@ -10,8 +10,9 @@ from netsim.devices import FullBuffer, OnDemandTraffic, sensor_state
 from netsim.devices.classes import has_traffic, parts_by_sensor
 from netsim.devices.energy import Costs
 from netsim.link.active import Choices
+from netsim.metrics import shipped
 from netsim.policies import Decision
-from netsim.records import health, layout, metrics
+from netsim.records import health, layout
 from netsim.records.changes import Timeline
 from netsim.records.cycles import cycles_of
 from netsim.records.emissions import Emissions
@@ -19,7 +20,9 @@ from netsim.records.fingerprint import RunningHash
 from netsim.records.manifest import label
 from netsim.records.moves import Moves
 from netsim.records.naming import SensorNames
+from netsim.records.older import in_released_order
 from netsim.records.packets import DOWNLINK, UPLINK, PacketLedger
+from netsim.records.recordings import Recordings
 from netsim.records.tally import SlotFacts, Tally
 from netsim.records.writer import FolderWriter
 from netsim.scenario import Scenario
@@ -68,6 +71,8 @@ class Recorder:
         writer: What stores the run; without one, nothing is stored.
         busy: True while a slot is half counted. If the run stops then, only its last checkpoint
             can be trusted.
+        timeline: What the processes have changed, up to the next slot.
+        ended: What they and the mobility changed for the slots that have ended.
         link_choices: The slots in which the policy chose pilots, serving APs or sleeping APs.
     """
 
@@ -78,6 +83,7 @@ class Recorder:
         snapshot: Floats,
         ledgers: dict[str, PacketLedger],
         aps_m: Floats | None,
+        recordings: Recordings,
     ) -> None:
         aps, sensors = scenario.deployment.shape
         self._scenario = scenario
@@ -92,6 +98,7 @@ class Recorder:
         self.tally = Tally(scenario, costs, snapshot)
         self.timeline = Timeline(aps, sensors, scenario.warmup_slots)
         self.emissions = Emissions(scenario, aps_m)
+        self.ended = Timeline(aps, sensors, scenario.warmup_slots, np.full((sensors, 3), np.nan))
         self.writer: FolderWriter | None = None
         self.busy = False
         self.slots = 0
@@ -99,13 +106,14 @@ class Recorder:
         self.link_choices = 0
         self.wall_s = 0.0
 
-        self._classes = {each.name: np.array(each.sensors) for each in scenario.classes}
+        self._classes = shipped.classes_of(scenario.classes)
+        self._recordings = recordings
         self._ledgers = ledgers
 
         self._moves = 0  # the mobility's, in the slots that have ended
-        self._next_moves = 0
+        self._next_moves: Moves | None = None
         self._changes = 0  # the processes', likewise
-        self._next_changes = 0
+        self._next_changes: list[Any] = []
         self._block_bytes = 0
         self._inner_charges_j: dict[int, Floats] = {}  # by the stretch's place in the block
         self._snapshots: list[Floats] = []
@@ -124,7 +132,7 @@ class Recorder:
         for change in changes:
             self.timeline.add(change)
         self.emissions.apply(changes, self.slots)
-        self._next_changes = len(changes)
+        self._next_changes = list(changes)
         if not all(map(self._is_a_mobiles_step, changes)):
             self.flush()
             self.tally.charges.network_changed()
@@ -133,7 +141,7 @@ class Recorder:
 
     def moved(self, moves: Moves) -> None:
         """Take the mobility's moves for the next slot."""
-        self._next_moves = len(moves.sensors)
+        self._next_moves = moves
         if self.writer:
             self.writer.add_moves(self.slots, moves)
 
@@ -164,10 +172,9 @@ class Recorder:
         self._block_bytes += snapshot.nbytes
         self._snapshots.append(snapshot)
         self._facts.append(facts)
-        self._moves += self._next_moves
-        self._next_moves = 0
-        self._changes += self._next_changes
-        self._next_changes = 0
+        if self._next_changes or self._next_moves:
+            self._count_changes()
+        self._recordings.slots_ended(facts.slots, carried_out.is_new)
         if not decision.delta and self.tally.charges.keeps_charge:
             self.tally.charges.keeps_charge = not facts.senders or bool(np.any(decision.keep_j))
         if ap_meters is not None:
@@ -181,6 +188,7 @@ class Recorder:
     def end_warmup(self) -> None:
         self.flush()
         self.tally.restart()
+        self._recordings.end_warmup()
         for ledger in self._ledgers.values():
             ledger.restart()
 
@@ -197,7 +205,8 @@ class Recorder:
         tables["aps"]["eirp_w"] = self.emissions.eirp_w()
         if uplink:
             tables["delays"] = uplink.delays()
-        measured = metrics.Measured(
+        tables["sensors"] |= self._recordings.columns()
+        measured = shipped.Measured(
             radio=self._scenario.radio,
             slots=tally.measured_slots,
             sensors=tables["sensors"],
@@ -206,7 +215,10 @@ class Recorder:
             totals=tally.totals,
             first_outage_s=tally.charges.first_outage_s,
             exposure_w_per_m2=self.emissions.exposure_w_per_m2(),
+            recorded=self._recordings.reduced,
         )
+        values, columns = shipped.reduced(measured, self._classes)
+        tables["sensors"] = in_released_order({**tables["sensors"], **columns})
         of_downlink = self._of_downlink(measured, tables)
         summary = {
             "format_version": layout.FORMAT_VERSION,
@@ -223,8 +235,9 @@ class Recorder:
             "measured_slots": tally.measured_slots,
             **health.judge(self.evidence(tables["sensors"])).as_fields(),
             "on_time_target": self._scenario.on_time_target,
-            **metrics.reduced(measured, self._classes),
+            **values,
             **of_downlink,
+            **self._recordings.own_values(),
             **({"changes": self._changes} if self._scenario.processes else {}),
             **({} if self._scenario.mobility is None else {"moves": self._moves}),
             "wall_s": self.wall_s,
@@ -265,7 +278,7 @@ class Recorder:
             flows=flows,
         )
 
-    def _of_downlink(self, measured: metrics.Measured, tables: dict[str, Any]) -> dict[str, Any]:
+    def _of_downlink(self, measured: shipped.Measured, tables: dict[str, Any]) -> dict[str, Any]:
         """Add the downlink's columns and delays to the tables, and return its metrics."""
         ledger = self._ledgers.get(DOWNLINK)
         if ledger is None:
@@ -277,7 +290,17 @@ class Recorder:
         tables["sensors"] |= {DOWNLINK + name: column for name, column in columns.items()}
         tables["downlink_delays"] = ledger.delays()
         downlink = dataclasses.replace(measured, sensors=columns, delays=tables["downlink_delays"])
-        return metrics.reduced(downlink, self._classes, DOWNLINK)
+        return shipped.reduced(downlink, self._classes, DOWNLINK)[0]
+
+    def _count_changes(self) -> None:
+        for change in self._next_changes:
+            self.ended.add(change)
+        self._changes += len(self._next_changes)
+        if self._next_moves:
+            self.ended.walk(self._next_moves.sensors, self._next_moves.positions_m)
+            self._moves += len(self._next_moves.sensors)
+        self._next_changes = []
+        self._next_moves = None
 
     def _is_a_mobiles_step(self, change: dict[str, Any]) -> bool:
         if change["event"] != "move":

@@ -42,7 +42,7 @@ class Result:
     """
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
-        self._stored = RunFolder(folder)
+        self._stored = folder if isinstance(folder, RunFolder) else RunFolder(folder)
         self.folder = self._stored.folder
         self.summary: dict[str, Any] = self._stored.summary
         self.policy: Any = None

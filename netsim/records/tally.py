@@ -185,7 +185,6 @@ class Tally:
             **{name: self._gained(field).astype(int) for name, field in _COUNTS.items()},
             **packets,
             "ambient_j": self._gained(sensor_state.AMBIENT_J),
-            "wasted_grants": self._gained(sensor_state.WASTED_GRANTS).astype(int),
             "net_power_w": gain_j / (slots * self._slot_s),
             **self.charges.outlook(used_j / slots),
         }

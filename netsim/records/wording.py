@@ -4,7 +4,9 @@ from html import escape
 from pathlib import Path
 from typing import Any
 
-from netsim._support.wording import aligned, count, duration, percent, plain, si
+from netsim._support.wording import PREFIXED_UNITS, aligned, count, duration, percent, plain, si
+from netsim.metrics import own
+from netsim.metrics.metric import SHARE
 from netsim.parameters.description import flatten
 
 
@@ -13,9 +15,12 @@ def headline_metrics(summary: dict[str, Any]) -> dict[str, str]:
     downlink = _downlink(summary)
     if "packets_arrived" in summary:
         lines = {**_packets(summary), **downlink, **_batteries(summary), **_rates(summary)}
-        return {"Healthy": verdict_in_words(summary), **lines, **_energy(summary)}
-    lines = {**_rates(summary), **downlink, **_batteries(summary)}
-    return {**lines, **_energy(summary), "Healthy": verdict_in_words(summary)}
+        lines = {"Healthy": verdict_in_words(summary), **lines, **_energy(summary)}
+    else:
+        lines = {**_rates(summary), **downlink, **_batteries(summary)}
+        lines = {**lines, **_energy(summary), "Healthy": verdict_in_words(summary)}
+    _add_own(lines, summary)
+    return lines
 
 
 def verdict_in_words(summary: dict[str, Any]) -> str:
@@ -25,6 +30,29 @@ def verdict_in_words(summary: dict[str, Any]) -> str:
     if summary["healthy"] is None:
         return f"unknown: {summary['health_reasons'][0]}"
     return "no: " + "; ".join(each.partition(":")[0] for each in summary["health_reasons"])
+
+
+def _add_own(lines: dict[str, str], summary: dict[str, Any]) -> None:
+    """Add a line for each of the user's own metrics, with the classes' values in it."""
+    declarations = own.declarations_in([summary])
+    classes = [key.removesuffix(".min_rate") for key in summary if key.endswith(".min_rate")]
+    for name in declarations:
+        label, unit = own.label_and_unit(name, declarations) or (name, "")
+        text = _in_unit(summary.get(name), unit)
+        keys = {each: f"{each}.{name}" for each in classes if f"{each}.{name}" in summary}
+        if keys:
+            parts = [f"{each} {_in_unit(summary[key], unit)}" for each, key in keys.items()]
+            text += f" ({', '.join(parts)})"
+        lines[plain(f"{label} ({name})" if label in lines else label)] = plain(text)
+
+
+def _in_unit(value: float | None, unit: str) -> str:
+    if value is None or unit in PREFIXED_UNITS:
+        return si(value, unit)
+    if unit == SHARE:
+        return f"{plain(100.0 * value)}%"
+    number = f"{value:,}" if isinstance(value, int) else plain(value)
+    return f"{number} {unit}".rstrip()
 
 
 def _packets(s: dict[str, Any]) -> dict[str, str]:
@@ -110,6 +138,10 @@ def _batteries(s: dict[str, Any]) -> dict[str, str]:
         lines["Messages lost"] = f"{reports}, {count(s['orders_lost'], 'order')}"
     if s["wasted_grants"]:
         lines["Wasted grants"] = f"{s['wasted_grants']:,}"
+    if s["lost_blocks"]:
+        lines["Lost blocks"] = f"{s['lost_blocks']:,}"
+        if s.get("tries_per_packet"):
+            lines["Lost blocks"] += f", which makes {s['tries_per_packet']:.3g} tries a packet"
     return lines
 
 

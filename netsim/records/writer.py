@@ -159,8 +159,7 @@ class FolderWriter:
         self.add_history([(summary["slots"], snapshot)])
         try:
             for name, table in tables.items():
-                text = ",".join(table).encode() + b"\n" + layout.csv_rows(list(table.values()))
-                layout.write_whole(self.folder / f"{name}.csv", text)
+                layout.write_table(self.folder / f"{name}.csv", table)
             write_json(self.folder / layout.SUMMARY, summary)
         except PermissionError:
             self.checkpoint(summary, tables)  # which holds the same, and is read in their place

@@ -12,19 +12,28 @@ from netsim._support.errors import InputError, RunError, blame, warn
 from netsim._support.progress import progress_bar
 from netsim._support.wording import count
 from netsim.analysis.caller import either
+from netsim.analysis.study.sweep_folder import RUNS
 from netsim.catalog import as_scenario
 from netsim.engine.own_code import value_of
+from netsim.metrics.own import declared
 from netsim.parameters.description import describe, flatten
 from netsim.parameters.fields import check_whole
 from netsim.records import layout
 from netsim.records.manifest import TracePlan, label
 from netsim.scenario import Scenario
-from netsim.sweep import libraries
+from netsim.sweep import adding, libraries
 from netsim.sweep.backends import Cluster, Local, backend
 from netsim.sweep.grid import ParameterGrid, Point, in_words
-from netsim.sweep.identity import code_digest, identity, library_versions, own_parts, short_hash
+from netsim.sweep.identity import (
+    code_digest,
+    identity,
+    is_of_metrics,
+    library_versions,
+    own_parts,
+    short_hash,
+)
 from netsim.sweep.results import Sweep
-from netsim.sweep.store import Store, locked
+from netsim.sweep.store import Store, locked, write_derived_files
 from netsim.sweep.worker import ATTEMPTS, DIED, Job, JobResult, pack
 
 POLL_S = 5  # between looks at how many workers there are
@@ -55,8 +64,8 @@ def run_sweep(
 ) -> Sweep:
     """Run every combination of the values in `vary`, `repeat` times.
 
-    Runs that `out` already holds are reused. Failed runs do not raise: they give a warning, and are
-    listed in the result's `failures`.
+    Runs that `out` already holds are reused, and get those of the scenario's `metrics` that they
+    lack. Failed runs do not raise: they give a warning, and are listed in the result's `failures`.
 
     Args:
         scenario: A Scenario, a scenario's name or a .py file.
@@ -112,16 +121,19 @@ class Study:
         self._command = command
         grid = ParameterGrid(base, vary, fixed, self._repeat)
         self._points = grid.points
+        self._varies_metrics = any(map(is_of_metrics, grid.values))
         self.reused = 0
+        self.measured_anew = 0  # the stored runs that got new or changed metrics
 
-        shared = {key: value_of(value.loaded) for key, value in sorted(grid.fixed.items())}
+        given = {key: value_of(value.loaded) for key, value in sorted(grid.fixed.items())}
+        shared = {key: value for key, value in given.items() if not is_of_metrics(key)}
         options = flatten({key: describe(value) for key, value in shared.items()})
         name = label(base)["scenario"]
         kind = [sorted(grid.values), options, *traced.values(), *map(sorted, grid.together)]
         self._default_folder = layout.LOGS / f"{layout.slug(name)}-sweep-{short_hash(kind)[:6]}"
 
         varied = [value_of(value.loaded) for values in grid.values.values() for value in values]
-        used = library_versions((base, *shared.values(), *varied))
+        used = library_versions((base, *given.values(), *varied))
         netsims = libraries.versions()
         self._versions = used | netsims
 
@@ -168,8 +180,9 @@ class Study:
         with locked(self.folder):
             try:
                 with contextlib.closing(Store(self.folder, dict(self._manifest), run_ids)) as store:
+                    self._add_metrics(store)
                     self._complete(store, jobs, scheduler, progress)
-                    store.finish()
+                    write_derived_files(self.folder)
             except OSError as error:
                 cause = error.strerror or error
                 raise RunError(f"the sweep stopped: {cause}. {self._kept()}") from error
@@ -184,6 +197,20 @@ class Study:
     def _kept(self) -> str:
         again = either("command", "call")
         return f"The finished runs are in {self.folder}, and the same {again} goes on"
+
+    def _add_metrics(self, store: Store) -> None:
+        """Bring the metrics of every stored run up to date, also of those outside this grid."""
+        if not any(point.scenario.metrics for point in self._points):
+            return
+        points = {run.id: run.point for run in self._runs()}
+        for run_id, point in points.items():  # a folder with another study must stay untouched
+            store.has(run_id, point.digest, in_words(point.labels))
+        for path in sorted((self.folder / RUNS).glob(f"*/{layout.POINT}")):
+            point = points.get(path.parent.name, self._points[0])
+            if path.parent.name in points or not self._varies_metrics:
+                metrics = declared(point.scenario.metrics)
+                failures = adding.add_to_run(path.parent, metrics, point.metric_digests)
+                self.measured_anew += failures is not None
 
     def _complete(
         self, store: Store, jobs: int | None, scheduler: Any, progress: bool | None
@@ -223,7 +250,8 @@ class Study:
     ) -> None:
         facts = {"values": run.point.labels, "repeat": run.repeat}
         if outcome.error is None:
-            store.add(run.id, {**facts, "digest": run.point.digest}, outcome.files)
+            digests = {"digest": run.point.digest, "metrics": run.point.metric_digests}
+            store.add(run.id, facts | digests, outcome.files)
             return
         command = run.point.command(self._command, run.repeat)
         failures.append({**facts, "error": outcome.error, "command": command})

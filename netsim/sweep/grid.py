@@ -17,9 +17,11 @@ from netsim.analysis.study.comparison import label_of
 from netsim.engine.own_code import load_named, value_of, with_own_code
 from netsim.engine.setup import draw_site
 from netsim.files.sources import also_beside
+from netsim.metrics.own import declared
 from netsim.parameters.description import describe, name_of
 from netsim.parameters.paths import parse_value, paths, settings
 from netsim.scenario import Scenario, origin_of
+from netsim.sweep.adding import digests
 from netsim.sweep.identity import identity, short_hash
 from netsim.sweep.ranges import MOST_RUNS, expand
 from netsim.units import written_unit
@@ -44,6 +46,7 @@ class Point:
     given: dict[str, Any]  # as the user gave them
     scenario: Scenario
     digest: str  # of its settings, files and code
+    metric_digests: dict[str, str]  # the same of each of its own metrics
 
     def run_id(self, repeat: int) -> str:
         return f"{short_hash(sorted(self.labels.items()))}-{repeat}"
@@ -126,7 +129,8 @@ class ParameterGrid:
             where = f"at {in_words(labels)}: " if labels else ""
             raise InputError(f"{where}{error}") from error
         given = {key: value.given for key, value in values.items()}
-        return Point(labels, given, scenario, short_hash(identity(scenario)))
+        metrics = digests(declared(scenario.metrics))
+        return Point(labels, given, scenario, short_hash(identity(scenario)), metrics)
 
     def _try_site(self, scenario: Scenario) -> None:
         """Draw each deployment once, so that a bad one is refused before anything runs."""

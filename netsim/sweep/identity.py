@@ -1,6 +1,7 @@
 """What must stay the same for two runs to belong to one study."""
 
 import contextlib
+import copy
 import dis
 import functools
 import hashlib
@@ -31,8 +32,18 @@ def short_hash(value: Any) -> str:
 
 
 def identity(scenario: Scenario) -> dict[str, Any]:
-    """Every setting by path, with digests for arrays and for the user's code."""
-    return {**flatten(describe(scenario)), "the scenario's code": code_digest(scenario)}
+    """Every setting by path, with digests for arrays and for the user's code.
+
+    The metrics are left out, since they do not change what happens in a run.
+    """
+    plain = copy.copy(scenario)
+    vars(plain)["metrics"] = ()
+    return {**flatten(describe(plain)), "the scenario's code": code_digest(plain)}
+
+
+def is_of_metrics(key: str) -> bool:
+    """Whether a dotted path leads to the scenario's metrics, or into them."""
+    return key.partition(".")[0] == "metrics"
 
 
 def code_digest(part: Any) -> str:

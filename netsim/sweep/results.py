@@ -6,8 +6,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from netsim._support.errors import InputError
-from netsim._support.wording import for_console
+from netsim._support.errors import InputError, warn
+from netsim._support.wording import count, for_console
 from netsim.analysis.caller import DEFAULT_METRIC
 from netsim.analysis.export.exporting import columns_of
 from netsim.analysis.export.matlab import mat_file
@@ -15,8 +15,11 @@ from netsim.analysis.plotting import sweep_charts
 from netsim.analysis.report import sweep_summary
 from netsim.analysis.study import statistics
 from netsim.analysis.study.comparison import Comparison
+from netsim.metrics.own import check_metrics, declared
 from netsim.records import layout
 from netsim.records.result import Result
+from netsim.sweep import adding
+from netsim.sweep.store import locked, write_derived_files
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -53,7 +56,7 @@ class Sweep:
         return str(self._study.home)
 
     def __str__(self) -> str:
-        return for_console(sweep_summary.in_words(self._study, self.folder))
+        return self.text()
 
     def __repr__(self) -> str:
         return f"<netsim.sweep.Sweep {self.folder}: {len(self._study.rows)} runs>"
@@ -92,6 +95,38 @@ class Sweep:
             if row["repeat"] == repeat:
                 return study.result(row)
         raise InputError(f"that point has no finished run with repeat={repeat!r}")
+
+    def add_metrics(self, *metrics: Any) -> None:
+        """Compute metrics from the stored runs, and store them as if the runs had had them.
+
+        One of the same name that was computed before is replaced. A function is given a loaded
+        result, whose `policy` and `memory` are None.
+
+        Args:
+            *metrics: Functions of a `Result`, or a `netsim.Metric` for each.
+        """
+        given = metrics[0] if len(metrics) == 1 else metrics
+        added = declared(check_metrics("metrics", given))
+        wanted = adding.digests(added)
+        home = self._study.home
+        failures = []
+        with locked(home), layout.writing(home / "runs"):
+            for row in Comparison.of_sweep(home).rows:
+                failures += adding.add_to_run(home / row["folder"], added, wanted) or []
+            write_derived_files(home)
+        self._study = Comparison.of_sweep(home)
+        vars(self).pop("runs", None)
+        if failures:
+            warn(f"{failures[0]}. That makes {count(len(failures), 'failure')} in this sweep")
+
+    def text(self, *metrics: str) -> str:
+        """Return the tables that `netsim sweep` prints.
+
+        Args:
+            *metrics: The keys of the summary to show. The differences are of the first. By default
+                they are the headline metrics and your own.
+        """
+        return for_console(sweep_summary.in_words(self._study.showing(metrics), self.folder))
 
     def means(self, *metrics: str) -> "pd.DataFrame":
         """Average each point's repetitions.

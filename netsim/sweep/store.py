@@ -26,8 +26,8 @@ from netsim.analysis.study.sweep_folder import (
     MANIFEST,
     RUNS,
     read_manifest,
-    read_row,
     read_rows,
+    read_run,
 )
 from netsim.records import layout
 from netsim.records.layout import POINT, read_json, write_json
@@ -125,48 +125,24 @@ class Store:
         if final.exists():  # what is left of a run that has lost its point.json
             final.rename(final.with_name(f"{run_id}.damaged-{time.time_ns()}"))
         layout.patiently(lambda: incoming.rename(final))
-        row = read_row(final)
+        row, _ = read_run(final)
         if row.keys() <= set(self._columns):
             try:
                 with (self.folder / TABLE).open("ab") as file:
-                    file.write(csv_lines([self._cells(row)]))
+                    file.write(csv_lines([map(row.get, self._columns)]))
             except PermissionError:
                 self._table_is_locked()
         elif time.monotonic() >= self._table_due:
             self._rewrite_table()
 
-    def finish(self) -> None:
-        """Bring the derived files up to date. One that Excel holds costs only a warning."""
-        study = Comparison.of_sweep(self.folder)
-        files = {TABLE: self._table(study.rows), MATLAB: mat_file(columns_of(study.rows))}
-        if study.rows:
-            with quietly():  # nobody asked for this table
-                files[LATEX] = latex.table(study).encode()
-        for name, content in files.items():
-            try:
-                layout.write_whole(self.folder / name, content)
-            except PermissionError:
-                warn(
-                    f"{self.folder / name} may be out of date, since another program has it open "
-                    "or it is read-only. Every run is stored: close the file, and the same sweep "
-                    "rewrites it without running anything"
-                )
-
     def close(self) -> None:
         self._tidy()
 
-    def _table(self, rows: list[dict[str, Any]]) -> bytes:
-        keys = [key for row in rows for key in row]
-        self._columns = list(dict.fromkeys([*self._manifest["vary"], "repeat", *keys]))
-        return csv_lines([self._columns, *map(self._cells, rows)])
-
-    def _cells(self, row: dict[str, Any]) -> list[Any]:
-        return [row.get(column) for column in self._columns]
-
     def _rewrite_table(self) -> None:
         try:
-            rows = read_rows(self.folder, self._manifest)
-            layout.write_whole(self.folder / TABLE, self._table(rows))
+            rows, _ = read_rows(self.folder, self._manifest)
+            self._columns = _columns(self._manifest, rows)
+            layout.write_whole(self.folder / TABLE, _table(self._manifest, rows))
         except PermissionError:
             self._table_is_locked()
 
@@ -180,6 +156,34 @@ class Store:
             self.folder / MANIFEST,
             {"format_version": FORMAT_VERSION, **self._manifest, "failures": failures},
         )
+
+
+def _columns(manifest: dict[str, Any], rows: list[dict[str, Any]]) -> list[str]:
+    keys = [key for row in rows for key in row]
+    return list(dict.fromkeys([*manifest["vary"], "repeat", *keys]))
+
+
+def _table(manifest: dict[str, Any], rows: list[dict[str, Any]]) -> bytes:
+    columns = _columns(manifest, rows)
+    return csv_lines([columns, *(map(row.get, columns) for row in rows)])
+
+
+def write_derived_files(folder: Path) -> None:
+    """Bring the sweep's tables up to date. One that Excel holds costs only a warning."""
+    study = Comparison.of_sweep(folder)
+    files = {TABLE: _table(study.manifest, study.rows), MATLAB: mat_file(columns_of(study.rows))}
+    if study.rows:
+        with quietly():  # nobody asked for this table
+            files[LATEX] = latex.table(study).encode()
+    for name, content in files.items():
+        try:
+            layout.write_whole(folder / name, content)
+        except PermissionError:
+            warn(
+                f"{folder / name} may be out of date, since another program has it open or it is "
+                "read-only. Every run is stored: close the file, and the same sweep rewrites it "
+                "without running anything"
+            )
 
 
 @contextlib.contextmanager

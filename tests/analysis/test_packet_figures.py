@@ -14,8 +14,9 @@ import netsim
 from netsim import Battery, InputError, SensorClass
 from netsim.analysis import export, labels, plots, report
 from netsim.devices import PoissonTraffic
+from netsim.metrics import shipped
 from netsim.policies import Decision
-from netsim.records import headlines, metrics
+from netsim.records import headlines
 from netsim.sweep import load_sweep, run_sweep
 
 SLOT_S = SMALL.radio.slot_s
@@ -301,22 +302,15 @@ def test_an_earlier_releases_run_shows_the_fates_that_it_kept():
     assert titles(report(old, out="old.html"))[0] == "What became of the packets"
 
 
-def spread_j(run):
+def spread(run):
     return np.ptp(run.sensors["battery_end_j"])
 
 
-SPREAD = metrics.Metric("spread", "Gap between batteries", "J", "Most less least", spread_j)
-
-
-def declare_in_the_worker(network):
-    """A sweep's runs have a process of their own, which no patch reaches."""
-    metrics.METRICS += (SPREAD,)
-    yield network.wait(0)
+SPREAD = netsim.Metric(function=spread, label="Gap between batteries", unit="J", by_class=True)
 
 
 def test_a_figure_that_is_only_declared_shows_everywhere(monkeypatch):
-    monkeypatch.setitem(metrics.BY_NAME, SPREAD.name, SPREAD)
-    scenario = MIXED.with_values(processes=[declare_in_the_worker])
+    scenario = MIXED.with_values(metrics=[SPREAD])
     sweep = run_sweep(scenario, {"policy.w": [1, 10]}, out="study", jobs=1)
     result = sweep.results()[0]
     assert sweep.means("alarm.spread")["alarm.spread"][0] == np.ptp(
@@ -338,4 +332,4 @@ def test_a_figure_that_is_only_declared_shows_everywhere(monkeypatch):
 def test_the_headlines_name_declared_figures():
     kinds = (headlines.DEADLINES, headlines.PACKETS, headlines.FULL_BUFFERS)
     names = {name for kind in kinds for name in kind.main + kind.more} | set(headlines.CONTROL)
-    assert names <= metrics.BY_NAME.keys()
+    assert names <= shipped.BY_NAME.keys()

@@ -11,8 +11,8 @@ from netsim import Battery, Device, InputError, Scenario, SensorClass
 from netsim.analysis import audit
 from netsim.deployment import MeasuredGains
 from netsim.devices import PeriodicTraffic, PoissonTraffic, RecordedTraffic
+from netsim.metrics.shipped import METRICS
 from netsim.policies import Decision
-from netsim.records.metrics import METRICS
 
 
 def idle(state):

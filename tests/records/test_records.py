@@ -256,7 +256,7 @@ def test_the_run_and_the_sweep_that_version_1_1_stored_open_whole(tmp_path):
 
 
 def test_the_docs_table_of_figures_is_the_declared_one():
-    from netsim.records.metrics import as_markdown
+    from netsim.metrics.shipped import as_markdown
 
     assert as_markdown() in (ROOT / "docs" / "reference" / "records.md").read_text("utf-8")
 

@@ -13,6 +13,7 @@ from netsim.analysis.study.comparison import Comparison
 from netsim.analysis.study.statistics import Row
 
 _COLUMN_CHARACTERS = 62  # that fit an IEEE column; a wider table spans both
+_MOST_OWN_METRICS = 3  # of the user's, beside the headline
 _MOST_DECIMALS = 8  # a smaller mean gets a power of ten
 _ROUND_OFF = 1e-9  # an interval under this share of its mean is only the arithmetic's
 
@@ -78,7 +79,7 @@ def _character(character: str) -> str:
 
 def table(study: Comparison, metrics: Sequence[str] = ()) -> str:
     """A row a point, and a column for each varied key and each metric: by default, the headline."""
-    metrics = list(metrics) or study.main_metrics
+    metrics = list(metrics) or study.main_metrics + study.own_metrics[:_MOST_OWN_METRICS]
     rows = statistics.means(study.rows, study.keys, metrics)
     columns = [[_setting(study, key, row[key]) for row in rows] for key in study.keys]
     columns += [_means(study, rows, metric) for metric in metrics]

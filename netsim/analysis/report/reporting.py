@@ -1,6 +1,7 @@
 """The HTML report of one run, or of several side by side."""
 
 import os
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,8 @@ from netsim.analysis.report import sweep_summary
 from netsim.analysis.report.page import Choice, Page, Tile
 from netsim.analysis.study.comparison import Comparison
 from netsim.analysis.study.sweep_folder import is_sweep
-from netsim.records import headlines, metrics
+from netsim.metrics import own, shipped
+from netsim.records import headlines
 from netsim.records.result import Result, as_result, stored
 from netsim.records.wording import headline_metrics
 
@@ -123,10 +125,10 @@ def _tile(result: Result, name: str) -> Tile:
     return Tile(quantity.words, _in_words(name, value, 3), notes, verdict)
 
 
-def _in_words(name: str, value: Any, digits: int) -> str:
+def _in_words(name: str, value: Any, digits: int, summaries: Iterable[Any] = ()) -> str:
     if value is None:
         return ""
-    quantity = labels.metric(name, [value])
+    quantity = labels.metric(name, [value], summaries)
     return quantity.after(quantity.rounded(value, digits).replace("-", "−"))
 
 
@@ -141,11 +143,12 @@ def _summaries(runs: list[ShownRun]) -> list[list[str]]:
 def _all_metrics(runs: list[ShownRun]) -> list[list[str]]:
     summaries = [run.result.summary for run in runs]
     rows = [["metric", "key", *(run.name for run in runs)]]
+    declarations = own.declarations_in(summaries)
     for name in dict.fromkeys(name for summary in summaries for name in summary):
-        declared = metrics.label_and_unit(name)
+        declared = own.label_and_unit(name, declarations) or shipped.label_and_unit(name)
         if declared is None:
             continue
-        values = [_in_words(name, summary.get(name), 4) for summary in summaries]
+        values = [_in_words(name, summary.get(name), 4, [summary]) for summary in summaries]
         if any(values):
             rows.append([declared[0], name, *values])
     return rows

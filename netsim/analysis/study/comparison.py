@@ -19,6 +19,7 @@ from netsim.analysis.caller import Unchosen
 from netsim.analysis.labels import Quantity, is_number
 from netsim.analysis.study import statistics, sweep_folder
 from netsim.analysis.study.statistics import Point, Row
+from netsim.metrics.own import declarations_in
 from netsim.parameters.description import describe, flatten
 from netsim.parameters.paths import parse_value
 from netsim.records import headlines
@@ -64,18 +65,22 @@ class Comparison:
     manifest: dict[str, Any] = field(default_factory=dict)  # of the sweep, if it was one
     missing: str = ""  # what was planned and is not there, which may be whole points
     picked: tuple[str, ...] = ()  # the values that `where` kept, in words
+    own: dict[str, Any] = field(default_factory=dict)  # the user's metrics' declarations, by name
+    chosen: tuple[str, ...] = ()  # the metrics that the user wants in the tables
 
     @classmethod
     def of_sweep(cls, folder: str | os.PathLike[str]) -> "Comparison":
         home = Path(folder)
         manifest = sweep_folder.read_manifest(home)
-        rows = sweep_folder.read_rows(home, manifest)
+        rows, own_metrics = sweep_folder.read_rows(home, manifest)
         planned = manifest.get("planned", len(rows) + len(manifest["failures"]))
         missing = ""
         if planned > len(rows):
             missing = f"{planned - len(rows):,} of {planned:,} runs failed or did not finish"
         keys = list(manifest["vary"])
-        return cls(manifest["scenario"], rows, keys, home.absolute(), manifest, missing)
+        return cls(
+            manifest["scenario"], rows, keys, home.absolute(), manifest, missing, own=own_metrics
+        )
 
     @classmethod
     def of_runs(cls, runs: Sequence[Result]) -> "Comparison":
@@ -85,7 +90,7 @@ class Comparison:
         keys = [
             key
             for key in all_keys
-            if key not in ("seed", "name")
+            if key.partition(".")[0] not in ("seed", "name", "metrics")
             and len({each[key] for each in settings if key in each}) > 1
         ]
         heads = [
@@ -99,7 +104,8 @@ class Comparison:
             sweep_folder.as_row(head, run.summary, str(stored(run).home))
             for head, run in zip(heads, runs, strict=True)
         ]
-        return cls(runs[0].summary["scenario"], rows, keys)
+        own_metrics = declarations_in(run.summary for run in runs)
+        return cls(runs[0].summary["scenario"], rows, keys, own=own_metrics)
 
     @property
     def failures(self) -> list[Row]:
@@ -115,7 +121,17 @@ class Comparison:
     @property
     def main_metrics(self) -> list[str]:
         """The few that a table shows unless it is told otherwise. With traffic, packets lead."""
-        return self.with_values(headlines.headline(self.rows).main)
+        return list(self.chosen) or self.with_values(headlines.headline(self.rows).main)
+
+    @property
+    def own_metrics(self) -> list[str]:
+        """The user's own metrics that some run has a value of."""
+        return self.with_values(list(self.own))
+
+    def showing(self, metrics: Sequence[str]) -> "Comparison":
+        """Return the same runs, with these metrics in their tables."""
+        chosen = tuple(dict.fromkeys(map(self.check_metric, metrics)))
+        return dataclasses.replace(self, chosen=chosen)
 
     def with_values(self, names: Sequence[str]) -> list[str]:
         """Those of these metrics that some run has a value of."""
@@ -227,7 +243,7 @@ class Comparison:
         return settings
 
     def quantity(self, metric: str) -> Quantity:
-        return labels.metric(metric, (row.get(metric) for row in self.rows), self.rows)
+        return labels.metric(metric, (row.get(metric) for row in self.rows), self.rows, self.own)
 
     def name(self, key: str, value: Any, with_unit: bool = False) -> str:
         """A value as it is printed. `mine.py:careful` is `careful`, unless another value is too."""

@@ -11,10 +11,11 @@ from netsim.analysis.report.page import Failing
 from netsim.analysis.study import statistics
 from netsim.analysis.study.comparison import Comparison
 from netsim.analysis.study.statistics import Row
+from netsim.metrics.metric import RATE
 from netsim.records import headlines
-from netsim.records.metrics import RATE
 
 _METRICS_OF_A_CLASS = 2  # the first of its headline
+_MOST_OWN_METRICS = 6  # in a table that nobody chose the metrics of
 _LEAST_INTERVAL = 1e-5  # of its mean; a smaller one lies beyond the digits that are shown
 
 
@@ -37,6 +38,13 @@ def tables(study: Comparison) -> list[TextTable]:
     if not study.rows:
         return []
     made = [_main_table(study)]
+    if study.chosen:
+        return made + _differences(study)
+    if study.own_metrics:
+        more = len(study.own_metrics) - _MOST_OWN_METRICS
+        note = f"runs.csv has {more} more" if more > 0 else ""
+        columns = _means(study, study.own_metrics[:_MOST_OWN_METRICS])
+        made.append(_table("Your own metrics", columns, note))
     control = [name for name in headlines.CONTROL if any(row.get(name) for row in study.rows)]
     further = {"By class": _of_classes(study), "Lost messages and wasted grants": control}
     for title, metrics in further.items():
@@ -56,7 +64,7 @@ def _main_table(study: Comparison) -> TextTable:
     if study.repetitions == 1:
         title = f"{study.taken_over()} ({argument('repeat')} gives confidence intervals)"
     headline = headlines.headline(study.rows)
-    metrics = study.with_values(headline.main + headline.more)
+    metrics = study.with_values(study.chosen or headline.main + headline.more)
     if any(study.quantity(metric).unit == RATE for metric in metrics):
         title += f"; rates in {RATE}"
     columns = _means(study, metrics)
@@ -91,7 +99,7 @@ def _health_note(study: Comparison) -> str:
 
 def _of_classes(study: Comparison) -> list[str]:
     """A class with full buffers has its rates, also beside others with packets."""
-    classes = dict.fromkeys(name.rpartition(".")[0] for name in study.metrics if "." in name)
+    classes = [key.removesuffix(".min_rate") for key in study.metrics if key.endswith(".min_rate")]
     metrics = []
     for name in classes:
         rows = [row for row in study.rows if f"{name}.min_rate" in row]

@@ -68,6 +68,13 @@ def _sweep(command: Any) -> None:
         default=1,
         help="repetitions, each on a new seed (default: 1)",
     )
+    add(
+        "--metric",
+        metavar="NAME,...",
+        action="append",
+        default=[],
+        help="the keys of the summary to print (default: the headline metrics and your own)",
+    )
     add("--jobs", metavar="N", type=int, help="runs at a time (default: one for each core)")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler's workers")
     add(

@@ -40,6 +40,7 @@ from netsim.policies.context import Context
 from netsim.records.events import Tracer
 from netsim.records.manifest import TracePlan
 from netsim.records.recorder import CarriedOut, Recorder, ledgers_for
+from netsim.records.recordings import Recordings
 from netsim.records.tally import SlotFacts
 from netsim.scenario import Scenario, access_of
 
@@ -75,7 +76,10 @@ class Assembly:
         control = ControlChannel(scenario.control, self.clock, tracer, costs.capacity_j, streams)
         self._ledgers = ledgers_for(scenario)
         events = EventBus(self.clock, self._ledgers, sensor_count)
-        context = NodeContext(scenario, self.clock, control, self.medium, tracer, events, streams)
+        recordings = Recordings(scenario)
+        context = NodeContext(
+            scenario, self.clock, control, self.medium, tracer, events, streams, recordings
+        )
         self._context = context
 
         traffics = parts_by_sensor(scenario, "traffic")
@@ -89,7 +93,7 @@ class Assembly:
         self.cpu = Cpu(policy, _view(context, planner, traffics, installed), context)
         self.snapshot = self.read_sensors()
         aps_m = setup.site.ap_positions_m
-        self.recorder = Recorder(scenario, costs, self.snapshot, self._ledgers, aps_m)
+        self.recorder = Recorder(scenario, costs, self.snapshot, self._ledgers, aps_m, recordings)
         self.metering = Metering(context)
         positions = Positions(
             setup.site, RangeWatch(scenario.deployment, scenario.radio, setup.site)
@@ -284,6 +288,7 @@ def _view(context: NodeContext, planner: LinkModel, traffics: list[Any], install
         rng=context.streams.get("policy"),
         deadline_s=frozen(np.array(deadlines_s, dtype=float)),
         queue_capacity_bits=frozen(np.array(rooms, dtype=float)),
+        record=context.recordings.of_policy,
         control=scenario.control,
         access=access_of(scenario),
     )

@@ -8,6 +8,7 @@ from netsim.engine.nodes.event_bus import EventBus
 from netsim.engine.nodes.medium import Medium
 from netsim.engine.nodes.streams import Streams
 from netsim.records.events import Tracer
+from netsim.records.recordings import Recordings
 from netsim.scenario import Scenario
 
 
@@ -22,3 +23,4 @@ class NodeContext:
     tracer: Tracer
     events: EventBus
     streams: Streams
+    recordings: Recordings

@@ -207,6 +207,17 @@ class Network:
         """
         self._trace("note", self._name, text=layout.plain_data(str(text)))
 
+    def record(self, name: str, value: Any) -> None:
+        """Record a metric of your own. The summary has the mean of the values after the warm-up.
+
+        A `netsim.Metric` of that name in the scenario's `metrics` can choose another reduction.
+
+        Args:
+            name: Its key in the summary.
+            value: One number, or one for each of the K sensors, with NaN where a sensor has none.
+        """
+        self._context.recordings.of_process(name, value, self._context.clock.slot)
+
     def _gains(self, given: Any) -> Floats:
         gains = np.array(given, dtype=float)
         if gains.shape != (self.access_points,) or not ((gains >= 0) & (gains <= 1)).all():

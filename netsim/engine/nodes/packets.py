@@ -1,5 +1,6 @@
 """A queue of packets: a sensor's for the uplink, or the CPU's for the downlink to one sensor."""
 
+import itertools
 import math
 from collections import deque
 from collections.abc import Callable
@@ -46,6 +47,9 @@ class Queue:
 
     def drop_hopeless(self, soonest_s: float) -> None:
         """Drop the packets that would be late even if they were delivered at `soonest_s`."""
+
+    def count_lost_block(self, bits: float) -> None:
+        """Count another try for each packet of which a lost block of this size held a part."""
 
 
 class PacketQueue(Queue):
@@ -121,6 +125,11 @@ class PacketQueue(Queue):
             self._head_sent_bits = 0.0
             self._drop(self._packets.popleft(), "deadline")
             self._measure()
+
+    def count_lost_block(self, bits: float) -> None:
+        reached = math.ceil((self._head_sent_bits + bits) / self.packet_bits - _WHOLE)
+        for packet in itertools.islice(self._packets, reached):
+            packet.tries += 1
 
     def _drop_oldest(self, keep: int) -> None:
         while len(self._packets) > keep:

@@ -32,7 +32,6 @@ from netsim.devices.sensor_state import (
     SENSOR,
     SPENDING_J,
     UPLINK_SLOTS,
-    WASTED_GRANTS,
     WPT_SLOTS,
     X_J,
     SensorState,
@@ -69,6 +68,7 @@ class SensorNode:
         self.setback: str | None = None
         self.clock = context.clock
         self.streams = context.streams
+        self.recordings = context.recordings
         self.circuit_j = float(costs.circuit_j)
         self._transmit_j = float(costs.transmit_j)  # at ξ = 1
         self._bits_per_rate = scenario.radio.bandwidth_hz * scenario.radio.slot_s
@@ -213,6 +213,8 @@ class SensorNode:
                 elif queue.head_bits:
                     state[OWED_J] += packet_j
                     queue.start_sending(self.clock.now)
+        if xi == 0.0 and not broadcast.order.delta:
+            self.recordings.count("pilot_only_slots", 1, self.index)
         state[SPENDING_J] = spent_j
         self._on_air = True
         self._needs_booking = True
@@ -247,7 +249,7 @@ class SensorNode:
         """Count a grant that it does not use, if the order has one for it."""
         has_grant = self.index in broadcast.grants
         if has_grant:
-            self.state[WASTED_GRANTS] += 1
+            self.recordings.count("wasted_grants", 1, self.index)
             self._log.wasted_grant(cause)
         if self.queue.head_bits and (has_grant or self._may_send_unasked):
             self.setback = cause
@@ -303,6 +305,9 @@ class SensorNode:
         state[UPLINK_SLOTS] += outcome.slots
         delivered = self.last_rate * outcome.slots
         if self.index in outcome.bits:
+            if outcome.lost_bits.get(self.index):
+                self.recordings.count("lost_blocks", 1, self.index)
+                self.queue.count_lost_block(outcome.lost_bits[self.index])
             whole_bits = self.queue.serve(outcome.bits[self.index], self.clock.now)
             self._note_queue()
             self.setback = None
@@ -332,5 +337,7 @@ class SensorNode:
 
     def _tell(self, event: str, packet: Packet, queued: int) -> None:
         """Pass on what the queue says of a packet."""
+        if event == "deliver":
+            self.recordings.count("tries_per_packet", packet.tries, self.index)
         self._log.packets.packet(event, packet, queued)
         self._context.events.packet(event, packet)

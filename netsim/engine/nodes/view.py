@@ -33,6 +33,7 @@ class View:
     ) -> None:
         installed = forecast.installed[:, : sensor_state.REPORTED].T.copy()
         self._context = context
+        self.memory = context.memory  # the policy's
         self._forecast = forecast
         self._slot = 0
         self._slot_s = context.conditions.radio.slot_s

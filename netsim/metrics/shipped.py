@@ -1,23 +1,23 @@
-"""Every metric of a run, declared once.
+"""The metrics that every run has, each declared once.
 
 The summary, the classes' metrics, sweeps' tables, exports, the labels of plots and the table in
-docs/reference/records.md all follow from `METRICS`. To add one, add its entry. If it needs a new
-count by sensor, that is a column of tally.py or packets.py, with its label in `COLUMNS`.
+docs/reference/records.md all follow from `METRICS`. An entry is a function of the run's tables,
+or a value that the sensors record under its name with `Recordings.count`.
 """
 
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from netsim._support.arrays import Ints, native
+from netsim._support.arrays import Floats, Ints, native
 from netsim.devices import Radio
-from netsim.records.packets import DOWNLINK, UPLINK, delay_percentile
+from netsim.devices.classes import SensorClass
+from netsim.metrics.metric import DOWNLINK, RATE, SHARE, UPLINK, Metric, over_sensors
 
 Table = Mapping[str, np.ndarray]
-RATE = "bit/s/Hz"
-SHARE = "share"  # from 0 to 1, and shown in percent
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,7 @@ class Measured:
     delays: Table | None  # those of delays.csv; None without traffic
     totals: Mapping[str, float]  # of the slots' facts
     first_outage_s: float | None
+    recorded: Callable[[str, Ints], Any]  # gives a recorded metric over some sensors
     exposure_w_per_m2: float | None = None
 
     def of_class(self, group: int, ids: Ints) -> "Measured":
@@ -44,41 +45,16 @@ class Measured:
 Reduce = Callable[[Measured], Any]
 
 
-@dataclass(frozen=True)
-class Metric:
-    """One key of the summary. Its value is None where there is nothing to take it over."""
-
-    name: str
-    label: str
-    unit: str
-    meaning: str
-    reduce: Reduce
-    by_class: bool = True
-    needs_traffic: bool = False
-    in_downlink: bool = False  # whether the downlink has it too
-
-
-def _over_sensors(how: Callable[[np.ndarray], Any], column: str) -> Reduce:
-    """Sensors for which the column has no value are left out."""
-
-    def reduce(run: Measured) -> Any:
-        values = run.sensors[column]
-        values = values[~np.isnan(values)]
-        return how(values) if len(values) else None
-
-    return reduce
-
-
 def _total(column: str) -> Reduce:
-    return _over_sensors(np.sum, column)
+    return lambda run: over_sensors(run.sensors[column], "sum")
 
 
 def _least(column: str) -> Reduce:
-    return _over_sensors(np.min, column)
+    return lambda run: over_sensors(run.sensors[column], "min")
 
 
 def _mean(column: str) -> Reduce:
-    return _over_sensors(np.mean, column)
+    return lambda run: over_sensors(run.sensors[column], "mean")
 
 
 def _ratio(top: Reduce, bottom: Reduce) -> Reduce:
@@ -99,6 +75,18 @@ def _in_mbps(rate: Reduce) -> Reduce:
 
 def _rate_percentile(percent: float) -> Reduce:
     return lambda run: np.percentile(run.sensors["rate"], percent)
+
+
+def delay_percentile(delay_s: Floats, packets: Ints, percent: float) -> float | None:
+    """As `numpy.percentile` of the delays, if each occurs that many times."""
+    if packets.sum() == 0:
+        return None
+    order = np.argsort(delay_s)
+    ends = np.cumsum(packets[order])
+    place = (ends[-1] - 1) * percent / 100
+    ranks = [math.floor(place), math.ceil(place)]
+    below_s, above_s = delay_s[order][np.searchsorted(ends, ranks, side="right")]
+    return float(below_s + (place - ranks[0]) * (above_s - below_s))
 
 
 def _delay_percentile(percent: float) -> Reduce:
@@ -136,21 +124,39 @@ def _per_uplink_slot(fact: str) -> Reduce:
     return lambda run: run.totals[fact] / max(run.slots - run.totals["delta"], 1)
 
 
-def _packets(name: str, label: str, unit: str, meaning: str, reduce: Reduce) -> Metric:
-    return Metric(name, label, unit, meaning, reduce, needs_traffic=True, in_downlink=True)
+def _airtime_share(run: Measured) -> Floats:
+    radio = run.radio
+    sensors = run.sensors
+    pilots = sensors["uplink_slots"] + sensors["wpt_slots"]
+    payloads = sensors["uplink_slots"] - sensors["pilot_only_slots"]
+    on_air_s = pilots * (radio.slot_s - radio.payload_s) + payloads * radio.payload_s
+    return on_air_s / (max(run.slots, 1) * radio.slot_s)
 
 
-def _network(name: str, label: str, unit: str, meaning: str, reduce: Reduce) -> Metric:
+def _network(
+    name: str, label: str, unit: str, meaning: str, function: Reduce | None, **more: Any
+) -> Metric:
     """A metric that no class has a share of."""
-    return Metric(name, label, unit, meaning, reduce, by_class=False)
+    return Metric(name=name, label=label, unit=unit, meaning=meaning, function=function, **more)
+
+
+def _classes(
+    name: str, label: str, unit: str, meaning: str, function: Reduce | None = None, **more: Any
+) -> Metric:
+    """A metric that each class has too. Without a function, the sensors record it."""
+    return _network(name, label, unit, meaning, function, by_class=True, **more)
+
+
+def _packets(name: str, label: str, unit: str, meaning: str, function: Reduce | None) -> Metric:
+    return _classes(name, label, unit, meaning, function, needs_traffic=True)
 
 
 # fmt: off
 METRICS = (
-    Metric("min_rate", "Worst sensor's rate", RATE,
-           "The least of the sensors' time averages", _least("rate"), in_downlink=True),
-    Metric("mean_rate", "Mean rate", RATE,
-           "Their mean", _mean("rate"), in_downlink=True),
+    _classes("min_rate", "Worst sensor's rate", RATE,
+             "The least of the sensors' time averages", _least("rate")),
+    _classes("mean_rate", "Mean rate", RATE,
+             "Their mean", _mean("rate")),
     _network("p5_rate", "95%-likely rate", RATE,
              "Their 5th percentile, as by `numpy.percentile`", _rate_percentile(5)),
     _network("median_rate", "Median rate", RATE,
@@ -173,14 +179,14 @@ METRICS = (
     _network("fronthaul_bps", "Fronthaul bit rate", "bit/s",
              "The same in bits, if they are quantised",
              lambda run: _per_uplink_slot("fronthaul_bps")(run) or None),
-    Metric("battery_min_j", "Lowest charge", "J",
-           "The lowest charge at a slot's end", _least("battery_min_j")),
-    Metric("below_floor_share", "Time under the floor", SHARE,
-           "Sensor-slots that ended under the floor", _per_slot(_mean("below_floor_slots"))),
-    Metric("down_share", "Time dropped out", SHARE,
-           "Sensor-slots that ended with the sensor down", _per_slot(_mean("down_slots"))),
-    Metric("battery_drift_j", "Mean change of charge", "J",
-           "The mean of final minus initial charge", _drift_j),
+    _classes("battery_min_j", "Lowest charge", "J",
+             "The lowest charge at a slot's end", _least("battery_min_j")),
+    _classes("below_floor_share", "Time under the floor", SHARE,
+             "Sensor-slots that ended under the floor", _per_slot(_mean("below_floor_slots"))),
+    _classes("down_share", "Time dropped out", SHARE,
+             "Sensor-slots that ended with the sensor down", _per_slot(_mean("down_slots"))),
+    _classes("battery_drift_j", "Mean change of charge", "J",
+             "The mean of final minus initial charge", _drift_j),
     _network("radiated_j", "Energy radiated", "J",
              "By all APs", lambda run: run.aps["radiated_j"].sum()),
     _network("on_air_max_share", "Busiest AP's time on the air", SHARE,
@@ -198,34 +204,41 @@ METRICS = (
     _network("asleep_share", "APs' time asleep", SHARE,
              "AP-slots in which a working AP slept",
              _per_slot(lambda run: run.totals["asleep_aps"] / len(run.aps["ap"]))),
-    Metric("harvested_j", "Energy harvested", "J",
-           "Stored in the batteries, ambient energy included", _total("harvested_j")),
-    Metric("spent_j", "Energy spent sending", "J",
-           "On pilots, data, circuits and `traffic.packet_j`", _total("spent_j")),
+    _classes("harvested_j", "Energy harvested", "J",
+             "Stored in the batteries, ambient energy included", _total("harvested_j")),
+    _classes("spent_j", "Energy spent sending", "J",
+             "On pilots, data, circuits and `traffic.packet_j`", _total("spent_j")),
     _network("drained_j", "Energy drained at rest", "J",
              "By leakage, sleep and control messages", _total("drained_j")),
     _network("overflow_j", "Energy lost to full batteries", "J",
              "Harvest that found no room", _total("overflow_j")),
     _network("ambient_j", "Ambient energy", "J",
              "What `device.ambient_w` offered", _total("ambient_j")),
-    Metric("outages", "Outages", "",
-           "How often a sensor ran empty", _total("outages")),
+    _classes("outages", "Outages", "",
+             "How often a sensor ran empty", _total("outages")),
     _network("first_outage_s", "Time of the first outage", "s",
              "When one first did", lambda run: run.first_outage_s),
-    Metric("never_started", "Sensors that never started", "",
-           "Those that began empty, and never reached the charge for a start",
-           lambda run: np.isnan(run.sensors["started_s"]).sum()),
-    Metric("all_started_s", "Time until all had started", "s",
-           "When the last sensor started; None if one never did", _all_started_s),
-    Metric("net_power_min_w", "Worst sensor's net power", "W",
-           "The least of harvest less all use, over time", _least("net_power_w")),
-    Metric("draining_sensors", "Draining sensors", "",
-           "Those whose charge [trends down](#health)", _total("draining")),
-    Metric("projected_outage_s", "Projected first outage", "s",
-           "When the first of them would be empty, from the run's start",
-           _least("projected_outage_s")),
-    Metric("wasted_grants", "Wasted grants", "",
-           "Grants that a sensor [did not use](network.md#messages)", _total("wasted_grants")),
+    _classes("never_started", "Sensors that never started", "",
+             "Those that began empty, and never reached the charge for a start",
+             lambda run: np.isnan(run.sensors["started_s"]).sum()),
+    _classes("all_started_s", "Time until all had started", "s",
+             "When the last sensor started; None if one never did", _all_started_s),
+    _classes("net_power_min_w", "Worst sensor's net power", "W",
+             "The least of harvest less all use, over time", _least("net_power_w")),
+    _classes("draining_sensors", "Draining sensors", "",
+             "Those whose charge [trends down](#health)", _total("draining")),
+    _classes("projected_outage_s", "Projected first outage", "s",
+             "When the first of them would be empty, from the run's start",
+             _least("projected_outage_s")),
+    _classes("wasted_grants", "Wasted grants", "",
+             "Grants that a sensor [did not use](network.md#messages)", over_slots="sum"),
+    _classes("lost_blocks", "Lost blocks", "",
+             "Uplink blocks that were sent and not decoded", over_slots="sum"),
+    _classes("pilot_only_slots", "Uplink slots with a pilot alone", "",
+             "Sensor-slots of the uplink with a pilot but no data", over_slots="sum"),
+    _classes("airtime_share", "Time on the air", SHARE,
+             "The time for which a sensor sent pilots or data, as a mean over the sensors",
+             _airtime_share),
     _network("reports_lost", "Reports lost", "",
              "By the control channel", _of_slots("reports_lost")),
     _network("orders_lost", "Orders lost", "",
@@ -255,6 +268,9 @@ METRICS = (
              "Over sensors and time, from each one's first delivery", _mean("age_mean_s")),
     _packets("age_peak_s", "Mean peak age", "s",
              "The age just before a delivery, averaged for each sensor", _mean("age_peak_s")),
+    _packets("tries_per_packet", "Tries for each packet", "",
+             "Over the packets delivered in the measured slots: 1, plus the lost blocks that held "
+             "a part of the packet", None),
 )
 # fmt: on
 BY_NAME = {metric.name: metric for metric in METRICS}
@@ -289,7 +305,7 @@ def label_and_unit(name: str) -> tuple[str, str] | None:
     """Those of a metric, of a class's such as "alarm.on_time_share", or of a sensors' column."""
     owner, _, key = name.rpartition(".")
     if key in BY_NAME:
-        label, unit = BY_NAME[key].label, BY_NAME[key].unit
+        label, unit = BY_NAME[key].label, BY_NAME[key].unit or ""
     elif name.removeprefix(DOWNLINK) in COLUMNS:
         label, unit = COLUMNS[key]
     else:
@@ -297,18 +313,40 @@ def label_and_unit(name: str) -> tuple[str, str] | None:
     return ", ".join(filter(None, [label, *owner.split(".")])), unit
 
 
-def reduced(run: Measured, classes: Mapping[str, Ints], direction: str = UPLINK) -> dict[str, Any]:
-    """The summary's metrics, and then those of each class, given by its name and its ids."""
+def is_in_downlink(metric: Metric) -> bool:
+    """The downlink has the rates too, and the metrics that follow from the fates of its packets."""
+    is_of_packets = metric.needs_traffic and metric.function is not None
+    return is_of_packets or metric.name in ("min_rate", "mean_rate")
+
+
+def classes_of(classes: Iterable[SensorClass]) -> dict[str, Ints]:
+    """Return each class's sensors, by its name."""
+    return {each.name: np.array(each.sensors) for each in classes}
+
+
+def reduced(
+    run: Measured, classes: Mapping[str, Ints], direction: str = UPLINK
+) -> tuple[dict[str, Any], Table]:
+    """Return the summary's metrics, followed by each class's, and the sensors' new columns."""
     metrics = [each for each in METRICS if run.delays is not None or not each.needs_traffic]
     if direction == DOWNLINK:
-        metrics = [each for each in metrics if each.in_downlink]
-    values = {direction + each.name: each.reduce(run) for each in metrics}
-    for group, (name, ids) in enumerate(classes.items()):
-        theirs = run.of_class(group, ids)
+        metrics = [each for each in metrics if is_in_downlink(each)]
+    parts = {f"{name}.": run.of_class(n, ids) for n, (name, ids) in enumerate(classes.items())}
+    values = {}
+    columns: dict[str, np.ndarray] = {}
+    for prefix, part in {"": run, **parts}.items():
         for each in metrics:
-            if each.by_class:
-                values[f"{name}.{direction}{each.name}"] = each.reduce(theirs)
-    return {name: native(value) for name, value in values.items()}
+            if prefix and not each.by_class:
+                continue
+            if each.function is None:
+                value = part.recorded(each.name, part.sensors["sensor"])
+            else:
+                value = each.function(part)
+            if isinstance(value, np.ndarray):
+                columns.setdefault(each.name, value)  # the whole network's comes first
+                value = over_sensors(value, each.over_sensors)
+            values[prefix + direction + each.name] = native(value)
+    return values, columns
 
 
 def as_markdown() -> str:
@@ -316,6 +354,6 @@ def as_markdown() -> str:
     lines = ["| Key | Unit | Meaning |", "|---|---|---|"]
     for each in METRICS:
         marks = ("ᶜ" if each.by_class else "") + ("ᵗ" if each.needs_traffic else "")
-        marks += "ᵈ" if each.in_downlink else ""
+        marks += "ᵈ" if is_in_downlink(each) else ""
         lines.append(f"| `{each.name}`{marks} | {each.unit} | {each.meaning} |")
     return "\n".join(lines)

@@ -78,6 +78,10 @@ class _Floor(Deployment, FromFiles):
         return Floor(self.size_m, self.wrap, None if self.outline_m is None else area, zones)
 
     @property
+    def _floor_and_model(self) -> tuple[Floor, Propagation]:
+        return self._floor, self._model
+
+    @property
     def _model(self) -> Propagation:
         if isinstance(self.propagation, Propagation):
             return self.propagation
@@ -258,7 +262,7 @@ def shadows_by_position(deployment: Deployment) -> bool:
 def floor_and_model(deployment: Deployment) -> tuple[Floor | None, Propagation | None]:
     """A hall's floor and its propagation model. Another deployment may have neither."""
     if isinstance(deployment, _Floor):
-        return deployment._floor, deployment._model
+        return deployment._floor_and_model
     model = getattr(deployment, "propagation", None)
     return None, model if isinstance(model, Propagation) else None
 

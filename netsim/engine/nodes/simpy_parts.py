@@ -20,8 +20,7 @@ class Process(simpy.Process):
     """
 
     def _resume(self, event: Any) -> None:
-        env = self.env
-        env._active_proc = self
+        self._make_active(self)
         while True:
             try:
                 if event.ok:
@@ -45,7 +44,10 @@ class Process(simpy.Process):
                 callbacks.append(self._resume)
                 break
         self._target = event
-        env._active_proc = None
+        self._make_active(None)
+
+    def _make_active(self, process: "Process | None") -> None:
+        self.env._active_proc = process
 
     def _not_an_event(self, yielded: Any) -> RunError:
         generator: Any = self._generator

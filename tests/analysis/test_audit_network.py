@@ -13,7 +13,7 @@ from netsim import Battery, Control, Device, Radio, Scenario, SensorClass
 from netsim.access import Aloha, Transmission
 from netsim.analysis import audit
 from netsim.deployment import SquareHall
-from netsim.devices import PeriodicTraffic, PoissonTraffic, RecordedPower
+from netsim.devices import OnDemandTraffic, PeriodicTraffic, PoissonTraffic, RecordedPower
 from netsim.engine.nodes import control, medium, packets, sensor, view
 from netsim.policies import Decision
 from netsim.records.layout import history_type
@@ -76,8 +76,9 @@ def mix(seed):
     def traffic():
         queue = {"packet_bits": pick([2e3, 2e6]), "queue_packets": pick([1, 50])}
         queue |= {"deadline_s": pick([0.1, 0.2, 1.05]), "drop_late": pick([False, True])}
+        queue |= {"keep": pick(["oldest", "newest"]), "packet_j": pick([0, 0, 3.1e-3])}
         on_edges = PeriodicTraffic(period_s=0.4, synchronised=True, **queue)
-        return pick([PoissonTraffic(rate_hz=3, **queue), on_edges])
+        return pick([PoissonTraffic(rate_hz=3, **queue), on_edges, OnDemandTraffic(**queue)])
 
     def device():
         recorded = RecordedPower(np.array([[0, 1e-3], [1.1, 0], [2.5, 1]]))
@@ -106,6 +107,7 @@ def mix(seed):
         control=Control(**{key: value for key, value in imperfections.items() if pick([0, 0, 1])}),
         access=access,
         traffic=traffic() if isinstance(access, Aloha) else pick([None, traffic()]),
+        downlink_traffic=pick([None, traffic(), traffic(), "full-buffer"]),
         classes=pick([[], [few]]),
         device=device(),
         battery=Battery(capacity_j=pick([0.012, 0.3]), initial_j=pick([0, 0.011])),

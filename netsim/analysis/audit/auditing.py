@@ -12,8 +12,9 @@ from netsim.analysis.audit.duty_rules import check_duty_in_tables
 from netsim.analysis.audit.findings import Audit, Checker
 from netsim.analysis.audit.hold_rules import check_stretches_in_tables
 from netsim.analysis.audit.metric_rules import check_metrics
-from netsim.analysis.audit.packet_rules import PACKET_EVENTS, PacketRules
+from netsim.analysis.audit.packet_rules import PacketRules
 from netsim.analysis.audit.slot_rules import SlotRules
+from netsim.analysis.stored.queues import packet_queues
 from netsim.analysis.stored.replay import Replay
 from netsim.analysis.stored.slot_events import TIME_S, Event, SlotEvents, traced_lines
 from netsim.records import layout
@@ -72,8 +73,8 @@ def _check_trace(replay: Replay, checker: Checker, progress: bool | None) -> Non
 def _check_slots(replay: Replay, checker: Checker, progress: bool | None) -> None:
     slots = replay.result.summary["slots"]
     plan = stored(replay.result).plan
-    slot_rules = SlotRules(replay, checker)
-    packet_rules = PacketRules(replay, checker)
+    packet_rules = [PacketRules(replay, checker, each) for each in packet_queues(replay.result)]
+    slot_rules = SlotRules(replay, checker, packet_rules)
     stream = _by_row(replay, checker)
     upcoming = next(stream, None)
     with progress_bar(slots, "slot", "audit", progress) as bar:
@@ -86,8 +87,9 @@ def _check_slots(replay: Replay, checker: Checker, progress: bool | None) -> Non
                 return
             has_events = upcoming is not None and upcoming.slot == slot
             events = upcoming if upcoming and has_events else SlotEvents(slot, [], len(row))
-            if replay.packets and plan.events_in(slot) >= PACKET_EVENTS:
-                packet_rules.check(events, has_transmits=level >= layout.SENSORS)
+            for rules in packet_rules:
+                if plan.events_in(slot) >= rules.queues.packet_events:
+                    rules.check(events, has_transmits=level >= layout.SENSORS)
             if level:
                 slot_rules.check(events, level)
             if has_events:
@@ -97,8 +99,8 @@ def _check_slots(replay: Replay, checker: Checker, progress: bool | None) -> Non
     _check_end(replay, checker, upcoming)
     checker.slot = None
     slot_rules.check_totals()
-    if replay.packets:
-        packet_rules.check_totals(upcoming or SlotEvents(slots, []))
+    for rules in packet_rules:
+        rules.check_totals(upcoming or SlotEvents(slots, []))
 
 
 def _check_end(replay: Replay, checker: Checker, beyond: SlotEvents | None) -> None:
@@ -161,10 +163,11 @@ def _say_what_was_not_traced(replay: Replay, checker: Checker) -> None:
         if plan.events is not None:
             needs += " without --events"
         checker.leave_out(f"{what}{where}, which needs {needs}")
-    if replay.packets and not usual_events(plan) >= PACKET_EVENTS:
-        checker.leave_out(
-            "each packet, which needs --trace sensors or --events arrival,deliver,drop"
-        )
+    for queues in packet_queues(replay.result):
+        if not usual_events(plan) >= queues.packet_events:
+            what = "each downlink packet" if queues.is_downlink else "each packet"
+            names = ",".join(sorted(queues.packet_events))
+            checker.leave_out(f"{what}, which needs --trace sensors or --events {names}")
 
 
 def _say_what_is_taken_on_trust(replay: Replay, checker: Checker) -> None:
@@ -179,7 +182,7 @@ def _say_what_is_taken_on_trust(replay: Replay, checker: Checker) -> None:
     trusted = ["the fingerprint"]
     if replay.has_messages:
         trusted.append("the batteries' trends")
-    if replay.packets:
+    if packet_queues(replay.result):
         trusted.append("the age of information")
     if "moves" in summary:
         trusted.append("whether the moves and their gains follow the models")

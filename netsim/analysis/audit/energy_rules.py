@@ -13,6 +13,7 @@ from netsim.analysis.audit.findings import Checker
 from netsim.analysis.stored.replay import Replay
 from netsim.analysis.stored.slot_events import TIME_S, Slot, node_id
 from netsim.devices.ambient import RecordedPower
+from netsim.link.delivery import MeanSlot
 from netsim.parameters.stand_in import StandIn
 
 _NOBODY = np.zeros(0, np.int64)
@@ -46,8 +47,8 @@ class EnergyRules:
                 sources.setdefault(id(device.ambient_w), (device.ambient_w, []))[1].append(sensor)
         self._ambient_sources = list(sources.values())
 
-    def check(self, slot: Slot) -> Flows | None:
-        """Returns None if events are missing, or there are too many."""
+    def check(self, slot: Slot, owed_j: Floats) -> Flows | None:
+        """`owed_j` is for packets. Returns None if events are missing, or there are too many."""
         flows = self._flows(slot)
         if flows is None:
             return None
@@ -58,6 +59,8 @@ class EnergyRules:
         checker.equal("energy spent", "energy_j", flows.spent_j, due_j, "sensor", slack=rounding_j)
         start_j = slot.before["battery_j"]
         checker.within("energy spent", "energy_j", flows.spent_j / slot.slots, start_j, "sensor")
+        paid_j = np.minimum(owed_j, np.maximum(start_j - flows.spent_j / slot.slots, 0))
+        start_j = start_j - paid_j  # in a stretch, only the first slot has packets that cost
 
         awake = slot.before["down"] == 0
         present = self._replay.conditions.present
@@ -72,9 +75,10 @@ class EnergyRules:
             change_j = self._offered_j(slot, flows) - flows.spent_j - drained_j
             shares = np.arange(1, slot.slots)[:, None] / slot.slots
             inner_j = np.clip(start_j + shares * change_j, 0, self._costs.capacity_j)
+            self._check_steady(slot, inner_j[0], slack_j)
             self._check_steady(slot, inner_j[-1], slack_j)
-            return flows._replace(charges_j=np.vstack([inner_j, flows.charges_j]))
-        return flows
+            flows = flows._replace(charges_j=np.vstack([inner_j, flows.charges_j]))
+        return flows._replace(spent_j=flows.spent_j + paid_j)
 
     def check_beams(self, slot: Slot, flows: Flows) -> None:
         """Each AP's power, and the RF energy that it brings, from the order's η."""
@@ -104,6 +108,8 @@ class EnergyRules:
             eta *= scales[:, None]
             load = signals.load(eta)
             rf_j = signals.rf_j(eta, idle)
+            if events["receive"]:
+                rf_j[: len(slot.senders)] *= 1 - self._check_sinr(slot, signals, eta)
         else:
             load = np.zeros(len(budget)) if slot.order["theta"] else signals.unbeamed_load()
             load = load * scales
@@ -112,6 +118,18 @@ class EnergyRules:
             "AP budgets", "power_w", power_w, nominal_w * load, "ap", slack=1e-7 * nominal_w
         )
         checker.equal("RF energy", "rf_j", flows.rf_j[ids], rf_j, "sensor", ids, 1e-7 * rf_j)
+
+    def _check_sinr(self, slot: Slot, signals: MeanSlot, eta: Floats) -> Floats:
+        """Check the downlink's SINR, and return the share of its input that each sender decodes."""
+        replay = self._replay
+        received = slot.events.by_id("receive")
+        senders = slot.senders.tolist()
+        splits = np.array([received[k]["split"] if k in received else 0.0 for k in senders])
+        noise_w = [replay.devices[k].decoder_noise_w or replay.radio.noise_w for k in senders]
+        due = signals.estimate.downlink_sinr(eta, splits, np.array(noise_w))
+        logged = [received[k]["sinr"] if k in received else 0.0 for k in senders]
+        self._checker.equal("downlink", "its SINR", logged, due, "sensor", senders, 1e-7 * due)
+        return splits
 
     def _beams(self, slot: Slot) -> Floats | None:
         """The ordered η of those who sent a pilot, L × senders; None if no target did."""
@@ -212,7 +230,7 @@ class EnergyRules:
         return self._harvest_j(slot, flows) + flows.ambient_j
 
     def _check_steady(self, slot: Slot, last_j: Floats, slack_j: Floats) -> None:
-        """With the charges `last_j`, a stretch's last slot starts as its first one did."""
+        """With the charges `last_j`, a later slot of a stretch starts as its first one did."""
         was_down = slot.before["down"] > 0
         was_poor = slot.before["battery_j"] < self._pilot_j
         has_changed = np.ones(len(last_j), bool)

@@ -7,8 +7,15 @@ from netsim.records import layout
 from netsim.records.result import stored
 
 RULE = "holds"
-_HELD = ("delta", "theta", "r", "keep_j")  # the powers ξ may be set anew in each slot
-_ONLY_IN_ONE_SLOT = ("heard", "wasted_grant", "deliver", "order_lost", "report_lost")
+_HELD = ("delta", "theta", "r", "keep_j", "split")  # the powers ξ may be set anew in each slot
+_ONLY_IN_ONE_SLOT = (
+    "heard",
+    "wasted_grant",
+    "deliver",
+    "downlink_deliver",
+    "order_lost",
+    "report_lost",
+)
 
 
 def check_stretches_in_tables(replay: Replay, checker: Checker) -> None:
@@ -72,7 +79,7 @@ class HoldRules:
             name = event["event"]
             if name in _ONLY_IN_ONE_SLOT:
                 checker.require(RULE, False, event["node"], f"it has a {name} within a stretch")
-            elif name in ("harvest", "transmit"):
+            elif name in ("harvest", "transmit", "receive"):
                 slots = event.get("slots", 1)
                 detail = f"its {name} covers {slots} slots, not {events.slots}"
                 checker.require(RULE, slots == events.slots, event["node"], detail)

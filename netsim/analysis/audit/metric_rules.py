@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from netsim.analysis.audit.findings import Checker
+from netsim.analysis.stored.queues import Queues, packet_queues
 from netsim.analysis.stored.replay import Replay
 from netsim.records.result import stored
 
@@ -62,8 +63,9 @@ def check_metrics(replay: Replay, checker: Checker) -> None:
     if replay.has_messages:
         _check_verdict(replay, checker)
         _check_lost_messages(replay, checker)
-        if replay.packets:
-            _check_fates(replay, checker)
+        for queues in packet_queues(result):
+            _check_fates(queues, checker)
+            _check_packet_metrics(replay, checker, queues)
 
 
 def _check_bounds(replay: Replay, checker: Checker) -> None:
@@ -187,38 +189,49 @@ def _of_sensors(replay: Replay, sensors: Any, class_name: str | None) -> dict[st
         due["never_started"] = sensors["started_s"].isna().sum()
         due["all_started_s"] = sensors["started_s"].max(skipna=False)
     due["projected_outage_s"] = sensors["projected_outage_s"].min()
-    if not replay.packets:
-        return due
+    return due
 
+
+def _check_packet_metrics(replay: Replay, checker: Checker, queues: Queues) -> None:
+    table = queues.table()
+    _summary_has(replay, checker, _of_packets(queues, table, None))
+    for name, ids in stored(replay.result).classes.items():
+        _summary_has(replay, checker, _of_packets(queues, table.iloc[ids], name), f"{name}.")
+
+
+def _of_packets(queues: Queues, sensors: Any, class_name: str | None) -> dict[str, Any]:
+    """The metrics of one direction that follow from these rows of its table."""
+    due = {name: sensors[name].sum() for name in _TOTALS if name.startswith("packets_")}
+    due["min_rate"] = sensors["rate"].min()
+    due["mean_rate"] = sensors["rate"].mean()
     waited_s = (sensors["delay_mean_s"] * sensors["packets_delivered"]).sum()
     due["on_time_share"] = _ratio(sensors["packets_on_time"].sum(), sensors["packets_due"].sum())
     due["loss_share"] = _ratio(due["packets_lost"], due["packets_arrived"])
     due["delay_mean_s"] = _ratio(waited_s, due["packets_delivered"])
     due["age_mean_s"] = sensors["age_mean_s"].mean()
     delays: Counter[float] = Counter()
-    for row in replay.result.delays.itertuples():
+    for row in queues.delays().itertuples():
         if class_name in (None, row.sensor_class):
             delays[row.delay_s] += row.packets
     for name, percent in DELAY_PERCENTILES.items():
         due[name] = percentile(delays, percent) if delays else math.nan
-    return due
+    return {queues.direction + name: value for name, value in due.items()}
 
 
-def _check_fates(replay: Replay, checker: Checker) -> None:
+def _check_fates(queues: Queues, checker: Checker) -> None:
     """Every packet that arrives is delivered, lost or still waiting."""
     rule = "packets' fates"
-    result = replay.result
-    sensors = result.sensors
+    sensors = queues.table()
     fates = sensors[["packets_delivered", "packets_lost", "packets_waiting"]].sum(axis=1)
     checker.equal(rule, "delivered + lost + waiting", fates, sensors["packets_arrived"], "sensor")
-    by_cause = sensors.filter(like="packets_lost_").sum(axis=1)
+    by_cause = sensors.filter(regex="^packets_lost_").sum(axis=1)
     checker.equal(rule, "the sum of its losses", by_cause, sensors["packets_lost"], "sensor")
     on_time = sensors["packets_on_time"]
     checker.within(rule, "packets_on_time", on_time, sensors["packets_due"], "sensor")
     share = on_time / sensors["packets_due"].clip(lower=1)
     checker.equal(rule, "on_time_share", sensors["on_time_share"].fillna(0), share, "sensor")
     delivered = sensors["packets_delivered"].sum()
-    checker.equal(rule, "the sum of delays.csv", result.delays["packets"].sum(), delivered, "cpu")
+    checker.equal(rule, "the sum of delays.csv", queues.delays()["packets"].sum(), delivered, "cpu")
 
 
 def _check_verdict(replay: Replay, checker: Checker) -> None:

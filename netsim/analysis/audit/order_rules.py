@@ -5,6 +5,7 @@ import numpy as np
 from netsim._support.arrays import Floats
 from netsim.analysis.audit.findings import Checker
 from netsim.analysis.audit.hold_rules import HoldRules
+from netsim.analysis.audit.packet_costs import Bill
 from netsim.analysis.stored.replay import Columns, Replay
 from netsim.analysis.stored.slot_events import NO_ORDER, Event, Slot, SlotEvents
 from netsim.policies.validation import SLACK
@@ -83,7 +84,7 @@ class OrderRules:
             return checker.forbid("senders", unnamed, "it sent without a grant")
         return True
 
-    def check_answers(self, slot: Slot, battery_j: Floats) -> None:
+    def check_answers(self, slot: Slot, battery_j: Floats, bill: Bill) -> None:
         """Hold each sensor's answer to what it heard, and to the charge that it had."""
         checker = self._checker
         senders = slot.senders
@@ -102,15 +103,20 @@ class OrderRules:
             checker.forbid("senders", sending[is_empty], "it sent data from an empty queue")
 
         keep_j = self._keep_j(slot.order)
-        spare_j = battery_j - keep_j
+        spare_j = battery_j - keep_j - bill.at_start_j
         spent_j = self._replay.costs.of(senders).spend_j(slot.xi)
-        most_j = spare_j[senders] + self._rounding_j[senders] * slot.slots
+        for_data_j = spare_j - bill.on_demand_j
+        most_j = np.where(slot.xi > 0, for_data_j[senders], spare_j[senders])
+        most_j += self._rounding_j[senders] * slot.slots
         checker.within(
             "the charge to keep", "what it spent", spent_j, most_j, "sensor", senders, 1e-9
         )
+        if self._replay.access == "own":  # a slow rule may find that more packets have come
+            spare_j = battery_j - keep_j - bill.at_end_j
+        spare_j[senders] -= bill.on_demand_j[senders]
         self._check_wasted_grants(slot, missed, spare_j)
         if not slot.order["delta"]:
-            self._check_sent_powers(slot, spare_j)
+            self._check_sent_powers(slot, for_data_j)
 
     def _is_well_formed(self, order: Event) -> bool:
         checker = self._checker

@@ -9,11 +9,11 @@ import numpy as np
 from netsim._support.arrays import Floats
 from netsim.analysis.audit.findings import Checker
 from netsim.analysis.audit.metric_rules import DELAY_PERCENTILES, percentile
+from netsim.analysis.stored.queues import Queues
 from netsim.analysis.stored.replay import Replay
 from netsim.analysis.stored.slot_events import TIME_S, Event, SlotEvents, node_id
 from netsim.records.result import stored
 
-PACKET_EVENTS = frozenset({"arrival", "deliver", "drop"})
 _QUEUES = "packet queues"
 _FATES = "packets' fates"
 _GRACE_S = 1e-9  # by which a packet may pass its deadline and be on time
@@ -28,12 +28,21 @@ class _Waiting(NamedTuple):
 
 
 class PacketRules:
-    """Keeps each sensor's queue from the events alone. It needs all of `PACKET_EVENTS`."""
+    """Keeps each sensor's queue in one direction, from its packets' events alone.
 
-    def __init__(self, replay: Replay, checker: Checker) -> None:
+    Attributes:
+        queues: Their settings.
+        waiting: The packets in each at the start of the latest slot, or NaN where that is unknown.
+    """
+
+    def __init__(self, replay: Replay, checker: Checker, queues: Queues) -> None:
         self._replay = replay
         self._checker = checker
-        self._settings = replay.queues
+        self.queues = queues
+        self.waiting = np.zeros(replay.sensors)
+        # The history has the uplink's queues, where a packet on demand counts before it is made.
+        self._in_history = queues.has_packets & ~queues.is_on_demand & (not queues.is_downlink)
+        self._unknown: set[int] = set()  # the others, from a gap in the trace until an event tells
         self._slot_s = replay.radio.slot_s
         self._queues: dict[int, deque[_Waiting]] = defaultdict(deque)
         self._next_number: dict[int, int] = {}
@@ -57,7 +66,7 @@ class PacketRules:
     def check(self, events: SlotEvents, has_transmits: bool) -> None:
         start_s = events.slot * self._slot_s
         end_s = events.end * self._slot_s
-        packets = [event for event in events.all if event["event"] in PACKET_EVENTS]
+        packets = [event for event in events.all if event["event"] in self.queues.packet_events]
         # The history's record for a slot already holds those that arrive on its first edge.
         on_edge = [event for event in packets if event["t"] < start_s + TIME_S / 4]
         is_known = events.slot == self._next_slot
@@ -72,7 +81,11 @@ class PacketRules:
             return  # nothing says what the queues hold
         else:
             self._start_from(state["queue_bits"])
+            self._take([each for each in on_edge if node_id(each["node"]) in self._unknown], events)
         self._next_slot = events.end
+        self.waiting = np.zeros(self._replay.sensors)
+        self.waiting[list(self._queues)] = [len(queue) for queue in self._queues.values()]
+        self.waiting[list(self._unknown)] = np.nan
         if state is not None:
             self._check_lengths(state["queue_bits"])
         later = packets[len(on_edge) :]
@@ -81,7 +94,8 @@ class PacketRules:
             self._check_hopeless(end_s - self._slot_s)
         self._take([event for event in later if event["slot"] == events.end - 1], events)
         self._check_hopeless(end_s)
-        if has_transmits and state is not None:
+        self._check_room()
+        if has_transmits and state is not None and not self.queues.is_downlink:
             self._check_bits(events, later, state["queue_bits"])
 
     def check_totals(self, last_edge: SlotEvents) -> None:
@@ -93,8 +107,9 @@ class PacketRules:
             if self._next_slot:
                 self._checker.leave_out("the packets' metrics against each packet's events")
             return
-        late = [event for event in last_edge.all if event["event"] in PACKET_EVENTS]
+        late = [event for event in last_edge.all if event["event"] in self.queues.packet_events]
         self._take(late, last_edge)
+        direction = self.queues.direction
         columns = self._columns
         delivered = columns["packets_delivered"]
         columns["delay_mean_s"] = columns.pop("waited_s", 0.0) / np.maximum(delivered, 1)
@@ -103,52 +118,56 @@ class PacketRules:
             *("packets_lost_full", "packets_lost_down", "packets_lost_deadline"),
             *("delay_mean_s", "delay_max_s"),
         ):
-            stored_values = result.sensors[name].fillna(0)
-            what = f"{name} in sensors.csv"
+            stored_values = result.sensors[direction + name].fillna(0)
+            what = f"{direction}{name} in sensors.csv"
             self._checker.equal(_FATES, what, stored_values, columns[name], "sensor", slack=TIME_S)
         for prefix, delays in self._delays.items():
             for name, percent in DELAY_PERCENTILES.items():
                 due_s = percentile(delays, percent)
-                key = prefix + name
+                key = prefix + direction + name
                 self._checker.equal(_FATES, key, summary[key], due_s, "cpu", slack=0.006 * due_s)
 
     def _start_from(self, queue_bits: Floats) -> None:
         self._saw_all = False
         self._next_number.clear()
         self._queues.clear()
+        self._unknown = set(np.flatnonzero(self.queues.has_packets & ~self._in_history).tolist())
         for sensor, length in enumerate(self._lengths(queue_bits).tolist()):
             self._queues[sensor].extend([_Waiting()] * length)
 
     def _lengths(self, queue_bits: Floats) -> np.ndarray:
         """In packets, of which the oldest may be partly sent."""
-        settings = self._settings
-        packets = np.where(settings.has_packets, queue_bits, 0) / settings.packet_bits
+        packets = np.where(self._in_history, queue_bits, 0) / self.queues.packet_bits
         return np.ceil(packets - 1e-10).astype(int)
 
     def _check_lengths(self, queue_bits: Floats) -> None:
-        lengths = np.zeros(self._replay.sensors)
-        lengths[list(self._queues)] = [len(queue) for queue in self._queues.values()]
+        lengths = np.where(self._in_history, self.waiting, 0)
         what = "its queue in the history, in packets,"
         self._checker.equal(_QUEUES, what, self._lengths(queue_bits), lengths, "sensor")
 
     def _check_bits(self, events: SlotEvents, packets: list[Event], queue_bits: Floats) -> None:
         """A queue gains what arrives, and loses what reaches the CPU or is dropped."""
         replay = self._replay
-        settings = self._settings
+        settings = self.queues
         after = replay.state(events.end)
         if after is None:
             return
-        has_packets = settings.has_packets
+        unsent = set(events.ids("arrival").tolist()) - set(events.ids("transmit").tolist())
+        idle = [sensor for sensor in unsent if settings.is_on_demand[sensor]]
+        self._checker.forbid(_QUEUES, idle, "it made a packet on demand, but did not send")
+        has_packets = self._in_history
         size = np.where(has_packets, settings.packet_bits, 1.0)
         due_bits = np.where(has_packets, queue_bits, 0)
         due_bits[events.ids("transmit")] -= events.field("transmit", "rate") * replay.bits_per_rate
-        is_checked = has_packets.copy()
+        # A packet on the next edge may have taken the place of one that was partly sent.
+        is_full = self._lengths(after["queue_bits"]) >= settings.room
+        is_checked = has_packets & ~(settings.keeps_newest & is_full)
         for event in packets:
             sensor = node_id(event["node"])
             if event["event"] == "arrival":
                 due_bits[sensor] += size[sensor]
-            elif event.get("cause") == "deadline":  # which takes whatever is left of the oldest
-                is_checked[sensor] = False
+            elif event["event"] == "drop" and settings.leaves_queue(event, sensor):
+                is_checked[sensor] = False  # it takes whatever is left of the oldest
         ids = np.flatnonzero(is_checked)
         # Whole packets can arrive on the next edge. The next slot counts those.
         extra = (after["queue_bits"][ids] - due_bits[ids]) / size[ids]
@@ -157,9 +176,15 @@ class PacketRules:
             _QUEUES, ids[is_off], "its queue did not shrink by the bits that it sent"
         )
 
+    def _check_room(self) -> None:
+        """A queue that keeps the newest packets may exceed its room only while it sends."""
+        room = self.queues.room
+        overfull = [sensor for sensor, queue in self._queues.items() if len(queue) > room[sensor]]
+        self._checker.forbid(_QUEUES, overfull, "its queue holds more packets than it has room for")
+
     def _check_hopeless(self, now_s: float) -> None:
         """Under drop_late, no packet waits that cannot be on time."""
-        settings = self._settings
+        settings = self.queues
         latest_s = now_s + self._slot_s - _GRACE_S - TIME_S
         hopeless = [
             sensor
@@ -177,20 +202,27 @@ class PacketRules:
         for event in packets:
             sensor = node_id(event["node"])
             queue = self._queues[sensor]
-            cause = event.get("cause", "full") if event["event"] == "drop" else None
-            if event["event"] == "arrival" or cause in ("full", "down"):
-                self._arrive(event, sensor, cause, row)
-            else:
+            kind = self.queues.kind(event)
+            cause = event.get("cause", "full") if kind == "drop" else None
+            leaves = self.queues.leaves_queue(event, sensor)
+            if sensor in self._unknown:
+                if kind == "deliver":
+                    continue
+                self._unknown.remove(sensor)
+                queue.extend([_Waiting()] * (event["queued"] + leaves - (kind == "arrival")))
+            if leaves:
                 self._leave(event, sensor, cause)
+            else:
+                self._arrive(event, sensor, cause, row)
             detail = f"its {event['event']} leaves {event.get('queued')} packets, not {len(queue)}"
-            holds = event["event"] == "deliver" or event["queued"] == len(queue)
+            holds = kind == "deliver" or event["queued"] == len(queue)
             self._checker.require(_QUEUES, holds, event["node"], detail)
             if not queue:
                 del self._queues[sensor]
 
     def _arrive(self, event: Event, sensor: int, cause: str | None, row: SlotEvents) -> None:
         checker = self._checker
-        settings = self._settings
+        settings = self.queues
         node = event["node"]
         queue = self._queues[sensor]
         number = event.get("packet")
@@ -201,7 +233,8 @@ class PacketRules:
             )
             self._next_number[sensor] = event["packet"] + 1
 
-        due_cause = "full" if len(queue) >= settings.room[sensor] else None
+        is_full = len(queue) >= settings.room[sensor] and not settings.keeps_newest[sensor]
+        due_cause = "full" if is_full else None
         is_down = self._is_down(sensor, event["t"], row)
         if is_down or (is_down is None and cause == "down"):
             due_cause = "down"
@@ -217,12 +250,14 @@ class PacketRules:
             self._columns["packets_due"][sensor] += 1
 
     def _is_down(self, sensor: int, time_s: float, row: SlotEvents) -> bool | None:
-        """None if the history does not say."""
-        if not self._replay.has_messages:
-            return False  # older releases queued such a packet
+        """Whether it cannot make a packet. None if the history does not say."""
+        if self.queues.is_downlink or not self._replay.has_messages:
+            return False  # the CPU queues such a packet, as the sensors of older releases did
         is_at_end = time_s > row.end * self._slot_s - TIME_S / 4
         state = self._replay.state(row.end if is_at_end else row.slot)
-        return None if state is None else bool(state["down"][sensor])
+        if state is not None and state["down"][sensor]:
+            return True
+        return None if state is None or self.queues.packet_j[sensor] else False
 
     def _leave(self, event: Event, sensor: int, cause: str | None) -> None:
         checker = self._checker
@@ -237,7 +272,7 @@ class PacketRules:
             return
         detail = f"packet {event.get('packet')} leaves before the oldest, {packet.number}"
         checker.require(_QUEUES, event.get("packet") == packet.number, node, detail)
-        deadline_s = self._settings.deadline_s[sensor]
+        deadline_s = self.queues.deadline_s[sensor]
         waited_s = event["t"] - packet.arrived_s
         if cause is None:
             checker.equal(_FATES, "delay_s", event["delay_s"], waited_s, node, slack=TIME_S)
@@ -249,15 +284,17 @@ class PacketRules:
             self._count_delivery(sensor, packet, event["delay_s"], is_late)
             return
         is_hopeless = waited_s + self._slot_s > deadline_s + _GRACE_S - TIME_S / 4
-        holds = cause == "deadline" and self._settings.drops_late[sensor] and is_hopeless
+        is_replaced = len(queue) + 1 >= self.queues.room[sensor] or self.queues.is_on_demand[sensor]
+        holds = cause == "deadline" and self.queues.drops_late[sensor] and is_hopeless
+        holds = holds or (cause == "full" and is_replaced)
         detail = f"it drops a packet for {cause!r} after {waited_s:.9g} s, and had no reason to"
         checker.require(_FATES, holds, node, detail)
         if self._first_arrival_s < packet.arrived_s <= self._last_arrival_s:
-            self._columns["packets_lost_deadline"][sensor] += 1
+            self._columns[f"packets_lost_{cause}"][sensor] += 1
 
     def _count_delivery(self, sensor: int, packet: _Waiting, delay_s: float, is_late: bool) -> None:
         columns = self._columns
-        due_s = packet.arrived_s + self._settings.deadline_s[sensor]
+        due_s = packet.arrived_s + self.queues.deadline_s[sensor]
         if not is_late and self._from_s < due_s <= self._end_s:
             columns["packets_on_time"][sensor] += 1
         if packet.arrived_s <= self._first_arrival_s:

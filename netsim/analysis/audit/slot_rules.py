@@ -12,10 +12,13 @@ import numpy as np
 
 from netsim._support.arrays import Floats, Ints
 from netsim.analysis.audit.data_rules import DataRules
+from netsim.analysis.audit.downlink_rules import DownlinkRules
 from netsim.analysis.audit.duty_rules import DutyRules
 from netsim.analysis.audit.energy_rules import EnergyRules, Flows
 from netsim.analysis.audit.findings import TOLERANCE, Checker
 from netsim.analysis.audit.order_rules import OrderRules
+from netsim.analysis.audit.packet_costs import Bill, PacketCosts
+from netsim.analysis.audit.packet_rules import PacketRules
 from netsim.analysis.audit.report_rules import ReportRules
 from netsim.analysis.stored.replay import Replay
 from netsim.analysis.stored.slot_events import TIME_S, Event, Slot, SlotEvents, node_id, on_air
@@ -23,13 +26,18 @@ from netsim.records import layout
 
 
 class SlotRules:
-    def __init__(self, replay: Replay, checker: Checker) -> None:
+    def __init__(self, replay: Replay, checker: Checker, packets: list[PacketRules]) -> None:
+        """`packets` has the rules of each direction, which take each slot before these do."""
         self._replay = replay
         self._checker = checker
         self._orders = OrderRules(replay, checker)
         self._reports = ReportRules(replay, checker)
         self._data = DataRules(replay, checker)
         self._energy = EnergyRules(replay, checker)
+        self._packets = packets
+        self._packet_costs = PacketCosts(replay, checker)
+        self._downlink = DownlinkRules(replay, checker)
+        self._has_downlink = (replay.downlink.has_packets | replay.downlink.is_endless).any()
         self._duty = DutyRules(replay, checker)
         self._row = 0  # of slots.csv, which is being checked
         self._series = {name: column.to_numpy() for name, column in replay.result.slots.items()}
@@ -90,20 +98,22 @@ class SlotRules:
                 slack = 1e-14 * result.summary["slots"] * capacity_j
                 what = f"{name} in sensors.csv"
                 self._checker.equal(
-                    "summary", what, result.sensors[name], total, "sensor", slack=slack
+                    "summary", what, result.sensors[name].fillna(0), total, "sensor", slack=slack
                 )
 
     def _check_sensors(self, slot: Slot, level: int) -> None:
         checker = self._checker
         self._check_moves(slot)
+        bill = self._packet_costs.bill(slot)
         if self._replay.has_messages:
-            self._orders.check_answers(slot, slot.before["battery_j"])
+            self._orders.check_answers(slot, slot.before["battery_j"], bill)
             self._reports.check(slot, has_report_events=level >= layout.FULL)
-        flows = self._energy.check(slot)
+        flows = self._energy.check(slot, bill.at_end_j)
         if flows is None:
             return
         if slot.slots > 1:  # the answers must be right in its last slot too
-            self._orders.check_answers(slot, flows.charges_j[-2])
+            paid = bill._replace(at_start_j=0 * bill.at_start_j)
+            self._orders.check_answers(slot, flows.charges_j[-2], paid)
         if slot.order["delta"]:
             if level >= layout.FULL and self._knows_link():
                 with checker.unless_code_is_needed("the beams"):
@@ -112,12 +122,22 @@ class SlotRules:
             with checker.unless_code_is_needed("the rates"):
                 self._data.check(slot)
 
+        if self._has_downlink:
+            self._check_downlink(slot, bill)
         rate = np.zeros(self._replay.sensors)
         rate[slot.events.ids("transmit")] = slot.events.field("transmit", "rate")
         self._check_backlogs(slot, flows, rate)
         self._check_sensors_in_series(slot, flows, rate)
         if slot.number >= self._first_measured:
             self._add_to_totals(slot, flows)
+
+    def _check_downlink(self, slot: Slot, bill: Bill) -> None:
+        replay = self._replay
+        known = [rules.waiting for rules in self._packets if rules.queues.is_downlink]
+        bits = self._downlink.check(slot, known[0] if known else np.zeros(replay.sensors), bill)
+        if slot.number >= self._first_measured:
+            all_bits = replay.bits_per_rate * replay.result.summary["measured_slots"]
+            self._totals["downlink.rate"] += bits / all_bits
 
     def _knows_link(self) -> bool:
         """The trace has what a user's rules chose of the link when an order was sent, not later."""

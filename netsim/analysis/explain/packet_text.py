@@ -10,7 +10,6 @@ import numpy as np
 from netsim._support.arrays import Bools
 from netsim._support.errors import InputError
 from netsim._support.wording import aligned, count, plain, si
-from netsim.analysis.audit.packet_rules import PACKET_EVENTS
 from netsim.analysis.caller import either
 from netsim.analysis.explain import sensor_table
 from netsim.analysis.explain.delay_causes import DelayCauses, to_blame
@@ -24,6 +23,7 @@ from netsim.analysis.stored.slot_events import TIME_S, traced_lines
 from netsim.records.result import Result, stored
 from netsim.records.trace import parse, usual_events
 
+PACKET_EVENTS = frozenset({"arrival", "deliver", "drop"})
 _LOOKED_INTO = 10  # of a sensor's late or lost packets
 _MOST_SLOTS = 1000  # of one packet's wait that are looked into
 _FIRST_STEPS = 20

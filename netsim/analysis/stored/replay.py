@@ -7,8 +7,9 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from netsim._support.arrays import Bools, Floats
+from netsim._support.arrays import Floats
 from netsim.analysis.stored.older_link import stored_slot_kind
+from netsim.analysis.stored.queues import Queues
 from netsim.analysis.stored.rows import Rows
 from netsim.deployment import Site
 from netsim.devices import Battery, Device, Radio
@@ -22,6 +23,7 @@ from netsim.link.model import bind_models
 from netsim.parameters.description import code_parts, rebuild_without_code
 from netsim.parameters.stand_in import NeedsCode, StandIn
 from netsim.records.on_air import LinkChooser
+from netsim.records.packets import DOWNLINK, UPLINK
 from netsim.records.result import Result, stored
 
 Columns = dict[str, Any]  # a record of history.bin or view.bin, with an array for each quantity
@@ -39,16 +41,6 @@ class _ClassParts(NamedTuple):
     device: Device | None
 
 
-class Queues(NamedTuple):
-    """The traffic's settings, by sensor."""
-
-    has_packets: Bools  # the others' buffers are always full
-    packet_bits: Floats
-    room: Floats  # in packets
-    deadline_s: Floats  # infinite if there is none
-    drops_late: Bools
-
-
 class Replay:
     """The devices and link models of a run, with the site as it is in the slot of the last `go_to`.
 
@@ -62,6 +54,7 @@ class Replay:
         sees_truth: Whether the CPU's view is the sensors' true state.
         has_messages: False for a run from before reports, orders and packets were traced by name.
         own_code: The paths of the parts of the physics that were the user's code.
+        queues, downlink: The queues of the uplink and of the downlink.
         changed: Whether processes or mobility changed the network at all.
         walked: The mobility's moves at the start of the slot.
     """
@@ -163,27 +156,9 @@ class Replay:
             any(code_parts(each["harvester"], "harvester")) for each in described
         )
         self.packets = self._folder.has_traffic
-        self.queues = self._queues()
-        # Since 1.3, the bits of a packet that can be dropped count only once it is delivered.
-        self.counts_whole_packets: Bools = self.queues.drops_late & (self._folder.version >= (1, 3))
-
-    def _queues(self) -> Queues:
-        traffics = [self._parameters["traffic"] or {}] * self.sensors
-        for each in self._classes:
-            for sensor in each["sensors"]:
-                traffics[sensor] = each["traffic"] or traffics[sensor]
-
-        def setting(name: str, default: float) -> Floats:
-            return np.array([each.get(name) or default for each in traffics], dtype=float)
-
-        deadline_s = setting("deadline_s", np.inf)
-        return Queues(
-            has_packets=np.array([bool(each) for each in traffics]),
-            packet_bits=setting("packet_bits", np.inf),
-            room=setting("queue_packets", np.inf),
-            deadline_s=deadline_s,
-            drops_late=(setting("drop_late", 0) > 0) & np.isfinite(deadline_s),
-        )
+        self.queues = Queues(self.result, UPLINK)
+        self.downlink = Queues(self.result, DOWNLINK)
+        self.counts_whole_packets = self.queues.counts_whole_packets
 
     def _rebuild_links(self) -> None:
         parameters = self._parameters

@@ -11,6 +11,12 @@ from netsim.policies import Decision, State
 from netsim.units import uW
 
 
+def quiet_warehouse() -> netsim.Scenario:
+    """`warehouse` with 9 APs and no alarms, whose tags report every 300 s within 60 s."""
+    values = {"deployment.access_points": 9, "traffic.period_s": 300, "traffic.deadline_s": 60}
+    return netsim.load_scenario("warehouse").with_values(values, classes=[])
+
+
 def simple_rule(state: State) -> Decision:
     """When a packet is nearly due, all who have one send. Otherwise charge the emptiest tag."""
     left_s = state.deadline_s - state.oldest_packet_s

@@ -1,6 +1,7 @@
 """What a user writes: one immutable description of a run."""
 
 import dataclasses
+import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -40,14 +41,18 @@ from netsim.parameters.fields import (
     check_choice,
     check_whole,
     checked,
+    choice,
     is_shipped,
+    left_at_defaults,
     part,
+    positive,
     real,
     whole,
 )
 from netsim.parameters.parts import resolve
 from netsim.parameters.paths import settings
 from netsim.parameters.sharing import with_settings
+from netsim.units import ROUND_OFF
 
 _TYPICAL_FREE_SET = 1000  # for the memory estimate, when the policy chooses the size
 _MOST_ORDERS_UNDER_WAY = 10_000
@@ -92,8 +97,11 @@ class Scenario(Params):
             `Metric` for each.
         on_time_target: The share of each class's packets that a healthy run has on time.
         slots: The length of the run.
+        duration_s: Its length in seconds, in place of `slots`. It is rounded up to whole slots.
         warmup_slots: How many of the `slots` are left out of the summary.
         seed: It fixes the site, the pilots, the fading and the traffic.
+        trace: The trace level of its runs, unless a run is given another: "off", "slots", "sensors"
+            (the default) or "full". A sweep's runs are not traced unless the sweep says so.
         name: By default that of the scenario's file.
 
     >>> netsim.Scenario(slots=0)
@@ -120,9 +128,11 @@ class Scenario(Params):
     processes: Sequence[Callable[..., Any]] = checked((), _check_processes)
     metrics: Sequence[Any] = checked((), check_metrics)
     on_time_target: float = real(0.99, most=1)
-    slots: int = whole(3000)
+    slots: int = whole(3000, optional=True)  # None while it is to follow from the duration
+    duration_s: float | None = positive(None)
     warmup_slots: int = whole(0, least=0)
     seed: int = whole(1, least=0)
+    trace: str | None = choice(None, "off", "slots", "sensors", "full")
     name: str | None = checked(None, _check_name)
     _origin: Origin | None = dataclasses.field(default=None, compare=False, repr=False)
 
@@ -141,6 +151,11 @@ class Scenario(Params):
         values = {**(values or {}), **fields}
         if isinstance(values.get("policy"), str):
             values["policy"] = self._named_policy(values["policy"])
+        # A new length replaces the old one, whichever way each is given.
+        if "slots" in values:
+            values.setdefault("duration_s", None)
+        elif str(values.get("duration_s", self.duration_s)).lower() != "none":
+            values["slots"] = None
         _warn_of_resets(self, values)
         with also_beside(self._origin):
             return with_settings(self, values)
@@ -156,6 +171,7 @@ class Scenario(Params):
         return kind(active=active_of(self.policy) or min(default, self.deployment.shape[1]))
 
     def _check(self) -> None:
+        self._check_length()
         sensors = self.deployment.shape[1]
         active = active_of(self.policy)
         if active is not None and active > sensors:
@@ -187,6 +203,19 @@ class Scenario(Params):
         self._put("link", fitted(self.link, self.deployment))
         require_compatible(self.link, is_rayleigh(self.deployment))
         check_memory(self, active or min(sensors, _TYPICAL_FREE_SET))
+
+    def _check_length(self) -> None:
+        """Work out the slots of a duration."""
+        if self.duration_s is None:
+            check_whole("Scenario.slots", self.slots)
+            return
+        slots = max(math.ceil(self.duration_s / self.radio.slot_s * (1 - ROUND_OFF)), 1)
+        if self.slots not in (None, slots) and "slots" not in left_at_defaults(self):
+            raise InputError(
+                f"slots is {self.slots:,}, but duration_s is {self.duration_s:g}, which makes "
+                f"{slots:,} slots; give only one of them"
+            )
+        self._put("slots", check_whole("duration_s, in slots,", slots, most=2**53))
 
     def _check_sensors(self, sensors: int) -> None:
         """Make the classes' parts whole, and check that each part fits its sensors."""

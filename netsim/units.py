@@ -8,13 +8,16 @@ from typing import NamedTuple
 
 from netsim._support.errors import InputError
 
-__all__ = ["GHz", "MHz", "dbm", "kHz", "mJ", "mW", "ms", "uJ", "uW"]
+__all__ = ["GHz", "MHz", "day", "dbm", "hour", "kHz", "mJ", "mW", "minute", "ms", "uJ", "uW"]
 
 mW = mJ = ms = 1e-3
 uW = uJ = 1e-6
 kHz = 1e3
 MHz = 1e6
 GHz = 1e9
+minute = 60.0
+hour = 3600.0
+day = 86400.0
 
 # Two spellings of one quantity, such as 100 * uJ and 0.1 * mJ, differ by less than this share.
 ROUND_OFF = 1e-12

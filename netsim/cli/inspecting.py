@@ -10,7 +10,7 @@ from netsim._support.errors import InputError, warn
 from netsim._support.wording import aligned
 from netsim.analysis.caller import command_line
 from netsim.analysis.export import listing, perfetto
-from netsim.cli.options import interval
+from netsim.cli.options import interval, seconds
 from netsim.records import layout
 from netsim.records.events import EVENTS
 from netsim.records.result import Result, load, stored
@@ -19,7 +19,7 @@ from netsim.records.trace import Filter, events_anywhere, parse
 
 def do_trace(options: Namespace) -> None:
     slots = interval("--slots", options.slots, int)
-    time_s = interval("--time", options.time, float)
+    time_s = interval("--time", options.time, seconds)
     keep = Filter(slots, time_s, options.node, options.event)
     if options.format == "perfetto" and options.out is None and sys.stdout.isatty():
         raise InputError(

@@ -3,6 +3,7 @@
 import re
 import sys
 from argparse import Namespace
+from collections.abc import Callable
 from typing import Any
 
 from netsim._support.errors import InputError
@@ -12,8 +13,15 @@ from netsim.files import readings
 from netsim.files.sources import Origin, also_beside
 from netsim.link.config import is_word
 from netsim.scenario import Scenario
+from netsim.units import parse_quantity
 
-_SHORTHANDS = {"policy": "policy", "slots": "slots", "warmup": "warmup_slots", "seed": "seed"}
+_SHORTHANDS = {
+    "policy": "policy",
+    "slots": "slots",
+    "duration": "duration_s",
+    "warmup": "warmup_slots",
+    "seed": "seed",
+}
 
 
 def assignment(option: str, text: str) -> tuple[str, str]:
@@ -63,7 +71,13 @@ def say_what_was_read(*scenarios: Scenario) -> None:
             print(f"netsim: {note}", file=sys.stderr)
 
 
-def interval(option: str, text: str | None, kind: type) -> Any:
+def seconds(text: str) -> float:
+    """A time such as `90`, `200ms` or `1.5h`, in seconds."""
+    time_s = parse_quantity("time_s", text.strip())
+    return float(text) if time_s is None else time_s
+
+
+def interval(option: str, text: str | None, kind: Callable[[str], Any]) -> Any:
     """`5`, `5:9`, `5:` or `:9` as a (first, last) pair."""
     if text is None:
         return None

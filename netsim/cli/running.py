@@ -6,14 +6,15 @@ from netsim.catalog import load_scenario
 from netsim.cli.options import changes, interval, say_what_was_read
 from netsim.engine.own_code import with_own_code
 from netsim.engine.rerunning import rerun
-from netsim.engine.running import run
+from netsim.engine.running import SCENARIOS_LEVEL, run
 from netsim.records.result import load
 
 
 def do_run(options: Namespace) -> None:
     scenario = with_own_code(load_scenario(options.scenario), changes(options))
     say_what_was_read(scenario)
-    print(run(scenario, out=options.out, trace=options.trace, events=options.events))
+    trace = SCENARIOS_LEVEL if options.trace is None else options.trace
+    print(run(scenario, out=options.out, trace=trace, events=options.events))
 
 
 def do_rerun(options: Namespace) -> int:

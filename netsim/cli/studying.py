@@ -30,7 +30,7 @@ def do_sweep(options: Namespace) -> int:
         vary,
         changes(options),
         options.repeat,
-        options.trace,
+        "off" if options.trace is None else options.trace,
         command,
         options.events,
     )

@@ -8,13 +8,13 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from netsim._support.progress import progress_bar
 from netsim._support.threads import one_thread as one_thread
 from netsim.catalog import as_scenario
+from netsim.engine.progress import RunProgress
 from netsim.engine.setup import Setup
 from netsim.engine.setup import draw_site as draw_site
 from netsim.engine.simulation import Simulation, Until
-from netsim.records.manifest import TracePlan, label
+from netsim.records.manifest import TracePlan, own_level
 from netsim.records.result import Result
 from netsim.scenario import Scenario
 
@@ -25,11 +25,18 @@ class Interrupted(KeyboardInterrupt):
     folder: Path
 
 
+class _Default(str):
+    """An argument's default, which can be told from the same text when a caller gives that."""
+
+
+SCENARIOS_LEVEL = _Default("sensors")
+
+
 def run(
     scenario: Scenario | str | os.PathLike[str],
     *,
     out: str | os.PathLike[str] | None = None,
-    trace: str = "sensors",
+    trace: str = SCENARIOS_LEVEL,
     until: Until = None,
     progress: bool | None = None,
     events: Any = None,
@@ -39,7 +46,8 @@ def run(
     Args:
         scenario: A `Scenario`, a scenario's name or a .py file.
         out: A new or empty folder; by default a new one in logs/.
-        trace: "off", "slots", "sensors" or "full".
+        trace: "off", "slots", "sensors" or "full". If it is not given, the scenario's own `trace`
+            goes before "sensors".
         until: Stop early, at the first "outage" or once this function of the `State` is true. A
             text that it returns becomes the summary's `stop_reason`.
         progress: Whether to show a bar; by default only on a terminal.
@@ -56,7 +64,8 @@ def run(
     (5, 'a second has passed')
     """
     scenario = as_scenario(scenario)
-    plan = TracePlan(trace, events=events)
+    level = own_level(scenario, events) if isinstance(trace, _Default) else trace
+    plan = TracePlan(level, events=events)
     return simulate(scenario, Setup(*draw_site(scenario), plan), out, until, progress)
 
 
@@ -67,14 +76,12 @@ def simulate(
         simulation = Simulation(scenario, out=out, until=until, _setup=setup)
         assert simulation.folder is not None
         try:
-            with (
-                simulation,
-                progress_bar(scenario.slots, "slot", label(scenario)["scenario"], progress) as bar,
-            ):
+            watch = RunProgress(scenario, setup.plan, simulation.folder, progress)
+            with simulation, contextlib.closing(watch):
                 while not simulation.done:
                     if stop.is_set():
                         raise KeyboardInterrupt
-                    bar.update(simulation.step(most_slots=scenario.slots).slots)
+                    watch.advance(simulation.step(most_slots=scenario.slots).slots)
         except KeyboardInterrupt:
             if simulation.summary["status"] != "interrupted":
                 raise

@@ -32,7 +32,7 @@ from netsim.policies import Decision, State
 from netsim.records import computed, layout
 from netsim.records.events import Tracer
 from netsim.records.in_memory import result_in_memory
-from netsim.records.manifest import TracePlan, label, write_manifest
+from netsim.records.manifest import TracePlan, label, own_level, write_manifest
 from netsim.records.result import Result
 from netsim.records.writer import FolderWriter
 from netsim.scenario import Scenario
@@ -49,7 +49,8 @@ class Simulation:
     Args:
         scenario: A `Scenario`, a scenario's name or a .py file.
         out: A new folder in which to store the run. Without it, nothing is written.
-        trace: With `out`: "off", "slots", "sensors" (the default) or "full".
+        trace: With `out`: "off", "slots", "sensors" or "full". By default it is the scenario's
+            `trace`, or else "sensors".
         until: Stop at the first "outage", or once this function of the `State` is true. It is asked
             at each edge between slots. A text that it returns becomes the summary's `stop_reason`.
         events: With `out`: the names of the only events to trace, of any level.
@@ -78,7 +79,8 @@ class Simulation:
     ) -> None:
         self.scenario: Scenario = as_scenario(scenario)
         is_traced = out is not None or events is not None
-        plan = TracePlan(trace or ("sensors" if is_traced else "off"), events=events)
+        level = trace or (own_level(self.scenario, events) if is_traced else "off")
+        plan = TracePlan(level, events=events)
         if out is None and plan.any:
             raise InputError("a trace needs a folder; give out=... as well")
         if isinstance(until, str):

@@ -60,6 +60,7 @@ class QueueTracker:
         self._largest_jump = np.zeros(sensors)
 
         self._named_slot = np.full(sensors, -np.inf)
+        self._asked_slot = -math.inf  # in which data was last asked for
         self._missed_grants = state.missed_grants
         self._first_tries = _PRIOR_TRIES
         self._first_failures = 0
@@ -92,6 +93,8 @@ class QueueTracker:
             is_asked = state.can_send[ids] if state.access.needs_grant else state.can_send
             misses = state.missed_grants[ids] if state.access.needs_grant else state.missed_grants
             self._first_tries += int(np.count_nonzero(is_asked & (misses == 0)))
+            if is_asked.any():
+                self._asked_slot = state.slot
 
     def slots_left(self, state: State, sensors: Any) -> Floats:
         """The whole slots in which each of these `sensors` can still send its oldest packet.
@@ -127,6 +130,9 @@ class QueueTracker:
 
         The arguments are those of `polls`.
         """
+        # The view takes an uplink that is under way for carried out, but it may yet fail.
+        if state.slot - self._asked_slot <= self._lead_slots:
+            return 0.0
         # An unseen packet may be as old as its sensor's report. If that is older than the deadline,
         # the sensor has stopped reporting, and only the packets to come can be helped.
         age = np.round(state.report_age_s / state.radio.slot_s)

@@ -84,6 +84,13 @@ class TracePlan:
         return frozenset(self.events)
 
 
+def own_level(scenario: Scenario, events: Any) -> str:
+    """The trace level of a run that is given none. A choice of `events` turns the trace on."""
+    if scenario.trace is None or events is not None:
+        return "sensors"
+    return scenario.trace
+
+
 def _check_events(given: Any) -> tuple[str, ...]:
     words = given.split(",") if isinstance(given, str) else given
     if not isinstance(words, Iterable):

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from netsim._support.errors import InputError, RunError, blame, warn
 from netsim._support.progress import progress_bar
 from netsim._support.wording import count
-from netsim.analysis.caller import either
+from netsim.analysis.caller import argument, either
 from netsim.analysis.study.sweep_folder import RUNS
 from netsim.catalog import as_scenario
 from netsim.engine.own_code import value_of
@@ -112,6 +112,8 @@ class Study:
         events: Any = None,
     ) -> None:
         self._repeat = check_whole("repeat", repeat)
+        if "trace" in (*vary, *fixed):
+            raise InputError(f"all runs of a sweep have one trace level; give {argument('trace')}")
         if events is not None and TracePlan(trace).base == "off":
             trace = "sensors"
         self._plan = TracePlan(trace, events=events)

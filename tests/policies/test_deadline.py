@@ -133,3 +133,8 @@ def test_its_holds_are_long_for_full_batteries_and_short_for_low_ones(run):
     low = run(HELD, {"battery.initial_j": 0.301e-3}, trace="off", classes=[], slots=60)
     assert full.slots["slots"].max() > 20
     assert low.slots["slots"].max() <= 2
+
+
+def test_it_does_not_hold_past_an_uplink_whose_order_may_be_lost(run):
+    lossy = {"control.order_delay_s": 0.1, "control.order_loss": 0.2, "traffic.synchronised": True}
+    assert run(HELD, lossy, "off", classes=[], slots=300).summary["on_time_share"] == 1

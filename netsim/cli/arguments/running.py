@@ -7,7 +7,7 @@ from netsim.cli.arguments.scenario import run_options, scenario_options
 
 def declare(command: Any) -> None:
     add = command("run", "running", "simulate a scenario into a run folder")
-    run_options(add, trace="sensors")
+    run_options(add, default_trace="the scenario's, or else sensors")
     add("--out", metavar="FOLDER", help="a new or empty folder (default: logs/SCENARIO-TIME)")
 
     add = command("list", "authoring", "list the scenarios, or the settings of one")

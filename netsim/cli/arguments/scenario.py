@@ -46,7 +46,7 @@ def scenario_options(add: Any) -> None:
     )
 
 
-def run_options(add: Any, trace: str) -> None:
+def run_options(add: Any, default_trace: str) -> None:
     scenario_options(add)
     add(
         "--policy",
@@ -54,11 +54,7 @@ def run_options(add: Any, trace: str) -> None:
         help=f"{', '.join(POLICIES)} or FILE.py:NAME; applies before --set",
     )
     add("--slots", metavar="N", type=int, help="the length of a run")
+    add("--duration", metavar="TIME", help="or its length in time, as in 90s, 10min, 2h or 7d")
     add("--warmup", metavar="N", type=int, help="how many of the slots the summary leaves out")
-    add(
-        "--trace",
-        metavar=LEVELS,
-        default=trace,
-        help=f"how much the trace holds (default: {trace})",
-    )
+    add("--trace", metavar=LEVELS, help=f"how much the trace holds (default: {default_trace})")
     add("--events", metavar="NAME,...", help="trace only these, as in arrival,deliver,drop")

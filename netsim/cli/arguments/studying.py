@@ -49,7 +49,7 @@ def _sweep(command: Any) -> None:
     add = command(
         "sweep", "studying", "run a grid of values times repetitions; the same command resumes it"
     )
-    run_options(add, trace="off")
+    run_options(add, default_trace="off")
     values = (
         "a key of --set and its values: 1,2,5, a range FIRST:STEP:LAST, "
         "or your own FILE.py:NAME; repeatable"

@@ -298,7 +298,7 @@ FACTORS = {
     "budget": {
         "average": {},
         "every_slot": {"link.budget": "every-slot"},
-        "duty": {"radio.duty": 0.3},
+        "duty": {"radio.duty": 0.3, "limits": "europe-srd"},
     },
     "phase": {
         "common": {},

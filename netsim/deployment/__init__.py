@@ -1,4 +1,9 @@
-"""Sites: where the APs and sensors stand, and the large-scale gains β between them."""
+"""Deployments: where the access points (APs) and sensors stand, and the channels between them.
+
+A deployment describes a network's geometry and propagation, or holds measured data. For each seed
+it builds a `Site`, which has the large-scale gain β of every link. Throughout, there are L APs with
+N antennas each, and K sensors.
+"""
 
 from netsim.deployment.antennas import Antenna, Element3gpp, Isotropic, Pattern
 from netsim.deployment.channels import Channel, Geometry, LocalScattering, Rayleigh, Rician

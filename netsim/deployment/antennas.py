@@ -1,4 +1,4 @@
-"""The element of an AP's array: its gain, its pattern, and where it points."""
+"""The antenna element of the APs' arrays: its gain, its pattern and its orientation."""
 
 import dataclasses
 from collections.abc import Callable, Sequence
@@ -20,16 +20,18 @@ def _check_angles(name: str, given: Any) -> float | tuple[float, ...]:
 
 
 class Antenna(Params):
-    """The base of the APs' antennas. Subclass it and write `pattern_db`.
+    """The base class of antenna elements. To write your own, subclass it and define `pattern_db`.
 
-    All the antennas of an AP are alike, and their gain counts in both directions of a link.
+    All the elements of an AP's array are identical, and their gain applies to both the uplink and
+    the downlink.
 
     Args:
         gain_dbi: The gain that is added to the pattern, in dBi.
-        azimuth_deg: The bearing of the boresight, in degrees from the x axis towards the y axis.
-            It is one number, or a list with one for each AP.
-        tilt_deg: How far the boresight points below the horizontal, in degrees, likewise. With 90
-            the antenna looks down from the ceiling, and with 0 it looks along the floor.
+        azimuth_deg: The bearing of the boresight, in degrees from the x axis towards the y axis. It
+            is one number, or a list with one for each AP.
+        tilt_deg: The angle of the boresight below the horizontal, in degrees, as one number or one
+            for each AP. With 90 the antenna points down from the ceiling, and with 0 it points
+            horizontally.
 
     Example:
         >>> class Patch(Antenna):
@@ -57,15 +59,15 @@ class Antenna(Params):
 
     @property
     def peak_dbi(self) -> float:
-        """The highest gain in any direction, in dBi, as found on a grid of half degrees."""
+        """The highest gain in any direction in dBi, found on a grid with steps of 0.5°."""
         theta_deg, phi_deg = np.meshgrid(np.linspace(0, 180, 361), np.linspace(-180, 180, 721))
         return float(self._gain_dbi(theta_deg, phi_deg).max())
 
     def toward_dbi(self, offsets_m: Floats) -> Floats:
-        """Return the gain in dBi (n × L) towards n points.
+        """Return the gain in dBi (n × L) of each of L APs towards each of n points.
 
         Args:
-            offsets_m: Each point's x, y and z less each AP's, n × L × 3, in metres.
+            offsets_m: The vector from each AP to each point in metres, n × L × 3.
         """
         x, y, z = np.moveaxis(np.asarray(offsets_m, dtype=float), -1, 0)
         azimuth = np.radians(self.azimuth_deg)
@@ -98,13 +100,14 @@ class Isotropic(Antenna):
 
 
 class Element3gpp(Antenna):
-    """The element of 3GPP TR 38.901, table 7.3-1, which has 8 dBi and looks down by default.
+    """The directional element of 3GPP TR 38.901, table 7.3-1, as ns-3 and Sionna implement it.
 
-    Its pattern is −min(30, 12·((θ − 90°)/65°)² + 12·(φ/65°)²) dB.
+    By default it has a gain of 8 dBi and points down. At the zenith angle θ and the azimuth φ, its
+    pattern is −min(30, 12·((θ − 90°)/65°)² + 12·(φ/65°)²) dB.
 
     Args:
-        beamwidth_deg: The angle between the two directions that have half the power, in degrees.
-        front_to_back_db: The most that the pattern lies under its peak, in dB.
+        beamwidth_deg: The half-power beamwidth in degrees, which is the 65° of the formula.
+        front_to_back_db: The greatest attenuation of the pattern in dB, which is the formula's 30.
 
     Example:
         >>> below_and_beside = np.array([[[0, 0, -5.0]], [[5, 0, -5]]])
@@ -122,10 +125,11 @@ class Element3gpp(Antenna):
 
 
 class Pattern(Antenna):
-    """An antenna from one function. A hall makes one of any function that it is given.
+    """An antenna made from your own function. A hall wraps a plain function in this class.
 
     Args:
-        function: From arrays of θ and φ in degrees, as in `Antenna.pattern_db`, to gains in dBi.
+        function: A function that takes arrays of θ and φ in degrees, as `Antenna.pattern_db` does,
+            and returns the gains in dBi.
 
     Example:
         >>> Pattern(lambda theta_deg, phi_deg: 5 - np.abs(phi_deg) / 10).peak_dbi
@@ -144,7 +148,7 @@ NAMED = {"isotropic": Isotropic, "3gpp": Element3gpp}
 
 
 def antenna_field() -> Any:
-    """A field for an antenna, its name, or the function of its pattern."""
+    """Return a field that accepts an antenna, its name, or the function of its pattern."""
     check_part = part(None, Antenna, NAMED).metadata["check"]
 
     def check(name: str, given: Any) -> Antenna:
@@ -155,7 +159,7 @@ def antenna_field() -> Any:
 
 
 def check_directions(antenna: Antenna, aps: int) -> None:
-    """Require each list of directions to have an entry for each AP."""
+    """Raise `InputError` unless each list of angles has one entry for each AP."""
     for name in _DIRECTIONS:
         angles = getattr(antenna, name)
         if isinstance(angles, tuple) and len(angles) != aps:

@@ -1,4 +1,7 @@
-"""A polygon on the floor. Importing this loads shapely, which a plain rectangle does not need."""
+"""Polygons on a hall's floor, for outlines and zones.
+
+Importing this module loads shapely, so a hall that is a plain rectangle does not import it.
+"""
 
 from typing import Any
 
@@ -8,17 +11,17 @@ import shapely
 from netsim._support.arrays import Bools, Floats
 from netsim._support.errors import InputError
 
-_ROUND_OFF_M = 1e-6  # a point so near the boundary is on it
+_ROUND_OFF_M = 1e-6  # a point within this distance of the boundary counts as on it
 
 
 class Area:
-    """A hall's outline or a zone. Points are rows of x, y and perhaps z, in metres.
+    """A hall's outline or a zone. Points are rows of x, y and optionally z, in metres.
 
     Attributes:
-        name: What messages call it.
+        name: The area's name in error messages.
         corner_m: The lowest x and y of its bounding box.
-        size_m: The width and the depth of that box.
-        share: How much of that box it fills.
+        size_m: The width and the depth of the bounding box.
+        share: The fraction of the bounding box that the area covers.
     """
 
     def __init__(self, name: str, shape: Any) -> None:
@@ -31,22 +34,22 @@ class Area:
         self.share = float(shape.area / self.size_m.prod())
 
     def covers(self, points_m: Floats) -> Bools:
-        """Which points lie inside or on the boundary."""
+        """Return which points lie inside the area or on its boundary."""
         return shapely.contains_xy(self._with_boundary, points_m[:, 0], points_m[:, 1])
 
     def covers_legs(self, starts_m: Floats, ends_m: Floats) -> Bools:
-        """Which straight lines stay inside all the way."""
+        """Return which of the straight lines from `starts_m` to `ends_m` stay in the area."""
         lines = shapely.linestrings(np.stack([starts_m[:, :2], ends_m[:, :2]], axis=1))
         rests = (starts_m[:, :2] == ends_m[:, :2]).all(axis=1)
         return np.where(rests, self.covers(ends_m), shapely.covers(self._with_boundary, lines))
 
     def clearance_m(self, points_m: Floats) -> Floats:
-        """Each point's distance from the boundary, or 0 if it is not inside."""
+        """Return each point's distance from the boundary, or 0 if the point is not inside."""
         distance_m = shapely.distance(self.shape.boundary, shapely.points(points_m[:, :2]))
         return np.where(self.covers(points_m) & (distance_m > _ROUND_OFF_M), distance_m, 0.0)
 
     def part(self, name: str, corners_m: Floats) -> "Area":
-        """The part of this area that a polygon covers."""
+        """Return the intersection of this area with the polygon that has these corners."""
         pieces = shapely.get_parts(shapely.intersection(self.shape, polygon(name, corners_m).shape))
         pieces = pieces[shapely.area(pieces) > 0]
         if not len(pieces):
@@ -55,7 +58,7 @@ class Area:
 
 
 def polygon(name: str, corners_m: Floats) -> Area:
-    """The area within these corners, which go round it in either direction."""
+    """Return the polygon with these corners, which may run clockwise or anticlockwise."""
     if len(np.unique(corners_m, axis=0)) < 3:
         raise InputError(f"{name} needs at least three different corners")
     shape = shapely.Polygon(corners_m)
@@ -68,4 +71,5 @@ def polygon(name: str, corners_m: Floats) -> Area:
 
 
 def rectangle(name: str, size_m: tuple[float, float]) -> Area:
+    """Return the rectangle of this width and depth whose corner is at (0, 0)."""
     return Area(name, shapely.box(0, 0, *size_m))

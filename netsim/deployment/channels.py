@@ -1,7 +1,8 @@
-"""Small-scale fading: how a link's gain is spread over the AP's antennas.
+"""Models of small-scale fading, which spread a link's gain over the AP's antennas.
 
-A link is g = √β·(e^{jφ}·m + scatter), with scatter ~ CN(0, S) and a phase φ that is new in each
-slot and unknown. Each AP is a line of antennas along the y axis, half a wavelength apart.
+The channel of a link with the gain β is g = √β·(e^{jφ}·m + scatter). Here m is the line-of-sight
+vector, the scattered part is CN(0, S), and the phase φ is unknown and new in each slot. Each AP is
+a uniform linear array along the y axis, with its antennas half a wavelength apart.
 """
 
 import math
@@ -18,19 +19,23 @@ from netsim.parameters.parts import Part, resolve
 
 Shape = tuple[Complexes | None, Complexes | None]
 _BLOCK = 1024  # links at a time, to bound the memory
-# Of the Fraunhofer distance 2D²/λ: from there a plane wave's beam has 95% of the true one's gain.
+# Beyond this share of the Fraunhofer distance 2D²/λ, a beam that assumes a plane wave reaches 95%
+# of the gain of one that matches the true wavefront.
 _PLANE_WAVE_SHARE = 0.37
 
 
 class Geometry(NamedTuple):
-    """What a channel may depend on. Every field is APs by sensors.
+    """The geometry from which a `Channel` computes the fading. Each field is APs × sensors.
 
     Attributes:
-        azimuth_rad: From the AP to the sensor, against the x axis.
-        elevation_rad: The same against the horizontal; negative for a sensor under the AP.
-        distance_m: In three dimensions.
-        line_of_sight: 1 or 0 as the propagation model drew it; 1 if it draws none.
-        normal: A standard normal number of the link's own, which it keeps when the sensor moves.
+        azimuth_rad: The direction from the AP to the sensor, in radians from the x axis.
+        elevation_rad: The angle of that direction above the horizontal, in radians. It is negative
+            for a sensor below the AP.
+        distance_m: The distance in three dimensions, in metres.
+        line_of_sight: 1 if the link has a line of sight, and 0 if not. It is 1 for a propagation
+            model that does not distinguish the two.
+        normal: A standard normal number for each link, for drawing a parameter such as the Rician
+            factor. A link keeps its number when the sensor moves.
 
     Example:
         >>> one = np.ones((1, 1))
@@ -48,7 +53,7 @@ class Geometry(NamedTuple):
 
 
 def geometry_of(offsets_m: Floats, line_of_sight: Any, normal: Floats) -> Floats:
-    """A `Geometry` as one array, from each sensor's (x, y, z) less the AP's."""
+    """Return the fields of a `Geometry` as one array, from the AP-to-sensor vectors."""
     x, y, z = np.moveaxis(offsets_m, -1, 0)
     ground = np.hypot(x, y)
     azimuth = np.arctan2(y, x)
@@ -58,7 +63,10 @@ def geometry_of(offsets_m: Floats, line_of_sight: Any, normal: Floats) -> Floats
 
 
 class Channel(Part):
-    """The base of channels. A function with the signature of `__call__` is one too.
+    """The base class of small-scale fading models.
+
+    To write your own, subclass it and define `__call__`, or write a plain function with the same
+    arguments.
 
     Example:
         >>> def exponential(geometry, antennas):
@@ -69,26 +77,27 @@ class Channel(Part):
     """
 
     def __call__(self, geometry: Geometry, antennas: int) -> Shape:
-        """The line of sight m (L × n × N) and the scatter's covariance S (L × n × N × N).
+        """Return the line of sight m (L × n × N) and the scatter's covariance S (L × n × N × N).
 
-        They are those of links with β = 1, so ‖m‖² + tr(S) = N. None stands for no line of sight,
-        and for white scatter. The result must depend on nothing but `geometry` and the number of
-        `antennas`, since it is asked again when a sensor moves.
+        Both are normalised to β = 1, so that ‖m‖² + tr(S) = N. Return None for m if there is no
+        line of sight, and None for S if the antennas fade independently. The result must depend
+        only on `geometry` and the number of `antennas`, because it is computed again when a sensor
+        moves.
         """
         return self._delegate(geometry, antennas)
 
     def valid_ranges(self, antennas: int, carrier_hz: float | None) -> Ranges:
-        """Where the model holds, in the form of `Propagation.valid_ranges`.
+        """Return the ranges within which the model is valid, like `Propagation.valid_ranges`.
 
         Args:
-            antennas: Of each AP.
-            carrier_hz: The propagation model's, or None if it has none.
+            antennas: The number of antennas at each AP.
+            carrier_hz: The propagation model's carrier frequency in Hz, or None if it has none.
         """
         return {}
 
 
 def _plane_waves(antennas: int, carrier_hz: float | None) -> Ranges:
-    """The distances at which a wave arrives flat along the array."""
+    """Return the range of distances at which the wavefront is nearly plane across the array."""
     if carrier_hz is None:
         return {}
     wavelength_m = LIGHT_M_PER_S / carrier_hz
@@ -97,7 +106,7 @@ def _plane_waves(antennas: int, carrier_hz: float | None) -> Ranges:
 
 
 class Rayleigh(Channel):
-    """The paper's channel: m = 0 and S = I.
+    """Independent Rayleigh fading at every antenna, as in the paper: m = 0 and S = I.
 
     Example:
         >>> Rayleigh()(Geometry(*np.zeros((5, 1, 1))), 4)
@@ -109,14 +118,16 @@ class Rayleigh(Channel):
 
 
 class LocalScattering(Channel):
-    """Correlated Rayleigh fading from scatterers round the sensor.
+    """Spatially correlated Rayleigh fading, caused by scatterers around the sensor.
 
-    As in Demir, Björnson and Sanguinetti's book, S is Hermitian and Toeplitz, with the first row
-    E[exp(jπn·sin(φ + δ)·cos(θ + ε))] for Gaussian δ and ε.
+    This is the local scattering model of Demir, Björnson and Sanguinetti, "Foundations of
+    User-Centric Cell-Free Massive MIMO". The covariance S is Hermitian and Toeplitz. Entry n of its
+    first row is E[exp(jπn·sin(φ + δ)·cos(θ + ε))], where φ and θ are the sensor's azimuth and
+    elevation, and δ and ε are Gaussian deviations from them.
 
     Args:
-        azimuth_spread_deg: The deviation of δ, in degrees.
-        elevation_spread_deg: The deviation of ε, in degrees.
+        azimuth_spread_deg: The standard deviation of δ, in degrees.
+        elevation_spread_deg: The standard deviation of ε, in degrees.
 
     Example:
         >>> link = Geometry(*np.radians([30, -15, 0, 0, 0]).reshape(5, 1, 1))
@@ -141,7 +152,7 @@ class LocalScattering(Channel):
         return _plane_waves(antennas, carrier_hz)
 
     def _first_rows(self, azimuth: Floats, elevation: Floats, antennas: int) -> Complexes:
-        """S's first row for each link, links × N.
+        """Return the first row of S for each link, links × N.
 
         With sin φ·cos θ = (sin(φ+θ) + sin(φ−θ))/2 and exp(jx·sin a) = Σ_m J_m(x)·exp(jma), entry n
         is Σ_m Σ_k J_m(πn/2)·J_k(πn/2)·exp(jm(φ−θ) + jk(φ+θ))·damping[m, k]. The damping is the mean
@@ -149,7 +160,7 @@ class LocalScattering(Channel):
         """
         from scipy.special import jv
 
-        most = int(np.pi * antennas / 2 + 8 * antennas ** (1 / 3) + 8)  # J_m is nil beyond it
+        most = int(np.pi * antennas / 2 + 8 * antennas ** (1 / 3) + 8)  # J_m ≈ 0 beyond it
         orders = np.arange(-most, most + 1)
         azimuth_part = np.radians(self.azimuth_spread_deg) * (orders[:, None] + orders)
         elevation_part = np.radians(self.elevation_spread_deg) * (orders[:, None] - orders)
@@ -162,22 +173,24 @@ class LocalScattering(Channel):
             plus = np.exp(1j * np.outer(orders, azimuth[links] + elevation[links]))
             minus = np.exp(1j * np.outer(orders, azimuth[links] - elevation[links]))
             for n in range(1, antennas):
-                # The weights are real, so a real product does for both parts, at half the cost.
+                # The weights are real, so a real matrix product gives both parts at half the cost.
                 summed = (damping * np.outer(bessel[n], bessel[n])) @ plus.view(float)
                 row[links, n] = np.einsum("mk,mk->k", summed.view(complex), minus)
         return row
 
 
 class Rician(Channel):
-    """A line of sight that holds the share κ/(1 + κ) of the power, on the links that have one.
+    """Rician fading, in which a line of sight carries the share κ/(1 + κ) of a link's power.
 
-    The defaults are those of Demir and Björnson's code for wirelessly powered cell-free networks.
+    Each link that has a line of sight draws its Rician factor κ from a log-normal distribution. The
+    other links have κ = 0. The defaults are those of the code of Demir and Björnson, "Joint Power
+    Control and LSFD for Wireless-Powered Cell-Free Massive MIMO".
 
     Args:
         factor_db: The mean of κ, in dB.
-        factor_spread_db: Its deviation from link to link, in dB.
-        scatter: The channel of the rest: "rayleigh", "local-scattering" or a `Channel` with no line
-            of sight.
+        factor_spread_db: The standard deviation of κ from link to link, in dB.
+        scatter: The model of the scattered part: "rayleigh", "local-scattering", or a `Channel`
+            that has no line of sight.
 
     Example:
         >>> los, _ = Rician(factor_db=0, factor_spread_db=0)(Geometry(*np.ones((5, 1, 1))), 4)
@@ -194,6 +207,7 @@ class Rician(Channel):
     def __call__(self, geometry: Geometry, antennas: int) -> Shape:
         factor_db = self.factor_db + self.factor_spread_db * geometry.normal
         kappa = geometry.line_of_sight * 10 ** (factor_db / 10)
+        # The array response of a half-wavelength line is exp(−jπn·sin φ·cos θ) at antenna n.
         phase_step = np.pi * np.sin(geometry.azimuth_rad) * np.cos(geometry.elevation_rad)
         steering = np.exp(-1j * phase_step[..., None] * np.arange(antennas))
         los = np.sqrt(kappa / (1 + kappa))[..., None] * steering
@@ -206,7 +220,7 @@ class Rician(Channel):
         ranges = _plane_waves(antennas, carrier_hz)
         scatter = resolve(self.scatter, Channel, NAMED)
         for quantity, (least, most) in scatter.valid_ranges(antennas, carrier_hz).items():
-            # A setting is the scatter's own, and not this model's.
+            # A range on a setting refers to the scatter model, so its key gets that prefix.
             key = f"scatter.{quantity}" if hasattr(scatter, quantity) else quantity
             own_least, own_most = ranges.get(key, (least, most))
             ranges[key] = (max(least, own_least), min(most, own_most))
@@ -217,7 +231,7 @@ NAMED = {"rayleigh": Rayleigh, "local-scattering": LocalScattering, "rician": Ri
 
 
 def shape_of(channel: Any, geometry: Floats, antennas: int) -> Shape:
-    """What a channel makes of a stored geometry, held to its contract."""
+    """Return a channel model's m and S for a stored geometry, after checking them."""
     with one_thread():
         los, scatter = resolve(channel, Channel, NAMED)(Geometry(*geometry), antennas)
     los_shape = (*geometry.shape[1:], antennas)
@@ -233,7 +247,7 @@ def shape_of(channel: Any, geometry: Floats, antennas: int) -> Shape:
 
 
 def unit_shapes(gains: Floats, los: Complexes | None, covariance: Complexes | None) -> Shape:
-    """A site's own line of sight and covariance, as those of links with β = 1."""
+    """Return a site's line of sight and covariance, normalised to β = 1."""
     scale = divide(1.0, gains)[..., None]
     if covariance is not None:
         blocked = (gains == 0)[..., None, None] * np.eye(covariance.shape[-1])
@@ -242,7 +256,7 @@ def unit_shapes(gains: Floats, los: Complexes | None, covariance: Complexes | No
 
 
 def check_shape(source: str, los: Any, scatter: Any, tolerance: float) -> None:
-    """Require S to be a covariance, and ‖m‖² + tr(S) = N, of links with β = 1."""
+    """Raise `InputError` unless S is a covariance matrix and ‖m‖² + tr(S) = N on every link."""
     direct = 0.0 if los is None else np.mean(np.abs(los) ** 2, axis=-1)
     if scatter is None:
         total = np.maximum(direct, 1.0)  # white scatter takes what is left

@@ -1,8 +1,12 @@
-"""The loss of the walls that each link crosses.
+"""The total loss of the walls that each link crosses.
 
-Seen from an AP, a wall covers an interval of bearings. So the sensors are sorted by their bearing,
-and each wall is tested only against those in its interval. A link through a wall's end belongs to
-no interval. It is charged at that joint, once, for the strongest wall that meets there.
+Seen from an AP, a wall covers an interval of bearings. The sensors are therefore sorted by their
+bearing, and each wall is tested only against the sensors in its interval. A link that passes
+exactly through a joint, where walls end or meet, belongs to no interval. It gets the loss of the
+strongest wall at that joint, once.
+
+A wall is either thin, which is a single line, or a solid body, which is the area between two drawn
+faces.
 """
 
 import functools
@@ -14,23 +18,23 @@ from netsim._support.arrays import Bools, Floats, Ints
 from netsim._support.kernels import kernel
 from netsim.deployment.faces import lines_of, with_bodies
 
-_JOINED_M = 1e-4  # ends that are so near each other meet
-_ON_M = 1e-6  # a node that is so near a wall stands on it, and so does a link near a joint
+_JOINED_M = 1e-4  # two ends within this distance are one joint
+_ON_M = 1e-6  # within this distance, a node is on a wall and a link passes through a joint
 
 
 class Crossings:
-    """Walls in the form in which links are tested against them.
+    """A floor's walls, cut at their joints and indexed for testing links against them.
 
     Args:
-        segments: What `Walls.segments` returns.
-        thickness_m: As in `Walls`.
+        segments: The array that `Walls.segments` returns.
+        thickness_m: The greatest distance between the two faces of one wall, in metres.
     """
 
     def __init__(self, segments: Floats, thickness_m: float) -> None:
         segments, bounds_body = with_bodies(segments, thickness_m)
         self._joints_m, ends, source = _joined(segments)
         walls = np.column_stack([segments[source, 4:6], bounds_body[source]])
-        # Which way a thin wall runs does not matter, so that one drawn twice is recognised.
+        # Sort the ends of thin walls, so that one drawn twice in either direction is recognised.
         self._ends = np.where(bounds_body[source, None], ends, np.sort(ends, axis=1))
         self._walls = np.column_stack([_added_db(self._ends, walls), walls])
         order = np.argsort(self._ends.ravel(), kind="stable")
@@ -39,13 +43,13 @@ class Crossings:
         self._first_meeting = np.searchsorted(self._ends.ravel()[order], joints)
 
     def loss_db(self, points_m: Floats, aps_m: Floats) -> Floats:
-        """The walls' loss (n × L) between n points and L APs, which are rows of x, y and z."""
+        """Return the walls' loss in dB (n × L) between n points and L APs, given as x, y, z."""
         loss_db = np.zeros((len(aps_m), len(points_m)))
         for ap, ap_m in enumerate(aps_m):
             offsets_m = points_m - ap_m
             bearing = np.arctan2(offsets_m[:, 1], offsets_m[:, 0])
             order = np.argsort(bearing)
-            # Three turns, so that an interval across ±π is one run of sensors too.
+            # Repeat the bearings over three turns, so that an interval across ±π is one slice.
             turns = (bearing[order] + 2 * np.pi * np.array([[-1], [0], [1]])).ravel()
             tripled_db = np.zeros(len(turns))
             _add_losses(
@@ -64,7 +68,10 @@ class Crossings:
 
 
 def crossings_of(segments: Floats, thickness_m: float | None) -> Crossings | None:
-    """The `Crossings` of these walls, which a sweep's runs share; None if there are no walls."""
+    """Return the `Crossings` of these walls, or None if there are no walls.
+
+    The result is cached, so that the runs of a sweep share it.
+    """
     return _remembered(segments.tobytes(), thickness_m or 0.0) if len(segments) else None
 
 
@@ -74,7 +81,7 @@ def _remembered(segments: bytes, thickness_m: float) -> Crossings:
 
 
 def _joined(segments: Floats) -> tuple[Floats, Ints, Ints]:
-    """Cut each segment wherever another ends on it.
+    """Cut each segment into pieces wherever another segment ends on it.
 
     Returns:
         The joints' x and y, each piece's two joints, and the segment that each piece is from.
@@ -99,7 +106,10 @@ def _joined(segments: Floats) -> tuple[Floats, Ints, Ints]:
 
 
 def _added_db(ends: Ints, walls: Floats) -> Floats:
-    """What each wall adds to the higher ones in its place, so that only the strongest counts."""
+    """Return the loss that each wall adds to the taller walls between the same two joints.
+
+    These increments sum to the loss of the strongest wall that a link crosses there.
+    """
     added_db = np.zeros(len(ends))
     so_far_db: dict[tuple[int, ...], float] = {}
     for wall in np.argsort(-walls[:, 1], kind="stable"):
@@ -122,9 +132,10 @@ def _add_losses(
     first_meeting: Ints,
     loss_db: Floats,
 ) -> None:
-    """Add the walls' losses for one AP, which stands at the origin of `offsets_m` and `joints_m`.
+    """Add the walls' losses to `loss_db` for one AP, the origin of `offsets_m` and `joints_m`.
 
-    A row of `walls` is what it adds in dB, its own loss, its height, and whether it bounds a body.
+    A row of `walls` holds the wall's increment from `_added_db`, its own loss in dB, its height in
+    metres, and whether it bounds a solid body.
     """
     sensors = len(bearings) // 3
     away_m = np.hypot(joints_m[:, 0], joints_m[:, 1])
@@ -139,8 +150,9 @@ def _add_losses(
         start = ends[wall, 0]
         end = ends[wall, 1]
         is_body = walls[wall, 3] > 0
+        # The cross product of the two ends is twice the signed area of their triangle with the AP.
         area = joints_m[start, 0] * joints_m[end, 1] - joints_m[start, 1] * joints_m[end, 0]
-        if area < 0 and not is_body:  # a body is charged only where a link leaves it
+        if area < 0 and not is_body:  # a body's loss counts only where a link leaves it
             start = ends[wall, 1]
             end = ends[wall, 0]
             area = -area
@@ -165,6 +177,7 @@ def _add_losses(
             crosses = (reach > least) & (area * z[k] < headroom_m * reach)
             lost_db[k] += added_db if crosses else 0.0
 
+    # A link through a joint gets the loss of the strongest wall that meets there.
     for joint in range(len(joints_m)):
         for k in range(before[joint], after[joint]):
             ground_m = np.hypot(offsets_m[0, k], offsets_m[1, k])

@@ -1,6 +1,6 @@
-"""What the APs may radiate: their EIRP, a bound on people's exposure, and the limits on both.
+"""The APs' equivalent isotropically radiated power (EIRP), people's exposure, and their limits.
 
-The functions take plain arrays, so they serve for any set of APs, and not only for a run's.
+The functions take plain arrays, so they work for any set of APs, and not only for those of a run.
 """
 
 from functools import partial
@@ -17,7 +17,7 @@ HEAD_HEIGHT_M = 1.8
 NEAREST_BODY_M = 0.2  # the distance that the makers of fixed radios usually require
 _DIPOLE_GAIN = 1.64  # EIRP over ERP
 _ISOTROPIC = Isotropic()
-_MOST_LINKS = 1_000_000  # between the APs and one kind of starting point of the search
+_MOST_LINKS = 1_000_000  # the most pairs of an AP and a starting point of one kind in the search
 _GRID_SIDE = 16
 _CLIMBERS = 4
 _MOST_STEPS = 60
@@ -25,17 +25,21 @@ _COMPASS = np.array([(x, y) for x in (0, -1, 1) for y in (0, -1, 1)])  # the fir
 
 
 class Limits(Params):
-    """The limits that a site must keep. A run warns of each one that it exceeds.
+    """Regulatory limits on what the APs radiate. A run warns of each one that it exceeds.
 
-    The names "us", "europe" and "europe-srd" stand for the usual values near 900 MHz. Those come
-    from secondary sources. They are for an estimate, and are no legal advice.
+    A scenario's `limits` may also be the name "us", "europe" or "europe-srd". These stand for the
+    usual limits near 900 MHz on RFID readers and short-range devices, with the FCC's or ICNIRP's
+    limit on public exposure. The values come from secondary sources. They are meant for an
+    estimate, and are not legal advice.
 
     Args:
-        eirp_w: The highest EIRP of an AP, in W. With None there is no limit, as for the next two.
-        exposure_w_per_m2: The highest power density at head height, in W/m², as a mean over time.
-        on_air_share: The highest share of the slots in which an AP radiates. It is `radio.duty`
-            that makes the APs keep it.
-        head_height_m: The height at which the exposure is taken, in metres.
+        eirp_w: The highest equivalent isotropically radiated power (EIRP) of an AP, in W, or None
+            for no limit.
+        exposure_w_per_m2: The highest time-averaged power density at head height, in W/m², or None
+            for no limit.
+        on_air_share: The highest share of the slots in which an AP radiates, or None for no limit.
+            Set `radio.duty` to make the APs keep it.
+        head_height_m: The height at which the exposure is evaluated, in metres.
 
     Example:
         >>> netsim.Scenario(limits="europe").limits.eirp_w
@@ -60,7 +64,7 @@ NAMED = {
 
 
 class Peak(NamedTuple):
-    """The highest power density on a floor, and the x and y of its place."""
+    """The highest power density on a floor, and the x and y at which it occurs."""
 
     w_per_m2: float
     position_m: Floats
@@ -76,9 +80,9 @@ def eirp_w(power_w: Any, antennas: int, antenna: Antenna = _ISOTROPIC) -> Any:
     """Return the EIRP in W of an AP that puts all its power into one beam along its boresight.
 
     Args:
-        power_w: The AP's total power in W, or an array with that of each AP.
-        antennas: N, the elements of its array, which is also the gain of the beam.
-        antenna: The element.
+        power_w: The AP's total power in W, or an array with the power of each AP.
+        antennas: The number of antennas N, which is also the gain of the beam.
+        antenna: The antenna element.
     """
     return power_w * antennas * _peak_gain(antenna)
 
@@ -95,20 +99,21 @@ def exposure_w_per_m2(
 ) -> Floats:
     """Return a bound on the mean power density in W/m², at head height above each of n points.
 
-    It is duty·(Σ_l √(EIRP_l / 4π) / d_l)², as if every AP beamed at the point and all arrived in
-    phase. Each EIRP is reduced by the element's pattern towards the point. Walls are left out,
-    which errs on the safe side, and so are reflections, which does not. A body can stand beside an
-    AP that is at or under head height, so such an AP counts as level with the point, with its full
-    gain. No distance counts as less than 0.2 m.
+    The bound is duty·(Σ_l √(EIRP_l / 4π) / d_l)², where d_l is the distance from AP l. It assumes
+    that every AP beams at the point, and that all beams arrive in phase. Each EIRP is reduced by
+    the element's pattern towards the point. Walls are ignored, which overstates the density.
+    Reflections are ignored too, which can understate it. A person can stand next to an AP that is
+    at or below head height, so such an AP counts as level with the point, with its full gain. No
+    distance counts as less than 0.2 m.
 
     Args:
         points_m: n rows that begin with x and y, in metres.
         aps_m: L rows of x, y and z, in metres.
-        ap_eirp_w: What `eirp_w` gives: one number, or one for each AP.
-        antenna: The APs' element.
-        head_height_m: In metres.
+        ap_eirp_w: The EIRP in W: one number, or one for each AP.
+        antenna: The APs' antenna element.
+        head_height_m: The height at which the density is evaluated, in metres.
         duty: The share of the time for which an AP may radiate.
-        floor: The hall's floor, which matters only if its opposite walls are joined.
+        floor: The hall's floor, which matters only if distances wrap around.
     """
     density = _Density(aps_m, ap_eirp_w, antenna, head_height_m, floor)
     return duty * density.at(np.asarray(points_m, dtype=float))
@@ -123,10 +128,11 @@ def peak_exposure(
     duty: float = 1.0,
     floor: Floor | None = None,
 ) -> Peak:
-    """Return the highest value of `exposure_w_per_m2`, whose arguments these are, and its place.
+    """Return the highest value of `exposure_w_per_m2` on the floor, and where it occurs.
 
-    With a `floor`, the search stays within the hall's rectangle. It tries the points under the
-    APs, those that they look at and a grid, and then climbs from the best of them.
+    The arguments are those of that function. The search starts from a grid, the points below the
+    APs and the points at which they aim, and then climbs from the best of these. With a `floor`, it
+    stays within the hall's rectangle.
     """
     density = _Density(aps_m, ap_eirp_w, antenna, head_height_m, floor)
     points_m = density.starting_points_m()
@@ -137,6 +143,7 @@ def peak_exposure(
     # The density has no detail that is finer than the distance to the nearest AP.
     detail_m = max(density.rise_m.min(), NEAREST_BODY_M)
     steps_m = np.full(len(places_m), detail_m / 2)
+    # Compass search: move to the best of the eight neighbours, or else shorten the step.
     for _ in range(_MOST_STEPS):
         tried_m = density.inside(places_m[:, None] + steps_m[:, None, None] * _COMPASS)
         values = density.at(tried_m.reshape(-1, 2)).reshape(len(places_m), -1)
@@ -149,7 +156,7 @@ def peak_exposure(
 
 
 def _peak_gain(antenna: Antenna) -> float:
-    is_known = type(antenna) in (Isotropic, Element3gpp)  # which saves a search of the pattern
+    is_known = type(antenna) in (Isotropic, Element3gpp)  # their peak is gain_dbi, so no search
     return 10 ** ((antenna.gain_dbi if is_known else antenna.peak_dbi) / 10)
 
 
@@ -190,7 +197,7 @@ class _Density:
         sides_m = np.linspace(under_m.min(axis=0), under_m.max(axis=0), _GRID_SIDE)
         grid_m = np.stack(np.meshgrid(*sides_m.T), axis=-1).reshape(-1, 2)
 
-        # Of very many APs, those that expose a head the most by themselves are tried.
+        # With very many APs, try only those that cause the highest exposure on their own.
         alone = self._at_1_m / np.maximum(self.rise_m, NEAREST_BODY_M)
         tried = np.argsort(-alone, kind="stable")[: max(_MOST_LINKS // len(under_m), _CLIMBERS)]
         points_m = [grid_m, under_m[tried]]

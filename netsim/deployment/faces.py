@@ -1,6 +1,7 @@
-"""Walls that are drawn as two faces, and the solid bodies that those faces bound.
+"""Recognising walls that are drawn as two parallel faces, so that each counts once.
 
-A segment is a row of x1, y1, x2 and y2 in metres, the loss in dB, the height and the material.
+The area between two such faces is a solid body. A segment is a row of x1, y1, x2 and y2 in metres,
+the loss in dB, the height in metres and the index of the material.
 """
 
 import numpy as np
@@ -15,14 +16,15 @@ _MITRED = {"join_style": "mitre", "cap_style": "square", "mitre_limit": 50}
 
 
 def lines_of(segments: Floats) -> np.ndarray:
+    """Return the segments as shapely lines."""
     return shapely.linestrings(segments[:, :4].reshape(-1, 2, 2))
 
 
 def with_bodies(segments: Floats, thickness_m: float) -> tuple[Floats, Bools]:
-    """Replace paired faces by the boundaries of the walls between them.
+    """Replace each pair of faces by the boundary of the solid body between them.
 
     Returns:
-        The new segments, and which of them bound a body. Those have the body on their left.
+        The new segments, and which of them bound a body. Such a segment has the body on its left.
     """
     is_face = _are_faces(segments, thickness_m)
     if not is_face.any():
@@ -51,13 +53,13 @@ def _parts(bodies: shapely.Geometry) -> np.ndarray:
 
 
 def ends_of(lines: np.ndarray) -> Floats:
-    """The x1, y1, x2 and y2 of every straight piece of these lines."""
+    """Return the x1, y1, x2 and y2 of every straight piece of these lines."""
     points, line = shapely.get_coordinates(lines, return_index=True)
     return np.column_stack([points[:-1], points[1:]])[line[:-1] == line[1:]]
 
 
 def _closed(faces: np.ndarray, thickness_m: float) -> shapely.Geometry:
-    """The gaps between faces, by a morphological closing, in which a line on its own vanishes."""
+    """Return the area between the faces, by a morphological closing that drops single lines."""
     if not len(faces):
         return shapely.Polygon()
     reach_m = thickness_m / 2 + _THINNEST_M
@@ -68,7 +70,7 @@ def _closed(faces: np.ndarray, thickness_m: float) -> shapely.Geometry:
 
 
 def _are_faces(segments: Floats, thickness_m: float) -> Bools:
-    """Which segments run beside a parallel one of their own kind, within a wall's thickness."""
+    """Return which segments have a parallel one of the same kind within `thickness_m`."""
     is_face = np.zeros(len(segments), dtype=bool)
     if thickness_m <= 0:
         return is_face
@@ -95,7 +97,7 @@ def _are_faces(segments: Floats, thickness_m: float) -> Bools:
 
 
 def doubt_faces(segments: Floats, thickness_m: float) -> str | None:
-    """The warning about a table of walls in which many seem to be faces."""
+    """Return a warning if a third or more of a table's walls look like faces, or else None."""
     faces = _are_faces(segments, thickness_m).sum()
     if faces < len(segments) / 3:
         return None

@@ -1,4 +1,4 @@
-"""A hall's floor: distances on it, where its opposite walls may be joined, and what is inside."""
+"""A hall's floor: horizontal distances, with or without wrap-around, and its boundary."""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -12,15 +12,17 @@ from netsim.units import ROUND_OFF
 if TYPE_CHECKING:
     from netsim.deployment.areas import Area
 
-BLOCK_LINKS = 50_000  # computed at a time: larger arrays are faulted in anew, which is slower
+BLOCK_LINKS = 50_000  # links computed at a time; larger arrays are slower to allocate
 
 
 class Floor(NamedTuple):
-    """A rectangle with its corner at (0, 0). Points are rows of x, y and perhaps z, in metres.
+    """A rectangle with its corner at (0, 0). Points are rows of x, y and optionally z, in metres.
 
     Attributes:
+        size_m: The width and the depth.
+        wrap: Whether opposite sides are joined, so that distances wrap around.
         outline: The part of the rectangle that is floor, or None if all of it is.
-        zones: The areas to which some sensors are confined, by sensor.
+        zones: The area of each sensor that is confined to a zone, by the sensor's id.
     """
 
     size_m: tuple[float, float]
@@ -29,13 +31,13 @@ class Floor(NamedTuple):
     zones: "Mapping[int, Area]" = {}
 
     def shortest_m(self, offsets_m: Floats) -> Floats:
-        """Offsets in x and y, taken the shortest way."""
+        """Return offsets in x and y, wrapped around the floor where that is shorter."""
         if not self.wrap:
             return offsets_m
         return offsets_m - np.round(offsets_m / self.size_m) * self.size_m
 
     def ground_m(self, rows: Floats, columns: Floats) -> Floats:
-        """The distance along the floor from each point of `rows` to each of `columns`."""
+        """Return the horizontal distance from each point of `rows` to each of `columns`."""
         squares: Any = 0.0
         for axis, side_m in enumerate(self.size_m):
             gap_m = np.abs(rows[:, axis, None] - columns[:, axis])
@@ -45,6 +47,7 @@ class Floor(NamedTuple):
         return np.sqrt(squares)
 
     def check_inside(self, what: str, points: Floats, ids: Ints | None = None) -> None:
+        """Raise `InputError` if a point is outside the rectangle or the outline."""
         most_m = np.multiply(self.size_m, 1 + ROUND_OFF)
         outside = ((points[:, :2] < 0) | (points[:, :2] > most_m)).any(axis=1)
         if outside.any():
@@ -57,7 +60,7 @@ class Floor(NamedTuple):
                 raise outside_error(what, points, outside, self.outline.name, ids)
 
     def check_legs(self, sensors: Ints, starts: Floats, ends: Floats) -> None:
-        """Require straight legs, between rows of time, x and y, to stay within the outline."""
+        """Raise `InputError` if a straight leg leaves the outline. Its ends are time, x and y."""
         if self.outline is None:
             return
         leaves = ~self.outline.covers_legs(starts[:, 1:3], ends[:, 1:3])
@@ -73,20 +76,20 @@ class Floor(NamedTuple):
 
 
 class FloorSize(tuple[float, float]):
-    """A hall's width and depth, as a mobility model is given them, with the floor itself."""
+    """The (width, depth) tuple that a mobility model is given, which also carries the `Floor`."""
 
     floor: Floor
 
 
 def floor_within(size_m: tuple[float, float]) -> Floor:
-    """The floor that a mobility model's `size_m` stands for."""
+    """Return the floor that belongs to a mobility model's `size_m`."""
     return size_m.floor if isinstance(size_m, FloorSize) else Floor(size_m, wrap=False)
 
 
 def outside_error(
     what: str, points: Floats, outside: Any, where: str, ids: Ints | None = None
 ) -> InputError:
-    """The error about the first of the points that is marked as `outside`."""
+    """Return an error that names the first of the points that `outside` marks."""
     row = outside.argmax()
     x_m, y_m = points[row, :2]
     node = row if ids is None else ids[row]
@@ -94,6 +97,6 @@ def outside_error(
 
 
 def in_blocks(sensors: int, aps: int) -> list[slice]:
-    """So many sensors, cut into runs whose links take little memory."""
+    """Return slices that split the sensors into blocks of at most about `BLOCK_LINKS` links."""
     size = max(BLOCK_LINKS // aps, 1)
     return [slice(first, first + size) for first in range(0, sensors, size)]

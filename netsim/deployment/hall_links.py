@@ -1,4 +1,4 @@
-"""The links of one drawn hall, wherever its sensors stand or go."""
+"""The link budget of a hall, for sensors at their first positions and wherever they move."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -20,12 +20,12 @@ from netsim.deployment.site import Site
 if TYPE_CHECKING:
     from netsim.deployment.crossings import Crossings
 
-_LINKS_AT_ONCE = 4_000_000  # of several seeds, whose random numbers are drawn together
+_LINKS_AT_ONCE = 4_000_000  # the most links, over several seeds, that are drawn together
 
 
 @dataclass(frozen=True, eq=False)
 class LinkBudget:
-    """What lies between a hall's APs and any point of its floor."""
+    """The losses and antenna gains between a hall's APs and any point on its floor."""
 
     floor: Floor
     model: Propagation
@@ -35,13 +35,13 @@ class LinkBudget:
     extra_loss_db: float
 
     def offsets_m(self, points_m: Floats) -> Floats:
-        """From each AP to each point, n × L × 3."""
+        """Return the vector from each AP to each point, n × L × 3."""
         offsets_m = points_m[:, None] - self.aps_m
         offsets_m[..., :2] = self.floor.shortest_m(offsets_m[..., :2])
         return offsets_m
 
     def fixed_loss_db(self, points_m: Floats) -> Floats:
-        """What no seed changes: the walls and the extra loss, less the antenna's gain, n × L."""
+        """Return the loss that no seed changes, n × L: walls plus extra loss minus antenna gain."""
         size = (len(points_m), len(self.aps_m))
         is_flat = type(self.antenna) is Isotropic
         everywhere_db = self.extra_loss_db - (self.antenna.gain_dbi if is_flat else 0.0)
@@ -57,9 +57,9 @@ class LinkBudget:
     def gains(
         self, points_m: Floats, fixed_loss_db: Floats, shadowing: Shadowing, links: Any
     ) -> tuple[Floats, np.ndarray]:
-        """The gains (n × L) at these points, and which links have a line of sight.
+        """Return the linear gains (n × L) at these points, and which links have a line of sight.
 
-        `links` is the index that picks these links' numbers from the arrays of `shadowing`.
+        `links` is the index that picks these links' random numbers from the arrays of `shadowing`.
         """
         # Copies, so that a user's model cannot move a node by writing to its arguments.
         aps_m = self.aps_m.copy()
@@ -104,13 +104,17 @@ class LinkBudget:
 
 @dataclass(frozen=True, eq=False)
 class DrawnHall:
-    """All that fixes a hall's links. It holds no random numbers, since most runs move nobody."""
+    """Everything that determines a hall's links for one seed.
+
+    It does not keep the links' random numbers, because only a run with moving sensors needs them
+    again.
+    """
 
     budget: LinkBudget
     sensors_m: Floats  # K × 3
     seed: int
-    by_position: bool  # whether the links' random numbers go by positions, and not by ids
-    with_geometry: bool  # for a channel that needs angles
+    by_position: bool  # whether the links' random numbers are keyed by position or by id
+    with_geometry: bool  # whether the channel model needs the links' angles
 
     def site(self) -> Site:
         everyone = np.arange(len(self.sensors_m))
@@ -144,7 +148,7 @@ class DrawnHall:
 
 
 class HallMover:
-    """A hall's `Mover`: one run's random numbers, and the links that follow from them."""
+    """A hall's `Mover`, which holds one run's random numbers and computes links from them."""
 
     def __init__(self, hall: DrawnHall) -> None:
         self._budget = hall.budget

@@ -1,4 +1,4 @@
-"""Halls: positions from layouts, and gains from a propagation model, walls and antennas."""
+"""Halls, which place the nodes by layouts and compute gains from path loss, walls and antennas."""
 
 import dataclasses
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -36,10 +36,12 @@ from netsim.parameters.shortcuts import holds
 if TYPE_CHECKING:
     from netsim.deployment.areas import Area
 
-_MARGIN_M = 1.0  # by which an outline that follows the outer faces of walls may exceed the hall
+_MARGIN_M = 1.0  # an outline along the outer faces of walls may exceed the hall by this much
 
 
 class _Floor(Deployment, FromFiles):
+    """The settings and methods that `Hall` and `SquareHall` share."""
+
     access_points: int | None = whole(None)
     sensors: int | None = whole(None)
     ap_layout: layouts.Layout = part(layouts.Grid(), named=layouts.NAMED)
@@ -60,7 +62,7 @@ class _Floor(Deployment, FromFiles):
 
     @property
     def size_m(self) -> tuple[float, float]:
-        """The width along x and the depth along y, in metres."""
+        """The hall's width along x and its depth along y, in metres."""
         raise NotImplementedError
 
     @property
@@ -170,15 +172,17 @@ class _Floor(Deployment, FromFiles):
     def draw_gains(
         self, seeds: Iterable[int], ap_positions_m: Any, sensor_positions_m: Any
     ) -> Iterator[Floats]:
-        """Yield the linear gains (L × K) between any positions in this hall, once for each seed.
+        """Yield the linear gains (L × K) between given positions in this hall, once for each seed.
 
-        Each draw is what `build` gives if these positions are listed, and a link has the same
-        gain whichever others are drawn with it. The walls and the antennas are computed only once.
+        Each draw equals what `build` gives if these positions are listed. A link's gain does not
+        depend on which other links are drawn with it. The losses of the walls and the gains of the
+        antennas are computed only once.
 
         Args:
             seeds: The seeds, each of which gives independent shadowing and lines of sight.
-            ap_positions_m: L rows of x, y and perhaps z in metres, in any form that `Listed` takes.
-            sensor_positions_m: K such rows.
+            ap_positions_m: L rows of x, y and optionally z in metres, in any form that `Listed`
+                accepts.
+            sensor_positions_m: K rows for the sensors, in the same form.
         """
         ends_m = []
         for what, given, height_m in (
@@ -250,7 +254,7 @@ def _with_height(points_m: Floats, height_m: float) -> Floats:
 
 
 def shadows_by_position(deployment: Deployment) -> bool:
-    """Whether the links' random numbers go by their ends' positions, and not by their ids."""
+    """Return whether the links' random numbers are keyed by positions rather than by ids."""
     if not isinstance(deployment, _Floor):
         return False
     if deployment.shadowing_by is not None:
@@ -260,7 +264,7 @@ def shadows_by_position(deployment: Deployment) -> bool:
 
 
 def floor_and_model(deployment: Deployment) -> tuple[Floor | None, Propagation | None]:
-    """A hall's floor and its propagation model. Another deployment may have neither."""
+    """Return a deployment's floor and its propagation model, or None for each that it lacks."""
     if isinstance(deployment, _Floor):
         return deployment._floor_and_model
     model = getattr(deployment, "propagation", None)
@@ -268,32 +272,42 @@ def floor_and_model(deployment: Deployment) -> tuple[Floor | None, Propagation |
 
 
 class Hall(_Floor):
-    """A hall within a rectangle whose corner is at (0, 0).
+    """A rectangular hall, in which layouts place the nodes and a path-loss model gives the gains.
+
+    One corner of the hall is at (0, 0). Walls, an outline and zones turn it into a building; see
+    docs/reference/buildings.md. The default numbers and heights of the nodes, and the default path
+    loss, are the paper's.
 
     Args:
-        width_m: Along x, in metres.
-        depth_m: Along y, in metres.
-        access_points: How many; by default those that `ap_layout` lists, or 100.
-        sensors: How many; by default those that `sensor_layout` lists, or 200.
-        ap_layout: "grid", "uniform", "clusters", a `Listed`, or a function (count, width_m,
-            depth_m, rng).
-        sensor_layout: The same for the sensors.
-        ap_height_m: In metres, where the layout gives no z.
-        sensor_height_m: The same for the sensors.
-        wrap: Whether opposite walls are joined, so that the hall has no edge.
-        propagation: A name, a `Propagation`, or a function from distances in metres to losses in
-            dB.
-        walls: The walls and racks: a `Walls`, or the file, frame or rows to make one of. Their
-            losses add to the propagation's.
-        wall_db: The loss in dB of each material or layer of the walls, as a dict.
-        outline_m: The floor's corners in metres, if it is not the whole rectangle: rows of x and
-            y, a table, or a drawing's layer as in "plan.dxf:OUTLINE". All nodes stay within it.
+        width_m: The hall's extent along x, in metres.
+        depth_m: The hall's extent along y, in metres.
+        access_points: The number of APs. By default it is the number that `ap_layout` lists, or
+            else 100.
+        sensors: The number of sensors. By default it is the number that `sensor_layout` lists, or
+            else 200.
+        ap_layout: How the APs are placed: "grid", "uniform", "clusters", a `Listed`, or a function
+            `(count, width_m, depth_m, rng)` that returns the positions.
+        sensor_layout: How the sensors are placed, with the same choices as `ap_layout`.
+        ap_height_m: The APs' height in metres, unless the layout gives a z coordinate.
+        sensor_height_m: The sensors' height in metres, unless the layout gives a z coordinate.
+        wrap: Whether distances wrap around from each side to the opposite one, which removes edge
+            effects.
+        propagation: The path-loss model: its name, a `Propagation`, or a function from distances in
+            metres to losses in dB.
+        walls: The walls and racks, as a `Walls` or as the file, DataFrame or rows to read them
+            from. Their losses add to the path loss.
+        wall_db: A dict with the loss in dB of each material or layer of the walls.
+        outline_m: The floor's corners in metres, if it is not the whole rectangle. They may be rows
+            of x and y, a table, or a drawing's layer as in "plan.dxf:OUTLINE". All nodes stay
+            within the outline.
         zones: A `Zone` for each group of sensors that has its own part of the floor.
-        ap_antenna: "isotropic", "3gpp", an `Antenna`, or the function of a `Pattern`.
-        extra_loss_db: A loss in dB on every link, as for cables, polarisation or a margin.
+        ap_antenna: The APs' antenna element: "isotropic", "3gpp", an `Antenna`, or the function of
+            a `Pattern`.
+        extra_loss_db: A loss in dB that is added to every link, for cables, polarisation or a
+            margin.
         shadowing_by: With "position", a link's shadowing and line of sight depend only on the seed
-            and on where its two ends are. With "id" they are drawn in the order of the nodes. By
-            default it is "position" if either layout is a `Listed`.
+            and on the positions of its two ends. With "id" they are drawn in the order of the
+            nodes. By default it is "position" if either layout is a `Listed`, and otherwise "id".
 
     Example:
         >>> hall = Hall(width_m=30, depth_m=20, access_points=2, sensors=10, propagation="inh")
@@ -310,14 +324,18 @@ class Hall(_Floor):
 
 
 class SquareHall(_Floor):
-    """The paper's hall: square, and wrapped round so that it has no edge.
+    """A square hall whose distances wrap around, so that it has no edge effects.
+
+    With its defaults it is the paper's hall of 50 m × 50 m, with 100 APs and 200 sensors.
 
     Args:
-        side_m: In metres.
-        access_points, sensors, ap_layout, sensor_layout: As in `Hall`.
-        ap_height_m, sensor_height_m, wrap, propagation: Likewise.
-        walls, wall_db, outline_m: Likewise, but only with `wrap=False`.
-        zones, ap_antenna, extra_loss_db, shadowing_by: Likewise.
+        side_m: The length of each side, in metres.
+        access_points, sensors, ap_layout, sensor_layout: The numbers of the nodes and how they are
+            placed, as in `Hall`.
+        ap_height_m, sensor_height_m: The nodes' heights in metres, as in `Hall`.
+        propagation, ap_antenna, extra_loss_db, shadowing_by, zones: As in `Hall`.
+        wrap: Whether distances wrap around. Here it is true by default.
+        walls, wall_db, outline_m: As in `Hall`. Walls and an outline need `wrap=False`.
 
     Example:
         >>> SquareHall(side_m=50).shape

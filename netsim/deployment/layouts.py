@@ -1,6 +1,7 @@
-"""Where nodes stand.
+"""Layouts, which place APs or sensors on a hall's floor.
 
-A layout is any function (count, width_m, depth_m, rng) → count × 2 or count × 3 metres.
+A layout is any function `(count, width_m, depth_m, rng)` that returns `count` rows of x, y and
+optionally z, in metres.
 """
 
 import dataclasses
@@ -14,21 +15,25 @@ from netsim.files.notes import FromFiles
 from netsim.parameters.fields import Params, real, whole
 
 Layout = Callable[[int, float, float, np.random.Generator], Floats]
-_TINY_SHARE = 0.02  # of a hall's sides; kilometres taken for metres fill 0.001
+# Positions within this share of a hall's sides are suspect. Kilometres read as metres fill 0.001.
+_TINY_SHARE = 0.02
 
 
 class Grid(Params):
-    """Cell centres of the most nearly square grid. Its rows may differ by one node.
+    """A layout that puts the nodes at the cell centres of a grid with nearly square cells.
 
-    >>> netsim.deployment.Grid()(2, 20, 10, None).tolist()
-    [[5.0, 5.0], [15.0, 5.0]]
+    If the nodes do not divide into equal rows, the rows differ by one node.
+
+    Example:
+        >>> netsim.deployment.Grid()(2, 20, 10, None).tolist()
+        [[5.0, 5.0], [15.0, 5.0]]
     """
 
     def __call__(
         self, count: int, width_m: float, depth_m: float, rng: np.random.Generator
     ) -> Floats:
         ideal = (count * depth_m / width_m) ** 0.5  # the rows that would make the cells square
-        # Rows of equal length are better, while a cell's sides differ by no more than twice.
+        # Prefer rows of equal length, as long as no cell is over twice as long as it is wide.
         even = [n for n in range(1, count + 1) if count % n == 0 and 0.7 <= n / ideal <= 1.43]
         nearest = min(max(round(ideal), 1), count)
         rows = min(even, key=lambda n: abs(n - ideal), default=nearest)
@@ -40,10 +45,11 @@ class Grid(Params):
 
 
 class Uniform(Params):
-    """Independent and uniform over the floor.
+    """A layout that places each node independently and uniformly on the floor.
 
-    >>> Uniform()(2, 20, 10, np.random.default_rng(1)).round(1).tolist()
-    [[10.2, 9.5], [2.9, 9.5]]
+    Example:
+        >>> Uniform()(2, 20, 10, np.random.default_rng(1)).round(1).tolist()
+        [[10.2, 9.5], [2.9, 9.5]]
     """
 
     def __call__(
@@ -53,14 +59,18 @@ class Uniform(Params):
 
 
 class Clusters(Params):
-    """Gaussian clouds of equal size round uniform centres, reflected at the walls.
+    """A layout that places the nodes in Gaussian clusters of equal size.
+
+    The clusters' centres are uniform on the floor. A node that falls beyond a side of the hall is
+    reflected back inside.
 
     Args:
-        clusters: The number of clouds.
-        spread_m: A cloud's standard deviation along each axis, in metres.
+        clusters: The number of clusters.
+        spread_m: A cluster's standard deviation along each axis, in metres.
 
-    >>> Clusters(clusters=2, spread_m=0.1)(4, 20, 10, np.random.default_rng(1)).round().tolist()
-    [[10.0, 10.0], [3.0, 10.0], [10.0, 10.0], [3.0, 10.0]]
+    Example:
+        >>> Clusters(clusters=2, spread_m=0.1)(4, 20, 10, np.random.default_rng(1)).round().tolist()
+        [[10.0, 10.0], [3.0, 10.0], [10.0, 10.0], [3.0, 10.0]]
     """
 
     clusters: int = whole(5)
@@ -77,14 +87,16 @@ class Clusters(Params):
 
 
 class Listed(FromFiles):
-    """Given positions, which also fix the number of nodes.
+    """A layout with given positions, which also fix the number of nodes.
 
     Args:
         positions_m: A row of x, y and optionally z for each node, in metres from the hall's corner,
-            or x + iy: an array, a DataFrame or a file's name, as docs/reference/files.md describes.
+            or a complex number x + iy for each node. It may be an array, a DataFrame or a file's
+            name; docs/reference/files.md describes the formats.
 
-    >>> netsim.deployment.Listed([3 + 4j, 10 + 2j]).positions_m.tolist()
-    [[3.0, 4.0], [10.0, 2.0]]
+    Example:
+        >>> netsim.deployment.Listed([3 + 4j, 10 + 2j]).positions_m.tolist()
+        [[3.0, 4.0], [10.0, 2.0]]
     """
 
     positions_m: Any = dataclasses.field(kw_only=False)
@@ -95,7 +107,13 @@ class Listed(FromFiles):
         self._read("positions_m", lambda given: read_positions("Listed.positions_m", given))
 
     def check_fit(self, what: str, width_m: float, depth_m: float) -> None:
-        """Warn if the `what` ("AP" or "sensor") fill a tiny corner of `width_m` × `depth_m`."""
+        """Warn if the positions fill only a tiny corner of the hall, as with a wrong unit.
+
+        Args:
+            what: The name of the nodes in the warning, "AP" or "sensor".
+            width_m: The hall's width, in metres.
+            depth_m: The hall's depth, in metres.
+        """
         self._warn_once("positions_m", tiny_corner(what, self.positions_m, width_m, depth_m))
 
     def __call__(
@@ -105,7 +123,7 @@ class Listed(FromFiles):
 
 
 def tiny_corner(what: str, points_m: Floats, width_m: float, depth_m: float) -> str | None:
-    """The warning about the unit, if the points fill only a tiny corner of such a hall."""
+    """Return a warning about the unit if the points fill only a tiny corner of the hall."""
     reach_m = np.abs(points_m[:, :2]).max(axis=0)
     spread_out = (reach_m > _TINY_SHARE * np.array([width_m, depth_m])).any()
     if len(points_m) < 2 or not reach_m.any() or spread_out:

@@ -1,7 +1,8 @@
-"""The random numbers of a hall's links, a row for each sensor and a column for each AP.
+"""The random numbers of a hall's links, with a row for each sensor and a column for each AP.
 
-They go either by the nodes' ids or by their positions. In the second case a link's numbers are a
-function of the seed and of its own two ends, so no other node can change them.
+They are keyed either by the nodes' ids or by their positions. In the second case, a link's numbers
+depend only on the seed and on its two ends, so adding or removing another node does not change
+them.
 """
 
 import math
@@ -20,21 +21,23 @@ _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
 class Draws(Protocol):
+    """A source of random numbers for the links. Each `purpose` has independent numbers."""
+
     def uniform(self, purpose: str) -> Floats:
-        """Independent numbers from [0, 1), K × L."""
+        """Return independent numbers from [0, 1), K × L."""
 
     def normal(self, purpose: str) -> Floats:
-        """Independent standard normal numbers, K × L."""
+        """Return independent standard normal numbers, K × L."""
 
     def correlated(self, half_m: float) -> Floats:
-        """Standard normal numbers, K × L, that correlate by 1/2 between sensors so far apart."""
+        """Return standard normal numbers, K × L, correlated by 1/2 at a distance of `half_m`."""
 
     def fresh(self, sensors: Ints) -> Floats:
-        """New standard normal numbers for these sensors' links, n × L, at every call."""
+        """Return standard normal numbers for these sensors' links, n × L, new at every call."""
 
 
 class DrawsById:
-    """Streams that are read row by row, so that adding sensors leaves the others alone."""
+    """Random numbers drawn sensor by sensor, so that adding sensors leaves the others' alone."""
 
     def __init__(
         self, floor: Floor, aps: int, points_m: Floats, seed: int, with_waves: bool
@@ -64,7 +67,10 @@ class DrawsById:
 
 
 class DrawsByPosition:
-    """Hashes of each link's ends. With several seeds, the APs' columns are repeated for each."""
+    """Random numbers computed as hashes of the seed and the positions of each link's ends.
+
+    With several seeds, the L columns of the APs are repeated for each seed.
+    """
 
     def __init__(self, floor: Floor, aps_m: Floats, points_m: Floats, seeds: Sequence[int]) -> None:
         self._floor = floor
@@ -81,7 +87,7 @@ class DrawsByPosition:
         return _as_normal(self.uniform(purpose))
 
     def correlated(self, half_m: float) -> Floats:
-        """Each AP has a map of its own, which the sensors read where they stand."""
+        """Return the value of each AP's own shadowing map at each sensor's position."""
         values = np.empty((len(self._points_m), len(self._ap_keys)))
         for first in range(0, len(self._ap_keys), WAVE_BLOCK):
             block = slice(first, first + WAVE_BLOCK)
@@ -117,7 +123,7 @@ def _key(seed: int, purpose: str) -> np.uint64:
 
 
 def _mixed(keys: np.ndarray) -> np.ndarray:
-    """The output function of SplitMix64 (Steele, Lea and Flood, 2014), on 64-bit words."""
+    """Scramble 64-bit words with SplitMix64's output function (Steele, Lea and Flood, 2014)."""
     keys = keys + _GOLDEN
     keys = (keys ^ (keys >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     keys = (keys ^ (keys >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
@@ -125,7 +131,7 @@ def _mixed(keys: np.ndarray) -> np.ndarray:
 
 
 def _keys_of(points_m: Floats) -> np.ndarray:
-    """A word for each node from its position. Nodes in one place are told apart by their order."""
+    """Return a 64-bit key for each node's position. Nodes at one position differ by their order."""
     keys = np.zeros(len(points_m), dtype=np.uint64)
     for millimetres in np.round(points_m / _SAME_PLACE_M).astype(np.int64).T:
         keys = _mixed(keys ^ millimetres.astype(np.uint64))
@@ -136,20 +142,21 @@ def _keys_of(points_m: Floats) -> np.ndarray:
 
 
 def _root(correlation: Floats) -> np.ndarray:
-    """A matrix A with A·Aᵀ = correlation, or as near as a correlation can be."""
+    """Return a matrix A with A·Aᵀ = correlation, dropping any negative eigenvalues."""
     try:
         return np.linalg.cholesky(correlation)
-    except np.linalg.LinAlgError:  # sensors coincide, or wrapping bent the matrix
+    except np.linalg.LinAlgError:  # sensors coincide, or wrap-around made it indefinite
         values, vectors = np.linalg.eigh(correlation)
         root = vectors * np.sqrt(np.maximum(values, 0))
         return root / np.linalg.norm(root, axis=1, keepdims=True)
 
 
 def _field(floor: Floor, points_m: Floats, half_m: float, amplitudes: Floats) -> Floats:
-    """A Gaussian field for each AP with the correlation exp(−d / D) = 2^(−d / half_m), K × L.
+    """Return a Gaussian field for each AP at the K points, K × L.
 
-    It is a sum of plane waves from that correlation's spectrum, in which the share of the power
-    at wave numbers under k is 1 − 1/√(1 + (k·D)²). `amplitudes` is 2 × waves × L.
+    Its correlation over a distance d is exp(−d / D) = 2^(−d / half_m). The field is a sum of plane
+    waves from the spectrum of that correlation, in which wave numbers under k carry the share 1 −
+    1/√(1 + (k·D)²) of the power. `amplitudes` is 2 × waves × L.
     """
     distance_m = half_m / math.log(2)
     share = (np.arange(WAVES) + 0.5) / WAVES
@@ -157,7 +164,7 @@ def _field(floor: Floor, points_m: Floats, half_m: float, amplitudes: Floats) ->
     direction = np.arange(WAVES) * np.pi * (3 - math.sqrt(5))  # the golden angle spreads them
     waves = wave_number * np.array([np.cos(direction), np.sin(direction)])  # 2 × waves, in rad/m
     if floor.wrap:
-        # Only a wave with whole periods between opposite walls joins up there.
+        # A wave is continuous across the joined sides only if it has a whole number of periods.
         spacing = 2 * np.pi / np.array(floor.size_m)[:, None]
         waves = spacing * np.round(waves / spacing)
     in_phase, quadrature = amplitudes

@@ -1,4 +1,4 @@
-"""A site given by its gains."""
+"""A deployment whose large-scale gains are given, by a measurement or another simulator."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -26,23 +26,26 @@ def _check_setup(name: str, value: Any) -> int | str:
 
 
 class MeasuredGains(Deployment, FromFiles):
-    """A site given by its large-scale gains β.
+    """A deployment whose large-scale gains β come from a measurement or another simulator.
 
-    docs/reference/files.md says which files and frames are read.
+    docs/reference/files.md describes the files and DataFrames that can be read.
 
     Args:
-        gains: L APs × K sensors, or a stack of n set-ups, L × K × n: an array, a DataFrame or a
-            file's name.
-        unit: "linear"; "db" for gains, which are negative; "loss_db" for path losses, which are
-            positive; or "over_noise_db" for the gain in dB minus the scenario's noise in dBm, as in
-            Björnson's `gainOverNoisedB`.
-        setup: Which of a stack to use, from 0. With "seed", seed 1 takes the first, seed 2 the
-            second and so on, so that a sweep's repetitions go through them.
-        ap_positions_m: L × 2 or L × 3, in metres, or a file. Positions only serve the floor plan.
-        sensor_positions_m: K × 2 or K × 3, likewise.
+        gains: The gains of L APs × K sensors, as an array, a DataFrame or a file's name. An array
+            of L × K × n is a stack of n set-ups, each of which is one network.
+        unit: "linear" for power ratios; "db" for gains in dB, which are negative; "loss_db" for
+            path losses in dB, which are positive; or "over_noise_db" for the gain in dB minus the
+            scenario's noise in dBm, like `gainOverNoisedB` in Björnson's code.
+        setup: Which set-up of a stack to use, counted from 0. With "seed", seed 1 takes the first,
+            seed 2 the second and so on, so that a sweep's repetitions go through them.
+        ap_positions_m: The APs' positions in metres, as an L × 2 or L × 3 array or a file. They do
+            not change the gains. They give the floor plan, the bound on exposure, and the angles
+            for a `channel` that needs them.
+        sensor_positions_m: The sensors' positions in metres, K × 2 or K × 3, in the same forms.
 
-    >>> netsim.deployment.MeasuredGains([[-60, -70]], unit="db").build(seed=1).gains
-    array([[1.e-06, 1.e-07]])
+    Example:
+        >>> netsim.deployment.MeasuredGains([[-60, -70]], unit="db").build(seed=1).gains
+        array([[1.e-06, 1.e-07]])
     """
 
     gains: Any = dataclasses.field(kw_only=False)
@@ -91,11 +94,14 @@ class MeasuredGains(Deployment, FromFiles):
 
     @property
     def shape(self) -> tuple[int, int]:
-        """The numbers of APs and of sensors."""
+        """The number of APs and the number of sensors, (L, K)."""
         return self.gains.shape[:2]
 
     def build(self, seed: int) -> Site:
-        """The site with linear gains. Gains over the noise get that of the default `Radio`."""
+        """Return the site for a `seed`, with linear gains.
+
+        Gains over the noise are converted with the noise power of the default `Radio`.
+        """
         gains = self.gains
         if self._stacked:
             gains = np.ascontiguousarray(np.atleast_3d(gains)[:, :, self._index(seed)])
@@ -105,7 +111,7 @@ class MeasuredGains(Deployment, FromFiles):
         return Site(gains, _with_height(self.ap_positions_m), _with_height(self.sensor_positions_m))
 
     def site(self, seed: int, radio: Radio) -> Site:
-        """The site as a run uses it: gains over the noise get the noise of `radio`."""
+        """Return the site for a `seed`, converting gains over the noise with `radio`'s noise."""
         site = self.build(seed)
         if self.unit != "over_noise_db":
             return site
@@ -124,7 +130,7 @@ class MeasuredGains(Deployment, FromFiles):
         return self._setups > 1 or self.setup is not None
 
     def _index(self, seed: int) -> int:
-        """Which of the stack's set-ups a seed gets."""
+        """Return the index of the set-up in the stack that a seed uses."""
         setups = self._setups
         if isinstance(self.setup, int):
             return self.setup
@@ -143,7 +149,7 @@ class MeasuredGains(Deployment, FromFiles):
 
 
 def linear(gains: Floats, unit: str) -> Floats:
-    """Gains out of dB. Those over the noise stay over it."""
+    """Return the gains on a linear scale. Gains over the noise remain relative to the noise."""
     if unit == "linear":
         return gains
     gains_db = gains if unit == "over_noise_db" else -np.abs(gains)
@@ -151,7 +157,7 @@ def linear(gains: Floats, unit: str) -> Floats:
 
 
 def _in_order(points: Note, labels: Sequence[str]) -> Note:
-    """The positions in the order of the gains, if both have the same labels."""
+    """Return the positions in the order of the gains, if both have the same labels."""
     from netsim.files.titles import places
 
     order = [place for place in places(labels, points.labels[0]) if place is not None]

@@ -1,4 +1,4 @@
-"""A site given by its gains, and by its channels, clusters and pilots."""
+"""A deployment whose gains, channel statistics, clusters and pilots are given."""
 
 import dataclasses
 import os
@@ -22,28 +22,36 @@ from netsim.units import mW
 if TYPE_CHECKING:
     from netsim.files.sites import SiteFile
 
-_MOST_SHOWN = 6  # of a file's unused variables: a saved workspace has dozens
+_MOST_SHOWN = 6  # the most unused variables that are listed; a saved workspace has dozens
 
 
 class MeasuredSite(MeasuredGains):
-    """A site of L APs with N antennas and K sensors, from one file or from arrays.
+    """A deployment with given gains, and optionally channel statistics, clusters and pilots.
 
-    A link is g = e^{jφ}·m + scatter, with a random phase φ and scatter ~ CN(0, S), so that
-    ‖m‖² + tr(S) = N·β. For a stack of n set-ups, every array but the positions has n as a last
-    axis. `--site FILE` makes one.
+    Use it to run a network that was exported from other code, as one file or as arrays. The option
+    `--site FILE` makes one.
+
+    There are L APs with N antennas each, and K sensors. A link's channel is g = e^{jφ}·m + scatter,
+    with a random phase φ, the line-of-sight vector m and scatter ~ CN(0, S). These must satisfy
+    ‖m‖² + tr(S) = N·β. For a stack of n set-ups, every array except the positions has a last axis
+    of length n.
 
     Args:
-        gains: β, L × K. Or an .npz or .mat file that holds `gains` and any of the arrays below, by
-            these names or by those of the cell-free book's code: `gainOverNoisedB`, `R`, `D` and
+        gains: The large-scale gains β, L × K. It may also be an .npz or .mat file that holds
+            `gains` and any of the arrays below. The file may use these names, or those in the code
+            of "Foundations of User-Centric Cell-Free Massive MIMO": `gainOverNoisedB`, `R`, `D` and
             `pilotIndex`.
-        los: The line of sight m, L × K × N or N × L × K, in amplitude.
-        covariance: The scatter's S, L × K × N × N or N × N × L × K; by default white.
+        los: The line-of-sight amplitudes m, L × K × N or N × L × K.
+        covariance: The covariance S of the scattered part, L × K × N × N or N × N × L × K. By
+            default the antennas fade independently.
         serving: Which AP serves which sensor, L × K. It is used unless `link.serving` is given.
-        pilot_index: Each sensor's orthogonal pilot, counted from 0, or from 1 if none is 0. It is
-            used unless `link.pilots` is given.
-        unit: Of the gains, as in `MeasuredGains`. m and S are linear, and over the noise if the
-            gains are.
-        setup, ap_positions_m, sensor_positions_m: As in `MeasuredGains`.
+        pilot_index: Each sensor's orthogonal pilot, counted from 0, or from 1 if no entry is 0. It
+            is used unless `link.pilots` is given.
+        unit: The unit of the gains, as in `MeasuredGains`. m and S are always linear, and they are
+            relative to the noise if the gains are.
+        setup: Which set-up of a stack to use, as in `MeasuredGains`.
+        ap_positions_m: The APs' positions in metres, as in `MeasuredGains`.
+        sensor_positions_m: The sensors' positions in metres, as in `MeasuredGains`.
 
     Example:
         >>> site = MeasuredSite([[4e-9, 1e-9]], los=[[[4e-5, 4e-5j], [0, 0]]], pilot_index=[1, 2])
@@ -58,7 +66,7 @@ class MeasuredSite(MeasuredGains):
 
     @property
     def antennas(self) -> int | None:
-        """N, if the site has a line of sight or a covariance."""
+        """The number of antennas N in `los` or `covariance`, or None if neither is given."""
         channels = self.covariance if self.los is None else self.los
         return None if channels is None else channels.shape[2]
 
@@ -81,7 +89,7 @@ class MeasuredSite(MeasuredGains):
             self._report(file, remarks)
 
     def _open(self, name: str | os.PathLike[str]) -> "SiteFile":
-        """Fill the fields from a file. Those that were given too are left as they are."""
+        """Fill the fields from a file, except those that were also given as arguments."""
         from netsim.files.positions import read_positions
         from netsim.files.sites import read_site
 
@@ -108,7 +116,7 @@ class MeasuredSite(MeasuredGains):
         return file
 
     def _take_arrays(self, source: str, names: Mapping[str, str]) -> list[str]:
-        """Check the arrays against the gains, and put their axes in order. Returns remarks."""
+        """Check the arrays against the gains, order their axes, and return remarks on each."""
         remarks: list[str] = []
         shape = self.gains.shape
         if self.los is not None or self.covariance is not None:
@@ -139,7 +147,7 @@ class MeasuredSite(MeasuredGains):
             yield f"{names[field]} as {order}{scale}"
 
     def _report(self, file: "SiteFile", remarks: list[str]) -> None:
-        """Note how the file was read, and give its warnings."""
+        """Record how the file was read, and issue its warnings."""
         antennas = f", {count(self.antennas, 'antenna')}" if self.antennas else ""
         parts = [
             f"{file.path.name}: {sizes(self.gains)}{antennas}",
@@ -163,11 +171,14 @@ class MeasuredSite(MeasuredGains):
 
     @property
     def _first_pilot(self) -> int:
-        """0 or 1. Only who shares a pilot matters, so a wrong guess changes no rate."""
+        """The number from which the pilots are counted, 0 or 1.
+
+        It only matters which sensors share a pilot, so a wrong guess changes no rate.
+        """
         return int(self.pilot_index.min() > 0)
 
     def check_radio(self, radio: Radio) -> None:
-        """Refuse a `radio` with other antennas than the site's, or with too few pilots for it."""
+        """Raise `InputError` if `radio` has another number of antennas, or too few pilots."""
         antennas = self.antennas
         if antennas is not None and antennas != radio.antennas:
             raise InputError(
@@ -184,15 +195,15 @@ class MeasuredSite(MeasuredGains):
             )
 
     def build(self, seed: int) -> Site:
-        """The site of a `seed`, on a linear scale. The noise is that of the default `Radio`."""
+        """Return the site for a `seed` on a linear scale, using the default `Radio`'s noise."""
         return self._completed(super().build(seed), seed, Radio())
 
     def site(self, seed: int, radio: Radio) -> Site:
-        """The site of a `seed` as a run uses it, with the noise of `radio` if it is over one."""
+        """Return the site for a `seed`, converting values over the noise with `radio`'s noise."""
         site = super().site(seed, radio)
         if self.unit != "over_noise_db":
             return site
-        if holds(self, "site", "build"):  # scaled once, and so rounded as in stored runs
+        if holds(self, "site", "build"):  # scale only once, to round as stored runs did
             return self._completed(site, seed, radio)
         ratio = radio.noise_w / Radio().noise_w
         return dataclasses.replace(
@@ -202,7 +213,7 @@ class MeasuredSite(MeasuredGains):
         )
 
     def _completed(self, site: Site, seed: int, radio: Radio) -> Site:
-        """The site of the gains, with the other arrays of the same set-up."""
+        """Return the site with the other arrays of the same set-up added to its gains."""
         noise_mw = radio.noise_w / mW
         scales = {"los": noise_mw**0.5, "covariance": noise_mw}
         arrays: dict[str, Any] = {}

@@ -1,4 +1,4 @@
-"""The memory that a site and its moves take, besides the gains that every run has."""
+"""Estimates of the memory that a site and its moving sensors need, apart from the gains."""
 
 from netsim.deployment.floor import BLOCK_LINKS
 from netsim.deployment.halls import floor_and_model, shadows_by_position
@@ -6,16 +6,16 @@ from netsim.deployment.mobility import Mobility, RandomWaypoints
 from netsim.deployment.shadowing import correlation_bytes
 from netsim.deployment.site import Deployment
 
-_NUMBER = 8.0  # bytes
-_GEOMETRY = 5  # numbers a link
-_BLOCK_NUMBERS = 16  # temporary ones for each link of a block
+_NUMBER = 8.0  # the bytes of one float
+_GEOMETRY = 5  # the numbers in each link's geometry
+_BLOCK_NUMBERS = 16  # the temporary numbers for each link of a block
 _WALKER_BYTES = 4e3  # a sensor's route, its random stream, and the record of a move
 
 
 def site_needs(
     deployment: Deployment, mobility: Mobility | None, with_processes: bool
 ) -> dict[str, float]:
-    """The bytes by cause. A process may move a sensor, so it counts as mobility for one."""
+    """Return the bytes needed for each purpose. Processes count as moving one sensor at a time."""
     aps, sensors = deployment.shape
     _, model = floor_and_model(deployment)
     links = aps * sensors
@@ -32,7 +32,7 @@ def site_needs(
     if mobility is not None or with_processes:
         # The links' random numbers stay for the whole run, and the gains are copied at a move.
         kept = _NUMBER * (draws + 1) * links
-        # All that move may do so in one slot. Their new links are computed, recorded and applied.
+        # All moving sensors may move in one slot, and their new links then exist in three copies.
         moving = 1 if mobility is None else _moving(mobility, sensors)
         moved = _NUMBER * 3 * (1 + geometry) * aps * moving
         routes = 0 if mobility is None else _WALKER_BYTES * sensors
@@ -41,7 +41,7 @@ def site_needs(
 
 
 def _moving(mobility: Mobility, sensors: int) -> int:
-    """How many sensors may move."""
+    """Return the number of sensors that may move."""
     if type(mobility) is RandomWaypoints and mobility.moving is not None:
         return mobility.moving
     return sensors

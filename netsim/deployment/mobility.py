@@ -1,4 +1,4 @@
-"""How sensors move: in straight lines, at an even speed, from one waypoint to the next."""
+"""Mobility models. A sensor moves from waypoint to waypoint, straight and at a constant speed."""
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
@@ -19,16 +19,16 @@ if TYPE_CHECKING:
     from netsim.deployment.areas import Area
 
 Size = tuple[float, float]
-_GOALS = 8  # that are tried at a time
+_GOALS = 8  # candidate waypoints that are drawn at a time
 _MOST_ROUNDS = 10_000
 
 
 class Mobility(Params):
-    """The base of mobility models. Subclass it and write `waypoints`.
+    """The base class of mobility models. To write your own, subclass it and define `waypoints`.
 
     Args:
-        step_m: How far a sensor goes, in metres, before its links are computed anew; with 0, in
-            every slot. They are also computed where it comes to rest.
+        step_m: The distance in metres that a sensor moves before its links are computed again. With
+            0 they are computed in every slot. They are also computed where the sensor stops.
 
     Example:
         >>> class Conveyor(Mobility):
@@ -44,42 +44,49 @@ class Mobility(Params):
     def waypoints(
         self, sensor: int, start_m: Floats, size_m: Size, rng: np.random.Generator
     ) -> Iterable[Sequence[float]]:
-        """One sensor's waypoints in order of time, perhaps without end. It rests at the last.
+        """Yield one sensor's waypoints in order of time.
+
+        The sequence may be endless. If it ends, the sensor stays at the last waypoint.
 
         Args:
-            sensor: Its id, from 0.
-            start_m: Its x, y and z at time 0, in metres.
+            sensor: The sensor's id, counted from 0.
+            start_m: The sensor's x, y and z at time 0, in metres.
             size_m: The hall's width and depth, in metres. If the hall has an outline, the straight
                 legs between the waypoints must stay within it.
-            rng: This sensor's own seeded random stream.
+            rng: A seeded random generator that belongs to this sensor.
 
         Returns:
-            For each, (time_s, x_m, y_m, z_m), or the first three to keep the height.
+            Tuples (time_s, x_m, y_m, z_m). Leave out z_m to keep the sensor's height.
         """
         raise NotImplementedError(
             f"{type(self).__name__} needs a method waypoints(self, sensor, start_m, size_m, rng)"
         )
 
     def starts_m(self, deployed_m: Floats) -> Floats:
-        """Where the sensors are at time 0, if they were put at `deployed_m`. Both are K × 3 m."""
+        """Return the sensors' positions at time 0, given their positions `deployed_m` in the site.
+
+        Both are K × 3, in metres.
+        """
         return deployed_m
 
     def check_fit(self, sensors: int, size_m: Size) -> None:
-        """Raise `InputError` if this does not suit so many `sensors` in a hall of `size_m`."""
+        """Raise `InputError` if the model does not suit this many `sensors` or this `size_m`."""
 
 
 class RandomWaypoints(Mobility):
-    """Each sensor goes to a uniform point of the floor, pauses, and draws the next.
+    """The random waypoint model: each sensor goes to a random point, pauses, and picks another.
 
-    Within an outline or a zone, it draws among the points that it can reach in a straight line.
+    The points are uniform on the floor. Within an outline or a zone, they are uniform among the
+    points that the sensor can reach in a straight line.
 
     Args:
-        speed_mps: In m/s; 0 keeps everybody still.
-        speed_spread: Each leg's speed is uniform within this share of `speed_mps` on either side,
-            up to 0.9.
-        pause_s: The rest at each waypoint, in seconds.
-        moving: How many sensors move, from sensor 0 on; by default all.
-        step_m: As in `Mobility`.
+        speed_mps: The speed, in m/s. With 0 no sensor moves.
+        speed_spread: The relative spread of the speed, from 0 to 0.9. The speed of each leg is
+            uniform within `speed_mps` × (1 ± `speed_spread`).
+        pause_s: The time that a sensor waits at each waypoint, in seconds.
+        moving: The number of sensors that move, starting from sensor 0. By default all of them
+            move.
+        step_m: The distance in metres that a sensor moves before its links are computed again.
 
     Example:
         >>> model = RandomWaypoints(speed_mps=2)
@@ -89,7 +96,7 @@ class RandomWaypoints(Mobility):
     """
 
     speed_mps: float = real(1.0, most=1e3)
-    # with speeds down to 0, the mean speed would decay for ever
+    # If speeds near 0 were allowed, the mean speed would keep falling throughout a run.
     speed_spread: float = real(0.0, most=0.9)
     pause_s: float = real(0.0)
     moving: int | None = whole(None, least=0)
@@ -124,7 +131,7 @@ class RandomWaypoints(Mobility):
 
 
 def _in_sight(here_m: tuple[float, ...], area: "Area", rng: np.random.Generator) -> Size:
-    """A uniform point among those of the area to which a straight line stays within it."""
+    """Return a uniform point among those that a straight line reaches without leaving the area."""
     for _ in range(_MOST_ROUNDS):
         goals_m = area.corner_m + rng.random((_GOALS, 2)) * area.size_m
         reachable = area.covers_legs(np.tile(here_m, (_GOALS, 1)), goals_m)
@@ -136,7 +143,7 @@ def _in_sight(here_m: tuple[float, ...], area: "Area", rng: np.random.Generator)
 
 
 def floor_of(deployment: Deployment) -> Size:
-    """The size of a deployment in which sensors can move."""
+    """Return a hall's width and depth, or raise `InputError` if sensors cannot move in it."""
     size_m = getattr(deployment, "size_m", None)
     if size_m is None:
         raise InputError(
@@ -153,7 +160,7 @@ def floor_of(deployment: Deployment) -> Size:
 
 
 def at_start(site: Site, mobility: Mobility) -> Site:
-    """The site with each sensor where its mobility has it at time 0."""
+    """Return the site with each sensor at the position that its mobility gives for time 0."""
     deployed_m = site.sensor_positions_m
     if deployed_m is None or (site.mover is None and site.gains_at is None):
         raise InputError(
@@ -189,7 +196,7 @@ def at_start(site: Site, mobility: Mobility) -> Site:
 
 
 def frozen_shadowing(deployment: Deployment) -> bool:
-    """Whether a hall has shadowing, but no distance over which it changes."""
+    """Return whether a hall has shadowing that would stay the same when a sensor moves."""
     _, model = floor_and_model(deployment)
     if model is None or any(model.correlation_m):
         return False

@@ -1,4 +1,4 @@
-"""Placing nodes by a layout: on a hall's whole rectangle, or within an outline or a zone."""
+"""Placing nodes with a layout, on a hall's whole rectangle or within an outline or a zone."""
 
 import math
 from typing import TYPE_CHECKING
@@ -13,17 +13,17 @@ from netsim.parameters.fields import is_shipped
 if TYPE_CHECKING:
     from netsim.deployment.areas import Area
 
-_MOST_ROUNDS = 1000  # of drawing anew the nodes that fell outside
+_MOST_ROUNDS = 1000  # attempts to redraw the nodes that fell outside
 _GRIDS_TRIED = 16
-_LEAST_SHARE = 1e-3  # of its bounding box that an area must fill, for its points to be found
+_LEAST_SHARE = 1e-3  # random points rarely hit an area that fills less of its bounding box
 
 
 def on_rectangle(
     what: str, layout: Layout, count: int, size_m: tuple[float, float], rng: np.random.Generator
 ) -> Floats:
-    """What a layout gives for `count` nodes, each of which messages call `what`."""
+    """Return the layout's positions for `count` nodes. `what` names the nodes in errors."""
     points = layout(count, *size_m, rng)
-    if not is_shipped(layout):  # a user's own may return a frame, or x + iy
+    if not is_shipped(layout):  # a user's layout may return a DataFrame, or x + iy
         from netsim.files.positions import as_positions
 
         points = as_positions(f"the {what} layout", points)
@@ -33,7 +33,10 @@ def on_rectangle(
 
 
 def within(what: str, layout: Layout, count: int, area: "Area", rng: np.random.Generator) -> Floats:
-    """The same within an area. Points that a layout insists on may still lie outside it."""
+    """Return the layout's positions for `count` nodes within an area.
+
+    A layout with fixed positions may still leave some outside, so the caller must check them.
+    """
     if isinstance(layout, Listed):
         return on_rectangle(what, layout, count, tuple(area.corner_m + area.size_m), rng)
     if area.share < _LEAST_SHARE:
@@ -48,7 +51,7 @@ def within(what: str, layout: Layout, count: int, area: "Area", rng: np.random.G
 
 
 def _uniform(count: int, area: "Area", rng: np.random.Generator) -> Floats:
-    """The first points of one stream that fall inside, so more nodes leave the others alone."""
+    """Return the first random points that fall inside, so that adding nodes moves no others."""
     points = np.empty((0, 2))
     while len(points) < count:
         drawn = area.corner_m + rng.random((math.ceil(count / area.share), 2)) * area.size_m
@@ -57,7 +60,10 @@ def _uniform(count: int, area: "Area", rng: np.random.Generator) -> Floats:
 
 
 def _grid(count: int, area: "Area", rng: np.random.Generator) -> Floats:
-    """The points inside, of that grid on the bounding box which has the fewest too many there."""
+    """Return `count` grid points within the area.
+
+    Of several grids on the bounding box, it uses the one with the fewest surplus points inside.
+    """
     width_m, depth_m = area.size_m
     ideal = round(count / area.share)
     step = max(ideal // 200, 1)
@@ -71,12 +77,12 @@ def _grid(count: int, area: "Area", rng: np.random.Generator) -> Floats:
             options.append((excess, abs(cells - ideal), points, clearance_m))
         cells += step
     _, _, points, clearance_m = min(options, key=lambda option: option[:2])
-    kept = np.argsort(-clearance_m, kind="stable")[:count]  # the excess nearest the boundary goes
+    kept = np.argsort(-clearance_m, kind="stable")[:count]  # drop those nearest the boundary
     return points[np.sort(kept)]
 
 
 def _clusters(layout: Clusters, count: int, area: "Area", rng: np.random.Generator) -> Floats:
-    """Gaussian clouds that are cut off at the boundary."""
+    """Return points in Gaussian clusters, drawing again those that fall outside the area."""
     centres = _uniform(min(layout.clusters, count), area, rng)
     centres = centres[np.arange(count) % len(centres)]
     spread_m = np.minimum(layout.spread_m, area.size_m)  # a wider cloud is as good as uniform
@@ -91,7 +97,7 @@ def _clusters(layout: Clusters, count: int, area: "Area", rng: np.random.Generat
 def _redrawn(
     what: str, layout: Layout, count: int, area: "Area", rng: np.random.Generator
 ) -> Floats:
-    """A user's layout on the bounding box, which is asked again for the nodes that fell outside."""
+    """Call a user's layout on the bounding box, and again for the nodes that fall outside."""
 
     def draw() -> Floats:
         points = np.array(on_rectangle(what, layout, count, tuple(area.size_m.tolist()), rng))

@@ -1,4 +1,4 @@
-"""Path loss and shadowing. Distances are in metres and losses in dB."""
+"""Models of path loss and shadowing. Distances are in metres, and losses are in dB."""
 
 import dataclasses
 import math
@@ -28,17 +28,20 @@ class _LinkFields(NamedTuple):
 
 
 class Links(_LinkFields):
-    """The geometry of a block of links, in metres. The fields broadcast against each other.
+    """The geometry of a block of links, which a `Propagation` model turns into losses.
+
+    All lengths are in metres. For n sensors and L APs, the fields broadcast to n × L.
 
     Attributes:
-        distance_m: In three dimensions, and at least 1 m.
-        ground_m: Along the floor.
-        ap_height_m: Above the floor.
-        sensor_height_m: Above the floor.
-        uniform: A number from [0, 1) of the link's own, with which to draw its line of sight.
-        ap_m: The APs' x, y and z along the last axis, L × 3. `links.ap_m[..., 0]` is their x.
-        sensor_m: The same of the sensors, n × 1 × 3. These two end points are attributes beside
-            the tuple, which unpacks into the five fields above.
+        distance_m: The distance in three dimensions, which is at least 1 m.
+        ground_m: The horizontal distance.
+        ap_height_m: The AP's height above the floor.
+        sensor_height_m: The sensor's height above the floor.
+        uniform: A random number from [0, 1) for each link. Compare it with the probability of a
+            line of sight to decide whether the link has one.
+        ap_m: The x, y and z of each AP, L × 3. For example, `links.ap_m[..., 0]` is their x.
+        sensor_m: The x, y and z of each sensor, n × 1 × 3. `ap_m` and `sensor_m` are not items of
+            the tuple, which unpacks into the first five fields.
 
     Example:
         >>> ten_metres = Links(*np.array([[10.0], [10], [2], [2], [0.5]]))
@@ -62,7 +65,7 @@ class Links(_LinkFields):
 def links_along_x(
     ground_m: Floats, ap_height_m: float, sensor_height_m: float, uniform: Floats
 ) -> Links:
-    """Links on which to try a model, from one AP at the origin to sensors on the x axis, n × 1."""
+    """Return test links from one AP at the origin to n sensors on the x axis, n × 1."""
     sensor_m = np.stack(np.broadcast_arrays(ground_m, 0.0, sensor_height_m), axis=-1)
     ap_m = np.array([[0.0, 0.0, ap_height_m]])
     distance_m = np.maximum(np.hypot(ground_m, ap_height_m - sensor_height_m), NEAREST_M)
@@ -71,12 +74,13 @@ def links_along_x(
 
 
 class Loss(NamedTuple):
-    """What a propagation model makes of `Links`.
+    """The result of a `Propagation` model for a block of `Links`.
 
     Attributes:
-        loss_db: The median loss of each link, in dB.
-        shadowing_db: The shadowing's deviation in dB: one number, or one for each link.
-        line_of_sight: Which links have one.
+        loss_db: The median path loss of each link, in dB.
+        shadowing_db: The standard deviation of the log-normal shadowing in dB: one number, or one
+            for each link.
+        line_of_sight: Which links have a line of sight. By default all of them do.
 
     Example:
         >>> links = Links(*np.array([[5.0, 80], [5, 80], [3, 3], [1, 1], [0.5, 0.5]]))
@@ -91,12 +95,13 @@ class Loss(NamedTuple):
 
 
 class Propagation(Params):
-    """The base of propagation models. Subclass it and write `loss`.
+    """The base class of path-loss models. To write your own, subclass it and define `loss`.
 
     Args:
-        shadowing_db: The shadowing's deviation in dB, in place of the model's own.
-        decorrelation_m: The distance in metres at which two sensors' shadowing correlates by 1/2; 0
-            for none.
+        shadowing_db: The standard deviation of the shadowing in dB, which overrides the model's
+            own.
+        decorrelation_m: The distance in metres between two sensors at which the correlation of
+            their shadowing is 1/2. With 0 their shadowing is independent.
 
     Example:
         >>> class Partitions(Propagation):
@@ -114,42 +119,56 @@ class Propagation(Params):
     decorrelation_m: float | None = real(0.0)
 
     def loss(self, links: Links) -> Loss:
-        """The loss, the shadowing and the line of sight of these `links`."""
+        """Return the path loss, the shadowing's deviation and the line of sight of `links`."""
         raise NotImplementedError(f"{type(self).__name__} needs a method loss(self, links)")
 
     def valid_ranges(self) -> Ranges:
-        """Where the model holds. A run warns outside it, also if a sensor only moves there.
+        """Return the ranges within which the model is valid.
+
+        A run warns if it leaves one of them, also if that only happens when a sensor moves.
 
         Returns:
-            (least, most) for any of "distance_m", "ground_m", "ap_height_m", "sensor_height_m" and
-            the model's own settings, such as "carrier_hz".
+            A dict that gives (least, most) for any of "distance_m", "ground_m", "ap_height_m",
+            "sensor_height_m" and the model's own settings, such as "carrier_hz".
         """
         return {"distance_m": (NEAREST_M, math.inf)}
 
     @property
     def correlation_m(self) -> tuple[float, ...]:
-        """Where shadowing correlates by 1/2: one distance, or one in sight and one out of it."""
+        """The distances in metres at which the shadowing's correlation falls to 1/2.
+
+        The tuple has one distance for all links, or one for links with a line of sight and one for
+        links without.
+        """
         return (self.decorrelation_m or 0.0,)
 
     @property
     def sight_correlation_m(self) -> float:
-        """The same for the line of sight of a sensor that walks; 0 if it keeps its draw."""
+        """The distance in metres over which a moving sensor's line of sight decorrelates.
+
+        After this distance, the correlation of the random number that decides the line of sight is
+        1/2. With 0, the number never changes.
+        """
         return 0.0
 
 
 def friis_db(distance_m: Any, carrier_hz: float) -> Floats:
+    """Return the free-space path loss in dB, 20·log10(4πd/λ)."""
     return 20 * np.log10(4 * np.pi * distance_m * carrier_hz / LIGHT_M_PER_S)
 
 
 class ThreeSlope(Propagation):
-    """The paper's model: flat, then 20 dB a decade, then 35, with 8 dB of shadowing on every link.
+    """The paper's three-slope path loss, with 8 dB of shadowing on every link.
 
-    The median loss is never less than in free space, as the formula would be for a high sensor.
+    The loss is constant up to `near_m`, grows by 20 dB per decade of distance up to `far_m`, and by
+    35 dB per decade beyond. Its level is that of the COST 231 Hata model at 1 km. The defaults are
+    the paper's. For a high sensor the formula would give less than the free-space loss, so the
+    median loss is never taken to be less than that.
 
     Args:
-        carrier_hz: The frequency in Hata's constant, in Hz.
-        near_m: Where the loss starts to grow, in metres.
-        far_m: Where it steepens, in metres.
+        carrier_hz: The carrier frequency, in Hz.
+        near_m: The distance at which the loss starts to grow, in metres.
+        far_m: The distance at which the slope changes from 20 to 35 dB per decade, in metres.
 
     Example:
         >>> fifty_metres = Links(*np.array([[50.0], [50], [7], [1.65], [0]]))
@@ -168,14 +187,15 @@ class ThreeSlope(Propagation):
         hata_db = hata_db - (1.1 * log_f - 0.7) * links.sensor_height_m + (1.56 * log_f - 0.8)
         km = np.maximum(links.distance_m, self.near_m) / 1000
         loss_db = hata_db + 15 * np.log10(np.maximum(km, self.far_m / 1000)) + 20 * np.log10(km)
-        # The middle slope is Friis's, and comes nearest to it, so most halls need no comparison.
+        # The middle slope is parallel to the free-space loss and comes nearest to it. If it lies
+        # above that loss, so does every link, and they need not be compared one by one.
         middle_at_1_km_db = np.min(hata_db) + 15 * np.log10(self.far_m / 1000)
         if middle_at_1_km_db < friis_db(1000.0, self.carrier_hz):
             loss_db = np.maximum(loss_db, friis_db(links.distance_m, self.carrier_hz))
         return Loss(loss_db, 8.0)
 
     def valid_ranges(self) -> Ranges:
-        # Hata's, but for the APs: his stand at 30 m or more, and the paper's under a ceiling.
+        # These are Hata's ranges, extended to the paper's short links and to APs under 30 m.
         return {
             "carrier_hz": (1500 * MHz, 2000 * MHz),
             "distance_m": (0, 20_000),
@@ -185,10 +205,12 @@ class ThreeSlope(Propagation):
 
 
 class FreeSpace(Propagation):
-    """Friis's formula between isotropic antennas, 20·log10(4πd/λ), with no shadowing.
+    """Free-space path loss between isotropic antennas, with no shadowing.
+
+    The loss is Friis's 20·log10(4πd/λ) dB, for the distance d and the wavelength λ.
 
     Args:
-        carrier_hz: The frequency, in Hz.
+        carrier_hz: The carrier frequency, in Hz.
 
     Example:
         >>> print(FreeSpace(carrier_hz=1e9).loss(Links(*np.full((5, 1), 100.0))).loss_db.round(2))
@@ -206,13 +228,15 @@ class FreeSpace(Propagation):
 
 
 class LogDistance(Propagation):
-    """The loss at 1 m, and 10·exponent dB more for each decade of distance, as `netsim fit` gives.
+    """The log-distance path loss, whose parameters `netsim fit` estimates from a survey.
 
-    It has no shadowing unless `shadowing_db` is given.
+    The loss at d metres is loss_at_1m_db + 10·exponent·log10(d). There is no shadowing unless
+    `shadowing_db` is given.
 
     Args:
-        loss_at_1m_db: In dB. The default is that of free space at 1.9 GHz.
-        exponent: The power of the distance with which the loss grows; 2 in free space.
+        loss_at_1m_db: The loss at a distance of 1 m, in dB. The default is that of free space at
+            1.9 GHz.
+        exponent: The path-loss exponent, which is 2 in free space.
 
     Example:
         >>> model = LogDistance(loss_at_1m_db=40, exponent=3, shadowing_db=6)
@@ -228,9 +252,11 @@ class LogDistance(Propagation):
 
 
 class UrbanMicro(Propagation):
-    """30.5 + 36.7·log10(d) at 2 GHz, with 4 dB of shadowing.
+    """The path loss of an urban microcell at 2 GHz: 30.5 + 36.7·log10(d) dB at d metres.
 
-    This is the model of Demir, Björnson and Sanguinetti's book.
+    The shadowing has a standard deviation of 4 dB, and a correlation of 1/2 between sensors that
+    are 9 m apart. The constants are those of the code that accompanies Demir, Björnson and
+    Sanguinetti, "Foundations of User-Centric Cell-Free Massive MIMO".
 
     Example:
         >>> print(UrbanMicro().loss(Links(*np.full((5, 1), 100.0))).loss_db.round(1))
@@ -248,10 +274,13 @@ class UrbanMicro(Propagation):
 
 
 class PathLoss(Propagation):
-    """A model from one function, with no shadowing unless `shadowing_db` is given.
+    """A path-loss model made from your own function of the distance.
+
+    There is no shadowing unless `shadowing_db` is given.
 
     Args:
-        loss_db: From an array of 3-D distances in metres to losses in dB.
+        loss_db: A function that takes an array of 3-D distances in metres, and returns the losses
+            in dB.
 
     Example:
         >>> model = PathLoss(lambda metres: 40 + 30 * np.log10(metres), shadowing_db=6)
@@ -274,7 +303,7 @@ class PathLoss(Propagation):
 
 
 class _Fit(NamedTuple):
-    """A row of 3GPP TR 38.901: the loss is a + b·log10(d in m) + c·log10(f in GHz)."""
+    """One path-loss formula of TR 38.901: a + b·log10(d in m) + c·log10(f in GHz), in dB."""
 
     a: float
     b: float
@@ -286,12 +315,15 @@ class _Fit(NamedTuple):
 
 
 class _Clutter(NamedTuple):
+    """The machines and racks of an indoor factory. `density` is their share of the floor."""
+
     density: float
     size_m: float
     height_m: float
     highest_ceiling_m: float
 
 
+# 3GPP TR 38.901, table 7.4.1-1, as Sionna and ns-3 implement it.
 _TR_38_901 = {
     "inf-los": _Fit(31.84, 21.5, 19.0, 4.3),
     "inf-sl": _Fit(33.0, 25.5, 20.0, 5.7),
@@ -304,16 +336,23 @@ _TR_38_901 = {
 _SPARSE = _Clutter(0.2, 10.0, 2.0, 25.0)
 _DENSE = _Clutter(0.6, 2.0, 6.0, 15.0)
 _CARRIERS_HZ = (0.5 * GHz, 100 * GHz)
-_HALF = float(np.log(2))  # the standard's distances are where a correlation is 1/e, ours 1/2
+# The standard gives the distance at which a correlation is 1/e. Times ln 2, it is that for 1/2.
+_HALF = float(np.log(2))
 
 
 class _Indoor(Propagation):
+    """The settings that the two indoor models of 3GPP TR 38.901 share."""
+
     decorrelation_m: float | None = real(None)
     carrier_hz: float = positive(3.5 * GHz)
     sight: str = choice("random", "random", "los", "nlos")
 
     def _mix(self, links: Links, chance: Floats, los: str, *nlos: str) -> Loss:
-        """The row `los`, with the `chance` of a line of sight; else the worst of the rows."""
+        """Return the formula `los` for links in line of sight, and the largest loss otherwise.
+
+        A link has a line of sight with the probability `chance`. Without one, it gets the largest
+        loss of `los` and all of `nlos`, and the shadowing of the first of `nlos`.
+        """
         seen = links.uniform < (chance if self.sight == "random" else float(self.sight == "los"))
         fits = [_TR_38_901[row] for row in (los, *nlos)]
         losses_db = [fit.loss_db(links.distance_m, self.carrier_hz) for fit in fits]
@@ -322,14 +361,20 @@ class _Indoor(Propagation):
 
 
 class IndoorFactory(_Indoor):
-    """3GPP TR 38.901's InF.
+    """The indoor factory (InF) model of 3GPP TR 38.901, for production halls and warehouses.
 
-    Unless `decorrelation_m` is given, shadowing correlates as exp(−d / 10 m).
+    Each link has a line of sight with a probability that falls with its length. The shadowing has a
+    standard deviation of 4 to 7.2 dB. Unless `decorrelation_m` is given, its correlation between
+    sensors d metres apart is exp(−d / 10 m). The constants were taken from the public
+    implementations in Sionna and ns-3, and not from the text of the standard.
 
     Args:
-        carrier_hz: The frequency, in Hz.
-        sight: "random" draws each link's line of sight; "los" and "nlos" fix it.
-        kind: Sparse or dense clutter, with low or high APs: "sl", "dl", "sh" or "dh".
+        carrier_hz: The carrier frequency, in Hz.
+        sight: "random" draws whether each link has a line of sight. With "los" every link has one,
+            and with "nlos" none has.
+        kind: "sl", "dl", "sh" or "dh". The first letter says whether the clutter is sparse (20% of
+            the floor, 2 m high) or dense (60%, 6 m high). The second says whether the APs are low,
+            within the clutter, or high, above it.
 
     Example:
         >>> model = IndoorFactory(kind="sl", carrier_hz=1e10, sight="nlos")
@@ -357,7 +402,8 @@ class IndoorFactory(_Indoor):
 
     def loss(self, links: Links) -> Loss:
         clutter = self._clutter
-        decay = -np.log(1 - clutter.density) / clutter.size_m  # of the chance of sight, per metre
+        # P(line of sight) = exp(−decay · horizontal distance), from table 7.4.2-1.
+        decay = -np.log(1 - clutter.density) / clutter.size_m
         if self._high_aps:
             # Only the share of the path that runs below the top of the clutter can be blocked.
             rise_m = np.maximum(links.ap_height_m - links.sensor_height_m, 1e-9)
@@ -369,7 +415,7 @@ class IndoorFactory(_Indoor):
         ranges = {"carrier_hz": _CARRIERS_HZ, "distance_m": (NEAREST_M, 600.0)}
         clutter = self._clutter
         ap_m = sensor_m = (0.0, clutter.height_m)
-        if self.sight == "los":  # which is the same for every kind, up to the highest ceiling
+        if self.sight == "los":  # the line-of-sight formula is the same for every kind
             ap_m = sensor_m = (0.0, _SPARSE.highest_ceiling_m)
         elif self._high_aps:
             ap_m = (clutter.height_m, clutter.highest_ceiling_m)
@@ -377,15 +423,18 @@ class IndoorFactory(_Indoor):
 
 
 class IndoorHotspot(_Indoor):
-    """3GPP TR 38.901's InH.
+    """The indoor hotspot (InH) model of 3GPP TR 38.901, for offices.
 
-    Unless `decorrelation_m` is given, shadowing correlates as exp(−d / 10 m) in line of sight, and
-    over 6 m out of it.
+    The shadowing has a standard deviation of 3 dB with a line of sight, and 8.03 dB without. Unless
+    `decorrelation_m` is given, its correlation between sensors d metres apart is exp(−d / 10 m)
+    with a line of sight, and exp(−d / 6 m) without. The constants were taken from the public
+    implementations in Sionna and ns-3, and not from the text of the standard.
 
     Args:
-        carrier_hz: The frequency, in Hz.
-        sight: "random" draws each link's line of sight; "los" and "nlos" fix it.
-        office: "open" or "mixed", which sets the chance of a line of sight.
+        carrier_hz: The carrier frequency, in Hz.
+        sight: "random" draws whether each link has a line of sight. With "los" every link has one,
+            and with "nlos" none has.
+        office: "open" or "mixed". A line of sight is less likely in a mixed office.
 
     Example:
         >>> model = IndoorHotspot(carrier_hz=5e9, sight="los")
@@ -404,6 +453,7 @@ class IndoorHotspot(_Indoor):
         return 10 * _HALF
 
     def loss(self, links: Links) -> Loss:
+        # The probability of a line of sight, from table 7.4.2-1.
         d = links.ground_m
         if self.office == "open":
             chance = np.where(d <= 49, np.exp(-(d - 5) / 70.8), 0.54 * np.exp(-(d - 49) / 211.7))

@@ -28,11 +28,15 @@ _OF_LINKS = {
 }
 _WORDS = {**_OF_LINKS, "carrier_hz": "carriers"}
 _ROUND_OFF = 1e-9
-_MOST_WAITING = 256  # batches of moves, which are looked at together since that is quicker
+_MOST_WAITING = 256  # this many batches of moves are checked together, which is faster
 
 
 class _Range(NamedTuple):
-    """One quantity's range under one model. `setting` is its value, unless it is of the links."""
+    """The valid range of one quantity under one model.
+
+    `setting` is the quantity's value if it is a setting of the model. It is None for a quantity
+    that differs between links, such as the distance.
+    """
 
     model: str
     quantity: str
@@ -42,12 +46,12 @@ class _Range(NamedTuple):
 
 
 def range_warnings(deployment: Deployment, radio: Radio, site: Site) -> list[str]:
-    """A sentence for each range of the deployment's models that this site is outside."""
+    """Return a warning for each valid range of the deployment's models that the site leaves."""
     return list(RangeWatch(deployment, radio, site).faults().values())
 
 
 class RangeWatch:
-    """The extremes of a run's links, from its start and from every place that a sensor goes to."""
+    """Tracks the extreme distances and heights of a run's links, also as its sensors move."""
 
     def __init__(self, deployment: Deployment, radio: Radio, site: Site) -> None:
         floor, model = floor_and_model(deployment)
@@ -59,13 +63,13 @@ class RangeWatch:
         self._at_start: dict[_Range, str] | None = None
 
     def see(self, positions_m: Floats) -> None:
-        """Note that sensors have moved to these places, n × 3."""
+        """Record that sensors have moved to these positions, n × 3."""
         self._waiting.append(positions_m)
         if len(self._waiting) > _MOST_WAITING or len(positions_m) * _MOST_WAITING > BLOCK_LINKS:
             self.faults()
 
     def after_moves(self) -> list[str]:
-        """A sentence for each range that held at the start, and that a moving sensor has left."""
+        """Return a warning for each range that was only left because a sensor moved."""
         if self._at_start is None and not self._waiting:
             return []
         faults = self.faults()
@@ -76,7 +80,7 @@ class RangeWatch:
         ]
 
     def faults(self) -> dict[_Range, str]:
-        """The ranges that have been left so far, each with its warning."""
+        """Return the ranges that have been left so far, each with its warning."""
         if self._at_start is None:
             self._measure(self._site.sensor_positions_m)
             self._at_start = self._outside()

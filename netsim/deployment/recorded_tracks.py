@@ -1,4 +1,4 @@
-"""Sensors that follow the tracks that a log gives."""
+"""Mobility that follows recorded tracks."""
 
 import bisect
 import dataclasses
@@ -20,12 +20,14 @@ _LOWEST_M = -1.0  # a tracker's noise may put a tag a little under the floor
 
 
 class RecordedTracks(Mobility, Recording):
-    """Sensors start at the first points of their recorded tracks. Those without one stay put.
+    """A mobility model in which the sensors follow recorded tracks.
+
+    Each sensor starts at the first point of its track. A sensor without a track does not move.
 
     Args:
-        tracks: A row for each waypoint: a file or a DataFrame with a header such as
-            `sensor, time_s, x, y` and perhaps `z`; or an array of these columns, in seconds and
-            metres. The field then holds the n × 5 array.
+        tracks: A table with a row for each waypoint. It may be a file or a DataFrame with a header
+            such as `sensor, time_s, x, y` and optionally `z`, or an array of these columns in
+            seconds and metres. Once read, the field is an n × 5 array.
 
     Example:
         >>> tracks = RecordedTracks([[0, 0.0, 1, 1], [0, 0.4, 5, 1]])
@@ -60,7 +62,7 @@ class RecordedTracks(Mobility, Recording):
                 f"mobility.tracks has sensor {sensor:.0f} at ({x_m:g}, {y_m:g}) m at {time_s:g} s, "
                 f"outside the {size_m[0]:g} m × {size_m[1]:g} m hall, whose corner is (0, 0)"
             )
-        # Each waypoint with the one before it on its track; a track's first is a leg of no length.
+        # Pair each waypoint with the one before it. A track's first point is paired with itself.
         is_first = np.diff(self.tracks[:, :1], axis=0, prepend=-1) != 0
         before = np.where(is_first, self.tracks, np.roll(self.tracks, 1, axis=0))
         floor_within(size_m).check_legs(self.tracks[:, 0], before[:, 1:], self.tracks[:, 1:])
@@ -68,7 +70,7 @@ class RecordedTracks(Mobility, Recording):
         self._warn_once("tracks", self._odd_height(size_m))
 
     def _odd_height(self, size_m: Size) -> str | None:
-        """A hall states no height, but is hardly higher than it is long."""
+        """Return a warning if a height is below the floor, or more than the hall's longer side."""
         heights_m = self.tracks[:, 4]
         odd = (heights_m < _LOWEST_M) | (heights_m > max(size_m))
         if not odd.any():

@@ -1,4 +1,4 @@
-"""From samples of the channels, as a ray tracer or a sounder gives them, to a site's statistics."""
+"""Estimating a site's statistics from the channel samples of a ray tracer or a sounder."""
 
 from typing import Any
 
@@ -15,17 +15,18 @@ _DEVIATIONS = 3.0
 
 
 def site_from_samples(samples: Any, *, line_of_sight: bool = True, **arrays: Any) -> MeasuredSite:
-    """A site whose links have the statistics of these channel samples.
+    """Return a site whose links have the statistics of these channel samples.
 
-    Each link keeps its R = E[g·gᴴ] exactly, and so its gain β = tr(R)/N. The line of sight m is
-    taken along R's strongest direction u, where the power x = |uᴴg|² of a Rician link has
-    ‖m‖⁴ = 2·E[x]² − E[x²]. That holds whatever its phase does from draw to draw. The scatter is
-    the rest, S = R − m·mᴴ.
+    Each link keeps the correlation matrix R = E[g·gᴴ] of its samples g exactly, and therefore its
+    gain β = tr(R)/N. The line-of-sight vector m is taken along R's strongest eigenvector u. For a
+    Rician link, the power x = |uᴴg|² satisfies ‖m‖⁴ = 2·E[x]² − E[x²], however the phase changes
+    between the draws. The rest, S = R − m·mᴴ, is the covariance of the scattered part.
 
     Args:
-        samples: Complex amplitudes with the path loss in them, draws × L APs × K sensors × N
-            antennas. The draws may be subcarriers, moments or nearby places.
-        line_of_sight: With False, every link is correlated Rayleigh fading.
+        samples: Complex channel amplitudes that include the path loss, with the shape draws × L APs
+            × K sensors × N antennas. The draws may be subcarriers, instants or nearby positions.
+        line_of_sight: Whether to look for a line of sight. With False, every link has correlated
+            Rayleigh fading.
         **arrays: Other arguments of `MeasuredSite`, such as the positions.
 
     Example:
@@ -66,7 +67,7 @@ def site_from_samples(samples: Any, *, line_of_sight: bool = True, **arrays: Any
 
 
 def _steady_part(channels: Complexes, correlation: Complexes) -> Complexes:
-    """m for each of K links, from their `channels` (K × N × draws) and their R."""
+    """Return the line-of-sight vector m of K links, from their samples (K × N × draws) and R."""
     draws = channels.shape[2]
     direction = np.linalg.eigh(correlation)[1][..., -1]  # u, K × N
     power = np.abs(np.einsum("kn,knd->kd", direction.conj(), channels)) ** 2  # x, K × draws

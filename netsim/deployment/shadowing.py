@@ -1,4 +1,4 @@
-"""The random part of a hall's links: shadowing and line of sight, across sensors and on a path."""
+"""The random numbers behind the shadowing and the line of sight of a hall's links."""
 
 import numpy as np
 
@@ -7,17 +7,19 @@ from netsim.deployment.floor import in_blocks
 from netsim.deployment.link_draws import WAVE_BLOCK, WAVES, Draws
 from netsim.deployment.propagation import Propagation
 
-# For more sensors a Cholesky factor is slow and large, so a standard's correlation uses waves.
+# Above this number of sensors a Cholesky factor is slow and large, so the correlation of the 3GPP
+# models is approximated by a sum of plane waves.
 EXACT_SENSORS = 3000
 
 
 class Shadowing:
-    """Each link's random numbers, with a row for each sensor.
+    """The random numbers of each link, with a row for each sensor and a column for each AP.
 
     Attributes:
-        normal: A K × L layer of shadowing for each distance over which the model correlates: in
-            line of sight first, out of it last.
-        uniform: K × L, which decide the line of sight. Neighbours' are independent.
+        normal: A list of K × L standard normal arrays, one for each of the model's correlation
+            distances. Links with a line of sight use the first, and the others use the last.
+        uniform: K × L numbers from [0, 1), which decide whether each link has a line of sight. They
+            are independent, even between neighbouring sensors.
     """
 
     def __init__(self, model: Propagation, draws: Draws) -> None:
@@ -30,7 +32,7 @@ class Shadowing:
         ]
 
     def walk(self, sensors: Ints, distance_m: Floats) -> None:
-        """Let these sensors' numbers forget what the model says, over the way each has gone."""
+        """Decorrelate these sensors' random numbers by the distance that each has moved."""
         from scipy.special import ndtr, ndtri
 
         blocks = in_blocks(len(sensors), self.uniform.shape[1])
@@ -47,18 +49,18 @@ class Shadowing:
                 self.uniform[ids] = ndtr(self._further(ids, normal, distance_m[block], half_m))
 
     def _further(self, sensors: Ints, normal: Floats, distance_m: Floats, half_m: float) -> Floats:
-        """A Gauss–Markov step, x ← ρ·x + √(1 − ρ²)·w with ρ = 2^(−distance / half)."""
+        """Return a Gauss–Markov step, ρ·x + √(1 − ρ²)·w, with ρ = 2^(−distance_m / half_m)."""
         kept = 0.5 ** (distance_m[:, None] / half_m)
         return kept * normal + np.sqrt(1 - kept**2) * self._draws.fresh(sensors)
 
 
 def uses_waves(model: Propagation, sensors: int) -> bool:
-    """Whether shadowing that goes by the nodes' ids is correlated by waves, and not exactly."""
+    """Return whether shadowing drawn by id is approximated by a sum of plane waves."""
     return model.decorrelation_m is None and sensors > EXACT_SENSORS
 
 
 def correlation_bytes(model: Propagation, aps: int, sensors: int, by_position: bool) -> float:
-    """The memory that correlating the sensors' shadowing takes for a moment."""
+    """Return the peak memory in bytes that drawing correlated shadowing takes."""
     if not any(model.correlation_m):
         return 0.0
     if by_position:

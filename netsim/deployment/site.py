@@ -1,4 +1,4 @@
-"""What every deployment produces."""
+"""The base class of deployments, and the `Site` that every deployment builds."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -18,38 +18,45 @@ SUBCLASS_HINT = (
     "A hall's subclass that changes the gains in build must give the site its own gains_at, "
     "or else make the change in a Propagation"
 )
-_PROBED = 16  # sensors, on which a channel is asked whether it has a line of sight
+_PROBED = 16  # the number of sensors on which a channel model is tested for a line of sight
 
 
 class Mover(Protocol):
+    """A function that computes the links of sensors that move during one run."""
+
     def __call__(
         self, sensors: Ints, positions_m: Floats, walked: bool
     ) -> tuple[Floats, Floats | None]:
-        """The gains (L × n) and the geometry (5 × L × n) of sensors at new places.
+        """Return the gains (L × n) and the geometry (5 × L × n) of n sensors at new positions.
 
-        One that has `walked` there meets other shadowing; one that was put there keeps its own.
+        If the sensors have `walked` there, their shadowing changes with the distance covered.
+        Otherwise they were placed there, and they keep their shadowing.
         """
 
 
 @dataclass(frozen=True, eq=False)
 class Site:
-    """One drawn network of L APs with N antennas, and K sensors. Only `gains` is needed.
+    """The links of one network of L APs with N antennas each, and K sensors.
+
+    A `Deployment` builds a site for each seed. Only `gains` is required.
 
     Args:
-        gains: Linear β, L × K.
-        ap_positions_m: L × 3, in metres.
-        sensor_positions_m: K × 3, in metres.
-        gains_at: From a sensor's id and a position to its L gains there, if it can be moved.
-        los: Each link's line of sight m, L × K × N.
-        covariance: That of each link's scatter, L × K × N × N; by default white. With m, its trace
-            is Nβ.
-        serving: Which AP serves which sensor, L × K, for `Link(serving="site")`.
-        pilot_index: Each sensor's pilot, counted from 0, for `Link(pilots="site")`.
-        geometry: The fields of a `Geometry`, 5 × L × K, if `channel` is to use others than the
-            positions give.
-        channel: What makes `los` and `covariance` from the geometry. A run fills it in from its
-            deployment.
-        mover: Makes a run's `Mover`, which takes the place of `gains_at`.
+        gains: The large-scale gain β of each link as a linear power ratio, L × K.
+        ap_positions_m: The x, y and z of each AP in metres, L × 3.
+        sensor_positions_m: The x, y and z of each sensor in metres, K × 3.
+        gains_at: A function that takes a sensor's id and a position in metres, and returns the L
+            gains that the sensor would have there. It lets sensors move.
+        los: The line-of-sight vector m of each link, L × K × N.
+        covariance: The covariance S of each link's scattered part, L × K × N × N. It must satisfy
+            ‖m‖² + tr(S) = N·β. By default the antennas fade independently.
+        serving: Which AP serves which sensor, L × K. `Link(serving="site")` uses it.
+        pilot_index: Each sensor's pilot, counted from 0. `Link(pilots="site")` uses it.
+        geometry: The five fields of a `Geometry` as one array, 5 × L × K. By default they are
+            computed from the positions.
+        channel: The model that makes `los` and `covariance` from the geometry. A run copies it from
+            the deployment.
+        mover: A function that returns a new `Mover` for each run. If it is given, it is used in
+            place of `gains_at`.
 
     Example:
         >>> def gains_at(sensor, position_m):  # from one AP, at the origin
@@ -73,11 +80,13 @@ class Site:
 
 
 class Deployment(Params):
-    """Where the nodes stand and how they hear each other. For your own, write `shape` and `build`.
+    """The base class of deployments, which place the nodes and give the links between them.
+
+    To write your own, subclass it and define `shape` and `build`.
 
     Args:
-        channel: The small-scale fading: "rayleigh", "local-scattering", "rician", a `Channel` or a
-            function.
+        channel: The model of the small-scale fading: "rayleigh", "local-scattering", "rician", a
+            `Channel`, or a function with the signature of `Channel.__call__`.
 
     Example:
         >>> class Line(Deployment):
@@ -93,33 +102,39 @@ class Deployment(Params):
 
     @property
     def shape(self) -> tuple[int, int]:
-        """The numbers of APs and of sensors."""
+        """The number of APs and the number of sensors, (L, K)."""
         raise NotImplementedError
 
     def build(self, seed: int) -> Site:
-        """Draw the site. The same `seed` must give the same one."""
+        """Return the site for a `seed`. The same seed must always give the same site."""
         raise NotImplementedError
 
     def site(self, seed: int, radio: Radio) -> Site:
-        """`build` for a `seed`, for a site that also depends on the scenario's `radio`."""
+        """Return the site that a run with this `seed` and `radio` uses.
+
+        By default it calls `build`. Override it if the site depends on the radio's parameters.
+        """
         return self.build(seed)
 
     def check_radio(self, radio: Radio) -> None:
-        """Raise `InputError` if the site does not suit this `radio`. A new scenario calls it."""
+        """Raise `InputError` if the site does not suit this `radio`.
+
+        It is called whenever a scenario is built.
+        """
 
     def _without_stale_moves(self, site: Site) -> Site:
-        """The site less an inherited `mover` or `gains_at` that would undo a subclass's changes."""
+        """Remove an inherited `mover` or `gains_at` that would undo a subclass's own gains."""
         return site
 
 
 def is_rayleigh(deployment: Deployment) -> bool:
-    """Whether the antennas fade independently, as far as is known before the site is built."""
+    """Return whether the antennas fade independently, as far as the settings alone show."""
     given = any(getattr(deployment, name, None) is not None for name in ("los", "covariance"))
     return not given and (deployment.channel == "rayleigh" or type(deployment.channel) is Rayleigh)
 
 
 def has_line_of_sight(site: Site, radio: Radio) -> bool:
-    """Whether the site brings a line of sight, or its channel makes one, be it a user's own."""
+    """Return whether the site has line-of-sight vectors, or its channel model makes them."""
     if site.channel is None or site.geometry is None:
         return site.los is not None
     los, _ = channels.shape_of(site.channel, site.geometry[:, :, :_PROBED], radio.antennas)
@@ -127,7 +142,7 @@ def has_line_of_sight(site: Site, radio: Radio) -> bool:
 
 
 def build_site(deployment: Deployment, radio: Radio, seed: int) -> Site:
-    """The deployment's site, checked, with its channel."""
+    """Build the deployment's site, check its arrays, and attach its channel model."""
     site = deployment._without_stale_moves(deployment.site(seed, radio))
     _check_arrays(site, deployment.shape, radio.antennas)
     if deployment.channel == "rayleigh":
@@ -174,7 +189,11 @@ def links_at(
     walked: bool,
     gains: Floats | None = None,
 ) -> tuple[Floats, Floats | None]:
-    """The gains (L × n) of sensors at new places, unless given, and their channel's geometry."""
+    """Return the gains (L × n) and the geometry of n sensors at new positions.
+
+    If `gains` is given, it is checked and returned in place of the modelled gains. The geometry is
+    None if the site has no channel model that needs it.
+    """
     geometry = None
     if mover is not None and (gains is None or site.channel is not None):
         modelled, geometry = mover(sensors, positions_m, walked)
@@ -193,7 +212,7 @@ def links_at(
             f"the site must give {aps} linear gains between 0 and 1 for a sensor's new place"
         )
     if geometry is None and site.geometry is not None and site.ap_positions_m is not None:
-        # The angles follow the sensor, and its random numbers stay.
+        # The angles change with the position, but each link keeps its random numbers.
         kept = Geometry(*site.geometry[:, :, sensors])
         offsets_m = positions_m - site.ap_positions_m[:, None]
         geometry = geometry_of(offsets_m, kept.line_of_sight, kept.normal)

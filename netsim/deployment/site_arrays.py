@@ -1,4 +1,8 @@
-"""A site's other arrays: the order of their axes, and whether they agree with the gains."""
+"""Checks of a measured site's arrays: their shapes, and their agreement with the gains.
+
+In these functions, `source` names the array in errors, and `shape` is the shape of the gains: L ×
+K, or L × K × n for a stack of n set-ups.
+"""
 
 import itertools
 from typing import Any, NamedTuple
@@ -9,18 +13,18 @@ from netsim._support.arrays import Bools, Complexes, Floats, Ints
 from netsim._support.errors import InputError
 from netsim.deployment.channels import check_shape, unit_shapes
 
-TOLERANCE = 1e-4  # of a link's gain; it admits single precision and five printed digits
+TOLERANCE = 1e-4  # relative to a link's gain; it allows single precision or five printed digits
 
 
 class Oriented(NamedTuple):
-    """A line of sight or a covariance with L × K first, and whether it was given the other way."""
+    """A line of sight or a covariance with the axes L × K first, and how it was given."""
 
     array: Complexes | None
     antennas_first: bool
 
 
 def numbers(source: str, given: Any, kinds: str = "biuf") -> np.ndarray:
-    """An array of finite numbers, of one of NumPy's `kinds`."""
+    """Return `given` as an array of finite numbers whose dtype has one of NumPy's `kinds`."""
     try:
         array = np.asarray(given)
     except ValueError:
@@ -39,14 +43,17 @@ def _by(shape: tuple[Any, ...]) -> str:
 
 
 def _padded(array: np.ndarray, axes: int) -> np.ndarray:
-    """MATLAB drops the last axes where they are 1 long, and adds one to a vector."""
+    """Return the array with this many axes, by adding or dropping last axes of length 1.
+
+    MATLAB drops such axes from an array, and adds one to a vector.
+    """
     if any(length != 1 for length in array.shape[axes:]):
         return array
     return array.reshape((array.shape + (1,) * axes)[:axes])
 
 
 def as_serving(source: str, given: Any, shape: tuple[int, ...]) -> Bools:
-    """Who serves whom. `shape` is that of the gains, here and below: L × K, or L × K × n."""
+    """Return the checked boolean array that says which AP serves which sensor."""
     array = numbers(source, given)
     if _padded(array, len(shape)).shape != shape:
         raise InputError(
@@ -63,7 +70,7 @@ def as_serving(source: str, given: Any, shape: tuple[int, ...]) -> Bools:
 
 
 def as_pilot_index(source: str, given: Any, shape: tuple[int, ...]) -> Ints:
-    """Each sensor's pilot, counted as it was given."""
+    """Return each sensor's checked pilot index, still counted from 0 or 1 as it was given."""
     array = numbers(source, given, "iuf")
     due = shape[1:]
     if array.squeeze().shape != tuple(length for length in due if length > 1):
@@ -81,10 +88,11 @@ def as_pilot_index(source: str, given: Any, shape: tuple[int, ...]) -> Ints:
 def as_channels(
     source: str, gains: Floats, los: Any, covariance: Any, names: tuple[str, str]
 ) -> tuple[Oriented, Oriented]:
-    """The line of sight and the covariance, which messages call `names`, on the scale of `gains`.
+    """Return the line of sight and the covariance, checked against `gains` and with L × K first.
 
-    Both orders of the axes fit only if L = K = N. Then the first that agrees with the gains is
-    taken. The book's R is tried with its antennas first, and everything else with them last.
+    `names` are the two arrays' names in errors. If L = K = N, both orders of the axes fit, and the
+    first that agrees with the gains is used. An array named R, as in the code of the cell-free
+    book, is first tried with its antenna axes first, and any other with them last.
     """
     los_name, covariance_name = names
     from_book = covariance_name.rpartition(".")[2] == "R"
@@ -105,7 +113,7 @@ def as_channels(
 def _orientations(
     source: str, given: Any, shape: tuple[int, ...], axes: int, likely_first: bool
 ) -> list[Oriented]:
-    """Each way in which an array with so many `axes` of antennas fits gains of this `shape`."""
+    """Return each order of the axes in which an array with `axes` antenna axes fits the gains."""
     if given is None:
         return [Oriented(None, False)]
     stored = numbers(source, given, "iufc")
@@ -135,7 +143,7 @@ def _check_channels(
             f"but {names[1]} is for {covariance.shape[2]}"
         )
     given = [name for name, each in zip(names, (los, covariance), strict=True) if each is not None]
-    for setup in np.ndindex(gains.shape[2:]):  # () if it is no stack
+    for setup in np.ndindex(gains.shape[2:]):  # a single site has the one index ()
         where = f"{source}: {' and '.join(given)}" + (f" of set-up {setup[0]}" if setup else "")
         own = (..., *setup)
         own_los = None if los is None else los[own]

@@ -1,4 +1,4 @@
-"""Walls and racks: where they stand, and the loss and the height of each."""
+"""Walls and racks: their positions, their heights and their penetration losses."""
 
 import dataclasses
 import os
@@ -22,25 +22,31 @@ WRONG_UNIT = (
     "Add the true unit to its name, as in 'plan.dxf:unit=m'"
 )
 _LOSS, _HEIGHT, _MATERIAL = 4, 5, 6  # the columns after x1, y1, x2 and y2
-_MARGIN_M = 1.0  # by which outer walls may stand outside a hall
-_TINY_SHARE = 0.04  # of a hall's sides; metres taken for inches fill 0.025
-_LARGEST_M = 2000.0  # of a building
+_MARGIN_M = 1.0  # outer walls may stand this far outside a hall
+# Walls within this share of a hall's sides are suspect. Metres read as inches fill 0.025.
+_TINY_SHARE = 0.04
+_LARGEST_M = 2000.0  # a plan that spans more than this is probably not in metres
 
 
 class Walls(FromFiles):
-    """The walls and racks of a floor. A hall makes one of whatever its `walls` is given.
+    """The walls and racks of a floor, each of which attenuates the links that cross it.
 
-    docs/reference/buildings.md describes the files and how walls are counted.
+    A `Hall` converts its `walls` argument to this class. The materials "light" and "plasterboard"
+    lose 3.4 dB by default, and "heavy", "brick" and "concrete" lose 6.9 dB. These are the values of
+    the COST 231 multi-wall model for 0.8 to 1.9 GHz, as public implementations give them.
+    docs/reference/buildings.md describes the files, and how crossings are counted.
 
     Args:
-        rows: A .dxf or .geojson file; or a file, a frame or rows with `x1_m, y1_m, x2_m, y2_m`,
-            then `loss_db` or `material`, and perhaps `height_m`. The field then holds an n × 7
-            array of the ends, the loss (−1 for the material's), the height (infinite if none is
-            given) and the material's place in `materials`.
-        materials: The names of the materials or layers, which the reading fills in.
-        thickness_m: Parallel lines of one material that are at most so far apart are the two faces
-            of one wall. By default it is 0.5 m for a drawing, and 0 for a table.
-        height_m: The height in metres by material or layer, for walls that have none of their own.
+        rows: A .dxf or .geojson drawing, or a table as a file, a DataFrame or a list of rows. A
+            table has the columns `x1_m, y1_m, x2_m, y2_m`, then `loss_db` or `material`, and
+            optionally `height_m`. Once read, the field is an n × 7 array of the two ends, the loss
+            (−1 to use the material's), the height (infinite if none is given) and the material's
+            index in `materials`.
+        materials: The names of the materials or layers. They are filled in when `rows` is read.
+        thickness_m: The greatest distance in metres at which two parallel lines of one material
+            count as the faces of one wall. By default it is 0.5 m for a drawing, and 0 for a table.
+        height_m: A dict with the height in metres of each material or layer, for the walls that
+            state no height of their own.
 
     Example:
         >>> walls = Walls([(5, 0, 5, 10, "brick"), (8, 0, 8, 6, "rack")], height_m={"rack": 4})
@@ -70,10 +76,10 @@ class Walls(FromFiles):
         return read_walls("deployment.walls", given)
 
     def segments(self, wall_db: Mapping[str, float] | None = None) -> Floats:
-        """Return `rows` with each loss and height filled in, less the walls that lose nothing.
+        """Return `rows` with every loss and height filled in, without the walls of 0 dB.
 
         Args:
-            wall_db: The loss in dB of each material or layer, as a hall's `wall_db`.
+            wall_db: The loss in dB of each material or layer, like a hall's `wall_db`.
         """
         rows = np.array(self.rows)
         material = rows[:, _MATERIAL].astype(int)
@@ -88,12 +94,12 @@ class Walls(FromFiles):
         return rows[rows[:, _LOSS] > 0]
 
     def check_fit(self, wall_db: Mapping[str, float] | None, bounds_m: Floats, what: str) -> None:
-        """Refuse or warn if the walls do not suit their losses, or the floor that they are for.
+        """Raise an error or warn if a loss is missing, or if the walls do not fit the floor.
 
         Args:
-            wall_db: As for `segments`.
+            wall_db: The loss in dB of each material or layer.
             bounds_m: The floor's lowest x and y and its highest x and y, in metres.
-            what: What messages call that floor.
+            what: The floor's name in messages.
         """
         by_material = self.open_materials
         is_complete = all(entry_of(name, wall_db, None) is not None for name in by_material)
@@ -114,23 +120,24 @@ class Walls(FromFiles):
 
     @property
     def open_materials(self) -> list[str]:
-        """The materials of those walls that have no loss of their own."""
+        """The materials of the walls that state no loss, and so take it from their material."""
         places = np.unique(self.rows[self.rows[:, _LOSS] < 0, _MATERIAL])
         return [self.materials[int(place)] for place in places]
 
     def _strangers(self, entries: Mapping[str, float] | None) -> list[str]:
+        """Return the keys of `entries` that name none of these walls' materials."""
         known = {EVERY_OTHER, *map(folded, self.materials)}
         return [name for name in entries or () if folded(name) not in known]
 
 
 def entry_of(material: str, entries: Mapping[str, float] | None, default: Any) -> Any:
-    """A material's own entry in a dict. Of two that differ only in case, the later one holds."""
+    """Return a material's entry in a dict, ignoring case. The later of two matches wins."""
     by_name = {folded(name): value for name, value in (entries or {}).items()}
     return by_name.get(folded(material), default)
 
 
 def loss_of(material: str, wall_db: Mapping[str, float] | None) -> float | None:
-    """A material's loss in dB: its own entry, or else its default, or else that of all others."""
+    """Return a material's loss in dB: its entry, or else its default, or else the "*" entry."""
     default_db = DEFAULT_DB.get(folded(material), entry_of(EVERY_OTHER, wall_db, None))
     return entry_of(material, wall_db, default_db)
 
@@ -150,7 +157,10 @@ def _lacks_losses(materials: list[str]) -> InputError:
 
 
 def _misfit(ends_m: Floats, bounds_m: Floats, what: str) -> str | None:
-    """Raise or return a warning if walls (n × 2 ends × 2) seem to have another unit or origin."""
+    """Raise an error or return a warning if the walls seem to have a wrong unit or origin.
+
+    `ends_m` has the shape n walls × 2 ends × 2 coordinates.
+    """
     low_m = ends_m.min(axis=(0, 1))
     high_m = ends_m.max(axis=(0, 1))
     span_m = (high_m - low_m).max()
@@ -183,12 +193,12 @@ def _misfit(ends_m: Floats, bounds_m: Floats, what: str) -> str | None:
 
 
 def is_tiny(points_m: Floats, size_m: Any) -> bool:
-    """Whether these points fill so small a corner of a hall that their unit must be wrong."""
+    """Return whether the points fill so small a corner of a hall that their unit is suspect."""
     return bool((np.abs(points_m) < np.multiply(_TINY_SHARE, size_m)).all())
 
 
 def walls_field() -> Any:
-    """A field for `Walls`, for anything that they can be read from, or for None."""
+    """Return a field that accepts `Walls`, anything that they can be read from, or None."""
 
     def check(name: str, given: Any) -> Walls | None:
         if isinstance(given, Walls):

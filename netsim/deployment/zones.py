@@ -1,4 +1,4 @@
-"""Parts of a hall's floor in which some of the sensors are placed."""
+"""Zones, which confine groups of sensors to parts of a hall's floor."""
 
 import re
 from collections.abc import Sequence
@@ -12,7 +12,7 @@ from netsim.parameters.fields import REQUIRED, checked, part, real
 
 
 def read_corners(source: str, given: Any) -> Note:
-    """A polygon's corners from rows, a table or a drawing. This loads the readers of files."""
+    """Read a polygon's corners from rows, a table or a drawing."""
     from netsim.files.outlines import read_outline
 
     return read_outline(source, given)
@@ -25,16 +25,17 @@ def _check_name(name: str, given: Any) -> str:
 
 
 class Zone(FromFiles):
-    """A part of a hall in which some sensors stand, such as those of one class.
+    """A part of a hall's floor in which a group of sensors is placed, such as a cold room.
 
-    Their random waypoints stay in it too. The hall's other sensors may stand anywhere.
+    Their random waypoints also stay within the zone. The hall's other sensors may stand anywhere,
+    including inside it.
 
     Args:
-        name: It names the zone's settings, as in `deployment.zones.cold.height_m`.
-        sensors: The ids of the sensors in it, such as a `SensorClass`'s `sensors`.
-        outline_m: Its corners in metres, in any form that a hall's `outline_m` takes.
-        layout: How the sensors are spread over it, as a hall's `sensor_layout`.
-        height_m: Their height in metres; by default the hall's `sensor_height_m`.
+        name: The zone's name in the paths of its settings, as in `deployment.zones.cold.height_m`.
+        sensors: The ids of the sensors in the zone, such as the `sensors` of a `SensorClass`.
+        outline_m: The zone's corners in metres, in any form that a hall's `outline_m` accepts.
+        layout: How the sensors are spread over the zone, like a hall's `sensor_layout`.
+        height_m: The sensors' height in metres. By default it is the hall's `sensor_height_m`.
 
     Example:
         >>> cold = Zone(name="cold", sensors=range(5), outline_m=[(0, 0), (4, 0), (4, 3), (0, 3)])
@@ -54,6 +55,7 @@ class Zone(FromFiles):
 
 
 def check_zones(name: str, given: Any) -> tuple[Zone, ...]:
+    """Return the zones as a tuple, after checking that no two share a name or a sensor."""
     if not isinstance(given, list | tuple) or not all(isinstance(each, Zone) for each in given):
         raise InputError(f"{name} must be a list of Zone, not {given!r}")
     zone_of: dict[int, Zone] = {}

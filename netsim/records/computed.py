@@ -13,13 +13,15 @@ from netsim.metrics.own import OWN_METRICS
 from netsim.records import layout
 from netsim.records.result import Result, stored
 
+_FAILED = " has no value, since its function failed: "
+
 
 class Computed(NamedTuple):
     """A run's summary with the metrics in it, and the columns that its table of sensors gains."""
 
     summary: dict[str, Any]
     columns: dict[str, np.ndarray]
-    failures: list[str]  # which are also among the summary's warnings
+    failures: dict[str, str]  # by the metric's name; they are among the summary's warnings too
 
 
 def compute(result: Result, metrics: Sequence[Metric]) -> Computed:
@@ -32,7 +34,7 @@ def compute(result: Result, metrics: Sequence[Metric]) -> Computed:
     summary = _without(result.summary, [each.name for each in metrics], classes)
     declarations = summary.pop(OWN_METRICS, {})
     columns: dict[str, np.ndarray] = {}
-    failures = []
+    failures = {}
     for metric in metrics:
         if metric.needs_traffic and not stored(result).has_traffic:
             continue
@@ -43,7 +45,7 @@ def compute(result: Result, metrics: Sequence[Metric]) -> Computed:
         try:
             values, of_classes = _values(metric, result, declarations)
         except (Exception, SystemExit) as error:
-            failures.append(layout.plain_data(_failed(metric.name) + blame(error)))
+            failures[metric.name] = layout.plain_data(_failed(metric.name) + blame(error))
             values = {} if metric.name in declarations else {metric.name: None}
             of_classes = {}
         for name, value in values.items():
@@ -56,7 +58,7 @@ def compute(result: Result, metrics: Sequence[Metric]) -> Computed:
             for group, ids in classes.items():
                 summary[f"{group}.{name}"] = over_sensors(value[ids], metric.over_sensors)
         summary.update(of_classes)
-    summary["warnings"] += failures
+    summary["warnings"] += failures.values()
     if declarations:
         summary[OWN_METRICS] = declarations
     return Computed(summary, columns, failures)
@@ -75,8 +77,13 @@ def store(result: Result, metrics: Sequence[Metric]) -> Computed:
     return computed
 
 
+def failures_in(summary: Mapping[str, Any]) -> list[str]:
+    """Return those of a run's warnings that say that a metric's function failed."""
+    return [text for text in summary["warnings"] if _FAILED in text]
+
+
 def _failed(name: str) -> str:
-    return f"the metric {name} has no value, since its function failed: "
+    return f"the metric {name}{_FAILED}"
 
 
 def _computed_by(summary: Mapping[str, Any], functions: Sequence[str] | None) -> list[str]:

@@ -1,4 +1,4 @@
-"""Which of the metrics in metrics.py are shown first, and which values are marked."""
+"""Which of the metrics in metrics/shipped.py are shown first, and which values are marked."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence

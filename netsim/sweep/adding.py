@@ -36,8 +36,10 @@ def add_to_run(run: Path, metrics: Sequence[Metric], wanted: dict[str, str]) -> 
         _require_same_reduction(metric, result)
     with one_thread():
         failures = computed.store(result, lacking).failures
-    write_json(run / POINT, {**point, "metrics": held | wanted}, indent=False)
-    return failures
+    # One that failed is tried again the next time, since the cause may lie outside its code.
+    done = {name: digest for name, digest in (held | wanted).items() if name not in failures}
+    write_json(run / POINT, {**point, "metrics": done}, indent=False)
+    return list(failures.values())
 
 
 def _require_same_reduction(metric: Metric, result: Result) -> None:

@@ -305,3 +305,11 @@ def test_older_runs_have_none_for_the_newer_metrics():
     fresh = netsim.run(BASE.with_values(traffic="poisson"))
     stored = (result.folder / "sensors.csv").read_text().split("\n")[0]
     assert (fresh.folder / "sensors.csv").read_text().startswith(stored)
+
+
+def test_check_finds_the_network_on_which_a_metric_fails():
+    def spent_per_charge(result):
+        return result.summary["spent_j"] / float(result.sensors["battery_start_j"].sum())
+
+    with pytest.raises(InputError, match="with empty batteries: .*ZeroDivisionError"):
+        netsim.check(spent_per_charge)

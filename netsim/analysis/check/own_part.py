@@ -20,9 +20,11 @@ from netsim.deployment import Antenna, Channel, Deployment, Hall, Mobility, Prop
 from netsim.devices import Radio, Traffic
 from netsim.engine.own_code import load_named, value_of
 from netsim.engine.simulation import Simulation
+from netsim.metrics.metric import Metric
 from netsim.parameters.description import name_of
 from netsim.parameters.fields import check_choice
 from netsim.policies import Decision, Priced
+from netsim.records.computed import failures_in
 from netsim.scenario import Scenario, active_of
 
 
@@ -56,6 +58,7 @@ _KINDS = {
     "traffic": _Kind("traffic", Traffic, None),
     "mobility": _Kind("mobility", Mobility, None),
     "consumption": _Kind("consumption", None, "activity"),
+    "metric": _Kind("metrics", Metric, "result run"),
 }
 _SLOTS = 12
 
@@ -100,8 +103,8 @@ def check(part: Any, kind: str | None = None) -> str:
         part: An object, a function, or "FILE.py:NAME".
         kind: "policy", "access", "pilots", "serving", "estimator", "model", "combiner", "weights",
             "beams", "distortion", "coding", "deployment", "channel", "propagation", "antenna",
-            "layout", "harvester", "traffic", "mobility" or "consumption". By default the part's
-            base class tells, or the name or type of its first argument.
+            "layout", "harvester", "traffic", "mobility", "consumption" or "metric". By default the
+            part's base class tells, or the name or type of its first argument.
 
     Returns:
         A sentence on what was tried.
@@ -261,4 +264,6 @@ def _fingerprint(scenario: Scenario) -> str:
     for key in ("mean_rate", "battery_drift_j"):
         if not math.isfinite(simulation.summary[key]):
             raise RunError(f"the run's {key} is {simulation.summary[key]}")
+    for failure in failures_in(simulation.summary):
+        raise RunError(failure)
     return simulation.summary["fingerprint"]

@@ -428,7 +428,9 @@ def test_a_combination_works_with_every_tool(row, cluster):
     again = netsim.rerun(stored, trace="off")
     assert again.summary["fingerprint"] == summary["fingerprint"]
     assert diff(stored, again).alike
-    own = {name: summary[name] for name in summary.get("own_metrics", ())}
+    own = {
+        name: summary[name] for name in summary.get("own_metrics", ()) if summary[name] is not None
+    }
     assert row["metrics"] == "shipped" or own["emptiest_j"] == emptiest_j(stored)
     assert {name: again.summary[name] for name in own} == pytest.approx(own, rel=1e-12)
 

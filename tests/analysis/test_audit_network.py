@@ -221,7 +221,7 @@ def test_a_decision_is_held_to_the_view_and_not_to_the_truth(folder):
     "key",
     [
         *("on_time_share", "delay_p95_s", "delay_mean_s", "packets_waiting", "wasted_grants"),
-        *("orders_lost", "ambient_j", "net_power_min_w", "draining_sensors"),
+        *("orders_lost", "ambient_j", "net_power_min_w", "draining_sensors", "lost_blocks"),
         *("few.on_time_share", "few.delay_p50_s", "few.min_rate", "few.packets_lost"),
     ],
 )

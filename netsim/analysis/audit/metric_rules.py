@@ -20,6 +20,7 @@ _RULE = "summary"
 _TOTALS = (
     *("harvested_j", "spent_j", "drained_j", "overflow_j", "ambient_j", "outages", "wasted_grants"),
     *("packets_arrived", "packets_delivered", "packets_lost", "packets_waiting"),
+    *("lost_blocks", "pilot_only_slots"),
 )
 
 
@@ -224,7 +225,7 @@ def _check_fates(queues: Queues, checker: Checker) -> None:
     sensors = queues.table()
     fates = sensors[["packets_delivered", "packets_lost", "packets_waiting"]].sum(axis=1)
     checker.equal(rule, "delivered + lost + waiting", fates, sensors["packets_arrived"], "sensor")
-    by_cause = sensors.filter(regex="^packets_lost_").sum(axis=1)
+    by_cause = sensors.filter(regex="^packets_lost_(full|down|deadline)$").sum(axis=1)
     checker.equal(rule, "the sum of its losses", by_cause, sensors["packets_lost"], "sensor")
     on_time = sensors["packets_on_time"]
     checker.within(rule, "packets_on_time", on_time, sensors["packets_due"], "sensor")

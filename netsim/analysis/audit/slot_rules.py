@@ -258,4 +258,8 @@ class SlotRules:
         totals["below_floor_slots"] += (flows.charges_j < self._replay.costs.floor_j).sum(axis=0)
         totals["wpt_slots" if slot.order["delta"] else "uplink_slots"][slot.senders] += slot.slots
         totals["wasted_grants"][slot.events.ids("wasted_grant")] += 1
+        if not slot.order["delta"]:
+            totals["pilot_only_slots"][slot.senders[slot.xi == 0]] += slot.slots
+            for sensor, event in slot.events.by_id("transmit").items():
+                totals["lost_blocks"][sensor] += bool(event.get("lost_bits"))
         self._slots_in_totals += slot.slots

@@ -29,3 +29,11 @@ def test_the_papers_hall_runs_under_each_model_and_receiver(run, link, receiver)
     assert (
         audit(result).violations == [] and 2.5 < result.trace(event="transmit")["rate"].median() < 4
     )
+
+
+def test_a_copy_of_the_depot_is_healthy_in_the_dark_and_within_its_limits(run, cli):
+    assert cli("new", "mine", "--from", "depot")[0] == 0
+    result = run(netsim.load_scenario("mine"), {"device.ambient_w": 0}, "off", slots=1000)
+    assert result.summary["healthy"] is True
+    assert not any("limits." in each for each in result.summary["warnings"])
+    assert result.sensors.index[result.sensors["moves"] > 0].tolist() == list(range(6))

@@ -1,9 +1,7 @@
 import io
 import json
-import shutil
 
 import numpy as np
-import pytest
 from support import SMALL
 
 import netsim
@@ -29,45 +27,6 @@ def test_the_report_of_100000_slots_stays_under_10_mb(run):
     (result.folder / "summary.json").write_text(json.dumps({**result.summary, "slots": 100_000}))
     assert len(netsim.load(result.folder).slots) == 100_000
     assert report(result.folder).stat().st_size < 10e6
-
-
-@pytest.fixture(scope="module")
-def browser():
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
-    if chromium is None:
-        pytest.skip("the report was not opened in a browser: there is no chromium on the PATH")
-    from playwright.sync_api import sync_playwright
-
-    flags = [
-        "--disable-gpu",
-        "--disable-quic",
-        "--disable-background-networking",
-        "--disable-component-update",
-    ]
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium, args=flags)
-
-
-@pytest.fixture
-def browse(browser):
-    page = browser.new_page()
-    trouble = []
-    page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
-    page.on("pageerror", lambda error: trouble.append(error))
-    page.on("dialog", lambda dialog: (trouble.append("a script ran"), dialog.dismiss()))
-    page.on(
-        "request",
-        lambda request: request.url.startswith(("file:", "data:")) or trouble.append(request.url),
-    )
-
-    def visit(path):
-        page.goto(path.absolute().as_uri())
-        page.wait_for_selector(".plot .main-svg")
-        return page
-
-    yield visit
-    page.close()
-    assert trouble == []
 
 
 def test_the_report_draws_offline_and_names_stay_text(run, browse):

@@ -84,6 +84,11 @@ class Page:
         self._choices = choices
         self._menu_panel = in_panel
 
+    def widget(self, name: str, data: Any, markup: str) -> None:
+        """Add netsim's own `markup`, whose script finds `data` as JSON in the element `name`."""
+        script = f'<script id="{name}" type="application/json">{_in_a_script(data)}</script>'
+        self._parts += [script, markup]
+
     def fragment(self) -> str:
         """The title, the text and the tables, for a notebook."""
         body = "\n".join([f"<p><b>{escape(self._title)}</b></p>", *self._parts])
@@ -97,7 +102,7 @@ class Page:
                 f"a report is a web page, so its name must end in .html, unlike {path}"
             )
         frame = Template(resources.files(__package__).joinpath("page.html").read_text("utf-8"))
-        data = layout.to_json(self._chart_data()).decode().replace("<", "\\u003c")
+        data = _in_a_script(self._chart_data())
         text = frame.substitute(
             title=escape(self._title), body="\n".join(self._parts), data=data, plotly=get_plotlyjs()
         )
@@ -135,6 +140,11 @@ class _SharedArrays:
                         self.arrays.append(value)
                     trace[name] = {"shared": number}
         return chart
+
+
+def _in_a_script(data: Any) -> str:
+    """Return JSON in which no text can end the script that holds it."""
+    return layout.to_json(data).decode().replace("<", "\\u003c")
 
 
 def _cell(text: str) -> str:

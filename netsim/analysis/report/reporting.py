@@ -15,6 +15,7 @@ from netsim.analysis.plotting.floor_plan import NET_POWER, FloorPlans
 from netsim.analysis.plotting.pools import Pools
 from netsim.analysis.plotting.shown_run import ShownRun
 from netsim.analysis.report import sweep_summary
+from netsim.analysis.report.floor_replay import add_replay
 from netsim.analysis.report.page import Choice, Page, Tile
 from netsim.analysis.study.comparison import Comparison
 from netsim.analysis.study.sweep_folder import is_sweep
@@ -29,7 +30,8 @@ def report(
 ) -> Path:
     """Write one web page, which works offline, about a run, several side by side, or a sweep.
 
-    With traffic, it leads with the packets and the batteries' health.
+    With traffic, it leads with the packets and the batteries' health. The page of a single run
+    also replays it on the floor plan.
 
     Args:
         *runs: Results or run folders, or one sweep. By default, the latest run in logs/.
@@ -167,6 +169,8 @@ def _add_charts(page: Page, runs: list[ShownRun], has_traffic: bool) -> None:
         if column == first or plans.values(column).any()
     ]
     page.charts(choices or [Choice("", "", before + after)], "Colour", in_panel=len(before))
+    if len(runs) == 1:
+        add_replay(page, runs[0])
     if len(plans) < len(runs):
         page.text("A site that is given by its gains alone has no floor plan.")
     if any(stored(run.result).has_traffic and "draining" not in run.result.sensors for run in runs):

@@ -12,7 +12,7 @@ from support import ROOT
 import netsim
 from netsim import Battery, Control, Device, InputError, Metric, Scenario, SensorClass
 from netsim.access import Transmission
-from netsim.analysis import audit, diff, explain, export, report, upper_bound
+from netsim.analysis import audit, balance, diff, explain, export, report, upper_bound
 from netsim.deployment import (
     Deployment,
     Hall,
@@ -440,6 +440,11 @@ def test_a_combination_works_with_every_tool(row, cluster):
         assert str(error).startswith("the bound ")
     else:
         assert summary["min_rate"] <= bound or summary["below_floor_share"] > 0
+
+    try:
+        assert len(balance(build(row)).sensors) == SENSORS
+    except InputError as error:
+        assert str(error).startswith("the energy balance cannot cover ")
 
     with netsim.Simulation(build(row), until=until) as simulation:
         while not simulation.done:

@@ -118,7 +118,7 @@ def test_the_public_surface_is_pinned():
 def test_a_tools_package_does_not_hide_its_function():
     for path in (ROOT / "netsim" / "analysis").glob("*/*.py"):
         import_module(f"netsim.analysis.{path.parent.name}.{path.stem}".removesuffix(".__init__"))
-    tools = ("audit", "diff", "explain", "export", "fit", "report")
+    tools = ("audit", "balance", "diff", "explain", "export", "fit", "plan", "report")
     assert all(inspect.isfunction(getattr(netsim.analysis, name)) for name in tools)
 
 

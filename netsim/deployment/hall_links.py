@@ -84,8 +84,13 @@ class LinkBudget:
         gain_db = deviation_db * normal - loss_db - fixed_loss_db
         return np.minimum(10 ** (gain_db / 10), 1.0), seen
 
-    def gains_by_seed(self, points_m: Floats, seeds: Sequence[int]) -> Iterator[Floats]:
-        """The gains (L × n) for each seed, with random numbers that go by the positions."""
+    def gains_by_seed(
+        self, points_m: Floats, seeds: Sequence[int], numbers_of: Ints | None = None
+    ) -> Iterator[Floats]:
+        """The gains (L × n) for each seed, with random numbers that go by the positions.
+
+        `numbers_of` names for each point the one whose random numbers it takes, if not its own.
+        """
         aps = len(self.aps_m)
         fixed_loss_db = self.fixed_loss_db(points_m)
         together = max(min(WAVE_BLOCK, _LINKS_AT_ONCE // len(points_m)) // aps, 1)
@@ -96,7 +101,8 @@ class LinkBudget:
             for column in range(0, aps * len(batch), aps):
                 gains = np.empty((len(points_m), aps))
                 for block in in_blocks(*gains.shape):
-                    links = (block, slice(column, column + aps))
+                    rows = block if numbers_of is None else numbers_of[block]
+                    links = (rows, slice(column, column + aps))
                     fixed_db = fixed_loss_db[block]
                     gains[block], _ = self.gains(points_m[block], fixed_db, shadowing, links)
                 yield gains.T

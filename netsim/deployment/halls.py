@@ -156,18 +156,24 @@ class _Floor(Deployment, FromFiles):
             raise InputError(_in_a_corner("deployment.outline_m", corners_m))
 
     def build(self, seed: int) -> Site:
-        aps, sensors = self.shape
-        outline = self._floor.outline
-        rng = stream(seed, "AP positions")
-        aps_m = self._place("AP", self.ap_layout, aps, self.ap_height_m, outline, rng)
-        rng = stream(seed, "sensor positions")
-        height_m = self.sensor_height_m
-        sensors_m = self._place("sensor", self.sensor_layout, sensors, height_m, outline, rng)
-        for zone in self.zones:
-            sensors_m[list(zone.sensors)] = self._place_in(zone, seed)
+        aps_m = self._aps_m(self.ap_layout, self.shape[0], seed)
+        sensors_m = self._sensors_m(seed)
         with_geometry = self.channel != "rayleigh"
         by_position = shadows_by_position(self)
         return DrawnHall(self._budget(aps_m), sensors_m, seed, by_position, with_geometry).site()
+
+    def _aps_m(self, layout: layouts.Layout, count: int, seed: int) -> Floats:
+        rng = stream(seed, "AP positions")
+        return self._place("AP", layout, count, self.ap_height_m, self._floor.outline, rng)
+
+    def _sensors_m(self, seed: int) -> Floats:
+        outline = self._floor.outline
+        rng = stream(seed, "sensor positions")
+        height_m = self.sensor_height_m
+        sensors_m = self._place("sensor", self.sensor_layout, self.shape[1], height_m, outline, rng)
+        for zone in self.zones:
+            sensors_m[list(zone.sensors)] = self._place_in(zone, seed)
+        return sensors_m
 
     def draw_gains(
         self, seeds: Iterable[int], ap_positions_m: Any, sensor_positions_m: Any
@@ -269,6 +275,25 @@ def floor_and_model(deployment: Deployment) -> tuple[Floor | None, Propagation |
         return deployment._floor_and_model
     model = getattr(deployment, "propagation", None)
     return None, model if isinstance(model, Propagation) else None
+
+
+class OpenHall:
+    """A hall's steps of building a site, one by one, for a tool that chooses the APs itself."""
+
+    def __init__(self, hall: _Floor) -> None:
+        self.hall = hall
+        self.floor = hall._floor
+        self.model = hall._model
+        self.aps_m = hall._aps_m
+        self.sensors_m = hall._sensors_m
+        self.budget = hall._budget
+
+    @classmethod
+    def of(cls, deployment: Deployment) -> "OpenHall | None":
+        """Return None unless the deployment is a hall that builds its site in the usual way."""
+        if isinstance(deployment, _Floor) and holds(deployment, "_budget", "build", "site"):
+            return cls(deployment)
+        return None
 
 
 class Hall(_Floor):

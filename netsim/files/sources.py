@@ -1,7 +1,7 @@
 """The files that a scenario is made of: where they are found, and which ones were read."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -50,6 +50,18 @@ def also_beside(origin: Origin | None) -> Iterator[None]:
         yield
     finally:
         _fallback.reset(token)
+
+
+def use_copies(copies: Mapping[str, str]) -> None:
+    """Let the scenario file that is being read find data files under other names.
+
+    `copies` has each copy's path from that file's folder, by the name as written. The folders of
+    plans call this, so it must keep its name and its argument.
+    """
+    current = _reading.get()
+    if current is not None:
+        for written, copy in copies.items():
+            current.stand_ins.setdefault(written, current.folder / copy)
 
 
 def locate(name: str | os.PathLike[str]) -> Path:

@@ -51,18 +51,11 @@ class Page:
         self._parts.append(f"<p class={'warning' if warning else 'note'}>{escape(text)}</p>")
 
     def tiles(self, tiles: list[Tile]) -> None:
-        boxes = "".join(
-            f'<div class="tile {each.verdict}">{escape(each.title)}'
-            f"<b>{escape(each.value)}</b>{'<br>'.join(map(escape, each.notes))}</div>"
-            for each in tiles
-        )
-        self._parts.append(f"<div class=tiles>{boxes}</div>")
+        self._parts.append(tiles_html(tiles))
 
     def table(self, rows: list[list[str]], folded: str | None = None) -> None:
         """The first row is the header. A `folded` table opens from a line with that text."""
-        lines = ["".join(f"<th>{escape(cell)}" for cell in rows[0])]
-        lines += ["".join(map(_cell, row)) for row in rows[1:]]
-        table = f"<div class=wide><table><tr>{'<tr>'.join(lines)}</table></div>"
+        table = table_html(rows)
         if folded:
             table = f"<details><summary>{escape(folded)}</summary>{table}</details>"
         self._parts.append(table)
@@ -145,6 +138,22 @@ class _SharedArrays:
 def _in_a_script(data: Any) -> str:
     """Return JSON in which no text can end the script that holds it."""
     return layout.to_json(data).decode().replace("<", "\\u003c")
+
+
+def tiles_html(tiles: list[Tile]) -> str:
+    boxes = "".join(
+        f'<div class="tile {each.verdict}">{escape(each.title)}'
+        f"<b>{escape(each.value)}</b>{'<br>'.join(map(escape, each.notes))}</div>"
+        for each in tiles
+    )
+    return f"<div class=tiles>{boxes}</div>"
+
+
+def table_html(rows: list[list[str]]) -> str:
+    """The first row is the header."""
+    header = "".join(f"<th>{escape(cell)}" for cell in rows[0])
+    body = "".join(f"<tr>{''.join(map(_cell, row))}" for row in rows[1:])
+    return f"<div class=wide><table><thead><tr>{header}<tbody>{body}</table></div>"
 
 
 def _cell(text: str) -> str:

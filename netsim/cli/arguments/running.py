@@ -1,8 +1,8 @@
-"""run, list, new, link and fit."""
+"""run, list, new, link, fit and plan."""
 
 from typing import Any
 
-from netsim.cli.arguments.scenario import run_options, scenario_options
+from netsim.cli.arguments.scenario import policy_and_length_options, run_options, scenario_options
 
 
 def declare(command: Any) -> None:
@@ -33,6 +33,7 @@ def declare(command: Any) -> None:
 
     _declare_link(command("link", "evaluating", "evaluate one slot with every sensor active"))
     _declare_fit(command("fit", "fitting", "calibrate the path loss and the walls from a survey"))
+    _declare_plan(command("plan", "planning", "choose how many APs a site needs, and where"))
 
 
 def _declare_fit(add: Any) -> None:
@@ -110,3 +111,38 @@ def _declare_link(add: Any) -> None:
     )
     add("--plot", metavar="FILE", help="draw the distribution of the rates: .pdf, .png or .svg")
     add("--json", action="store_true", help="print JSON instead of a table")
+
+
+def _declare_plan(add: Any) -> None:
+    scenario_options(add)
+    add(
+        "--candidates",
+        metavar="FILE",
+        help="the mounting points, as a table of x, y and perhaps z (default: a fine grid)",
+    )
+    add(
+        "--confidence",
+        metavar="SHARE",
+        type=float,
+        default=0.9,
+        help="of the shadowing's draws, in which the site must be healthy (default: 0.9)",
+    )
+    add("--survive", metavar="N", type=int, default=0, help="stay healthy if any N APs fail")
+    add("--cold-start", action="store_true", help="every sensor must start from an empty store")
+    add(
+        "--keep",
+        metavar="FILE",
+        nargs="?",
+        const=True,
+        help="APs that are up already and must stay; without a file, the scenario's own",
+    )
+    add("--max-aps", metavar="N", type=int, help="the most APs that the plan may have")
+    add("--draws", metavar="N", type=int, help="on which the share is measured (default: 1000)")
+    add(
+        "--quick",
+        action="store_true",
+        help="a first look, with no simulation and no counts under other assumptions",
+    )
+    policy_and_length_options(add)
+    add("--out", metavar="FOLDER", help="a new or empty folder (default: logs/SCENARIO-plan-TIME)")
+    add("--json", action="store_true", help="print the plan as JSON")

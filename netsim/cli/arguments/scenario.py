@@ -46,8 +46,7 @@ def scenario_options(add: Any) -> None:
     )
 
 
-def run_options(add: Any, default_trace: str) -> None:
-    scenario_options(add)
+def policy_and_length_options(add: Any) -> None:
     add(
         "--policy",
         metavar="NAME",
@@ -55,6 +54,11 @@ def run_options(add: Any, default_trace: str) -> None:
     )
     add("--slots", metavar="N", type=int, help="the length of a run")
     add("--duration", metavar="TIME", help="or its length in time, as in 90s, 10min, 2h or 7d")
+
+
+def run_options(add: Any, default_trace: str) -> None:
+    scenario_options(add)
+    policy_and_length_options(add)
     add("--warmup", metavar="N", type=int, help="how many of the slots the summary leaves out")
     add("--trace", metavar=LEVELS, help=f"how much the trace holds (default: {default_trace})")
     add("--events", metavar="NAME,...", help="trace only these, as in arrival,deliver,drop")

@@ -1,0 +1,1 @@
+"""The energy balance: whether a site can sustain its sensors, in closed form."""

@@ -1,0 +1,1 @@
+"""Choosing how many APs a site needs, and where they go."""

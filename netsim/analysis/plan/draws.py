@@ -1,0 +1,81 @@
+"""The sites that a scenario may turn out to be: one for each seed, as a run would draw it."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from netsim._support.arrays import Floats, stream
+from netsim.analysis.balance.demand import Demand
+from netsim.analysis.balance.places import Places
+from netsim.deployment.halls import OpenHall
+from netsim.deployment.mobility import frozen_shadowing
+from netsim.scenario import Scenario
+
+_DRAWS_FOR_A_LAYOUT = 5  # that share the sensors' random places, since new places cost the most
+_LINKS_AT_ONCE = 10_000_000
+_MOST_AT_ONCE = 100  # draws, after which a clear verdict can end a test
+
+
+class SiteDraws:
+    """The gains between any APs and the places of a scenario's sensors.
+
+    Attributes:
+        places: The `Places`, whose order is that of the gains' last axis.
+        starts_m: Where the sensors begin under the scenario's own seed.
+        has_random_places: Whether other seeds put them elsewhere.
+    """
+
+    def __init__(self, scenario: Scenario, site: OpenHall, demand: Demand) -> None:
+        self._scenario = scenario
+        self._site = site
+        self.starts_m = self._starts_m(scenario.seed)
+        self.places = Places(scenario, demand, self.starts_m)
+        self._points_m: dict[int, Floats] = {}
+        other = self.seeds("places", 1)[0]
+        self.has_random_places = not np.array_equal(self.starts_m, self._starts_m(other))
+        self._varies = not np.array_equal(self._points(scenario.seed), self._points(other))
+        self._numbers_of = None
+        if self.places.movers and frozen_shadowing(scenario.deployment):
+            owners = self.places.sensor_of
+            self._numbers_of = np.searchsorted(owners, owners)  # it keeps them all along its path
+
+    def pin_places(self) -> None:
+        """From now on, leave the sensors where the scenario's own seed puts them."""
+        self.has_random_places = False
+        self._varies = self._varies and bool(self.places.movers)
+        self._points_m.clear()
+
+    def seeds(self, purpose: str, count: int) -> list[int]:
+        """Return seeds that no other purpose has, and that no user is likely to try."""
+        rng = stream(self._scenario.seed, f"a plan's draws for {purpose}")
+        return rng.integers(2**32, 2**62, count).tolist()
+
+    def gains(self, aps_m: Floats, seeds: Sequence[int]) -> Floats:
+        """Return the linear gains as APs × seeds × places."""
+        budget = self._site.budget(aps_m)
+        gains = np.empty((len(aps_m), len(seeds), len(self.places.sensor_of)))
+        together = _DRAWS_FOR_A_LAYOUT if self._varies else len(seeds)
+        for first in range(0, len(seeds), together):
+            group = seeds[first : first + together]
+            points_m = self._points(group[0] if self._varies else self._scenario.seed)
+            for draw, each in enumerate(budget.gains_by_seed(points_m, group, self._numbers_of)):
+                gains[:, first + draw] = each
+        return gains
+
+    def batches(self, aps_m: Floats, seeds: Sequence[int]) -> Iterator[Floats]:
+        """Yield the same, for as many of the seeds at a time as take little memory."""
+        fitting = _LINKS_AT_ONCE // (len(aps_m) * len(self.places.sensor_of))
+        size = min(max(fitting // _DRAWS_FOR_A_LAYOUT, 1) * _DRAWS_FOR_A_LAYOUT, _MOST_AT_ONCE)
+        for first in range(0, len(seeds), size):
+            yield self.gains(aps_m, seeds[first : first + size])
+
+    def _starts_m(self, seed: int) -> Floats:
+        deployed_m = self._site.sensors_m(seed)
+        mobility = self._scenario.mobility
+        return deployed_m if mobility is None else np.array(mobility.starts_m(deployed_m), float)
+
+    def _points(self, seed: int) -> Floats:
+        if seed not in self._points_m:
+            starts_m = self._starts_m(seed) if self.has_random_places else self.starts_m
+            self._points_m[seed] = self.places.points_m(starts_m, seed)
+        return self._points_m[seed]

@@ -82,7 +82,7 @@ def test_no_other_shares_of_the_beams_give_the_worst_sensor_more():
     "values",
     [
         {"link.phase_error_deg": 30, "deployment.walls": [(18, 0, 18, 26, 3)]},
-        {"radio.duty": 0.5, "traffic.packet_j": 2e-5},
+        {"radio.duty": 0.5, "classes": [], "traffic.period_s": 20, "traffic.packet_j": 4e-6},
         {
             "downlink_traffic": PeriodicTraffic(
                 period_s=20, packet_bits=500, deadline_s=3, packet_j=1e-5

@@ -110,6 +110,6 @@ class Metric(Params):
 
 
 def over_sensors(values: np.ndarray, how: str | None) -> Any:
-    """Reduce the values of some sensors, leaving out those that are NaN. With none, it is None."""
+    """Reduce the sensors' values, leaving out NaNs. Return None if no value is left."""
     known = values[~np.isnan(values)]
     return native(REDUCTIONS[how or "mean"](known)) if len(known) else None

@@ -32,7 +32,7 @@ _SHIPPED_NAMES = frozenset([*BY_NAME, *COLUMNS, *_TAKEN.split()])
 
 
 def check_metrics(name: str, given: Any) -> tuple[Any, ...]:
-    """Check a scenario's `metrics`. One alone stands for a list of it."""
+    """Check a scenario's `metrics`, and return them as a tuple. A single metric is accepted."""
     if given is None:
         return ()
     items = tuple(given) if isinstance(given, list | tuple) else (given,)
@@ -47,7 +47,7 @@ def check_metrics(name: str, given: Any) -> tuple[Any, ...]:
 
 
 def declared(given: Iterable[Any], classes: Collection[str] = ()) -> list[Metric]:
-    """Return a scenario's `metrics` as Metrics with checked names. A lambda goes by its place."""
+    """Return a scenario's `metrics` as Metrics. A lambda is named after its position."""
     metrics: dict[str, Metric] = {}
     for place, each in enumerate(given, 1):
         if not isinstance(each, Metric):
@@ -135,7 +135,7 @@ def declarations_in(summaries: Iterable[Mapping[str, Any]]) -> dict[str, Any]:
 
 
 def label_and_unit(key: str, declarations: Mapping[str, Any]) -> tuple[str, str] | None:
-    """Return those of a declared metric, or of a class's share of one."""
+    """Return the label and the unit of a user's metric, for the network or for a class."""
     owner, _, name = ("", "", key) if key in declarations else key.partition(".")
     if name not in declarations:
         return None

@@ -22,14 +22,14 @@ Table = Mapping[str, np.ndarray]
 
 @dataclass(frozen=True)
 class Measured:
-    """What the metrics are reduced from. It all covers the measured slots."""
+    """The tables and totals from which the metrics are computed, all over the measured slots."""
 
     radio: Radio
     slots: int
     sensors: Table  # the columns of sensors.csv
     aps: Table
-    delays: Table | None  # those of delays.csv; None without traffic
-    totals: Mapping[str, float]  # of the slots' facts
+    delays: Table | None  # the columns of delays.csv; None without traffic
+    totals: Mapping[str, float]  # the sum of each field of `SlotFacts`
     first_outage_s: float | None
     recorded: Callable[[str, Ints], Any]  # gives a recorded metric over some sensors
     exposure_w_per_m2: float | None = None
@@ -78,7 +78,7 @@ def _rate_percentile(percent: float) -> Reduce:
 
 
 def delay_percentile(delay_s: Floats, packets: Ints, percent: float) -> float | None:
-    """As `numpy.percentile` of the delays, if each occurs that many times."""
+    """Return `numpy.percentile` of the delays, where each occurs as often as `packets` says."""
     if packets.sum() == 0:
         return None
     order = np.argsort(delay_s)
@@ -98,6 +98,7 @@ def _delay_percentile(percent: float) -> Reduce:
 
 
 def _jain(run: Measured) -> float | None:
+    """Return Jain's fairness index of the K rates, (Σ R)² / (K Σ R²)."""
     rate = run.sensors["rate"]
     mean_square = np.mean(rate**2)
     return rate.mean() ** 2 / mean_square if mean_square > 0 else None
@@ -136,14 +137,14 @@ def _airtime_share(run: Measured) -> Floats:
 def _network(
     name: str, label: str, unit: str, meaning: str, function: Reduce | None, **more: Any
 ) -> Metric:
-    """A metric that no class has a share of."""
+    """Declare a metric that exists only for the whole network."""
     return Metric(name=name, label=label, unit=unit, meaning=meaning, function=function, **more)
 
 
 def _classes(
     name: str, label: str, unit: str, meaning: str, function: Reduce | None = None, **more: Any
 ) -> Metric:
-    """A metric that each class has too. Without a function, the sensors record it."""
+    """Declare a metric that each class has too. Without a function, the sensors record it."""
     return _network(name, label, unit, meaning, function, by_class=True, **more)
 
 
@@ -154,123 +155,144 @@ def _packets(name: str, label: str, unit: str, meaning: str, function: Reduce | 
 # fmt: off
 METRICS = (
     _classes("min_rate", "Worst sensor's rate", RATE,
-             "The least of the sensors' time averages", _least("rate")),
+             "The lowest time-averaged rate of any sensor", _least("rate")),
     _classes("mean_rate", "Mean rate", RATE,
-             "Their mean", _mean("rate")),
+             "The mean of the sensors' time-averaged rates", _mean("rate")),
     _network("p5_rate", "95%-likely rate", RATE,
-             "Their 5th percentile, as by `numpy.percentile`", _rate_percentile(5)),
+             "The 5th percentile of the sensors' time-averaged rates, as by `numpy.percentile`",
+             _rate_percentile(5)),
     _network("median_rate", "Median rate", RATE,
-             "Their median", _rate_percentile(50)),
+             "The median of the sensors' time-averaged rates", _rate_percentile(50)),
     _network("min_rate_mbps", "Worst sensor's rate", "Mbit/s",
              "`min_rate` times the bandwidth", _in_mbps(_least("rate"))),
     _network("mean_rate_mbps", "Mean rate", "Mbit/s",
              "`mean_rate` times the bandwidth", _in_mbps(_mean("rate"))),
     _network("fairness", "Jain's fairness index", "",
-             "Jain's index of the rates", _jain),
+             "Jain's index of the sensors' time-averaged rates; it is 1 if all are equal", _jain),
     _network("wpt_share", "Slots spent charging", SHARE,
-             "Slots that charged", _per_slot(_of_slots("delta"))),
+             "The share of slots used for wireless power transfer", _per_slot(_of_slots("delta"))),
     _network("partial_slots", "Slots with too few sensors", "",
-             "Slots with fewer active sensors than `policy.active`", _of_slots("partial")),
+             "The number of slots with fewer active sensors than `policy.active`",
+             _of_slots("partial")),
     _network("serving_aps", "Serving APs per sensor", "",
-             "The mean number of APs that serve a sender",
+             "The mean number of APs that serve a sensor that sends",
              lambda run: run.totals["served_links"] / max(run.totals["senders"], 1)),
     _network("fronthaul_load", "Fronthaul load", "scalars/block",
-             "The mean [load](link.md) in an uplink slot", _per_uplink_slot("fronthaul_load")),
+             "The mean [number of complex values](link.md) that the APs send to the CPU in each "
+             "coherence block of an uplink slot", _per_uplink_slot("fronthaul_load")),
     _network("fronthaul_bps", "Fronthaul bit rate", "bit/s",
-             "The same in bits, if they are quantised",
+             "The fronthaul's mean bit rate in an uplink slot, if it is quantised",
              lambda run: _per_uplink_slot("fronthaul_bps")(run) or None),
     _classes("battery_min_j", "Lowest charge", "J",
-             "The lowest charge at a slot's end", _least("battery_min_j")),
+             "The lowest charge of any battery at the end of a slot", _least("battery_min_j")),
     _classes("below_floor_share", "Time under the floor", SHARE,
-             "Sensor-slots that ended under the floor", _per_slot(_mean("below_floor_slots"))),
+             "The share of sensor-slots that ended with the charge under its minimum level",
+             _per_slot(_mean("below_floor_slots"))),
     _classes("down_share", "Time dropped out", SHARE,
-             "Sensor-slots that ended with the sensor down", _per_slot(_mean("down_slots"))),
+             "The share of sensor-slots that ended with the sensor down for lack of energy",
+             _per_slot(_mean("down_slots"))),
     _classes("battery_drift_j", "Mean change of charge", "J",
-             "The mean of final minus initial charge", _drift_j),
+             "The final minus the initial charge, averaged over the sensors", _drift_j),
     _network("radiated_j", "Energy radiated", "J",
-             "By all APs", lambda run: run.aps["radiated_j"].sum()),
+             "The energy that all APs radiated", lambda run: run.aps["radiated_j"].sum()),
     _network("on_air_max_share", "Busiest AP's time on the air", SHARE,
-             "The slots in which it radiated", lambda run: run.aps["on_air_share"].max()),
+             "The largest share of slots in which any one AP radiated",
+             lambda run: run.aps["on_air_share"].max()),
     _network("eirp_max_w", "Highest EIRP", "W",
-             "Of any AP [in a full beam](buildings.md#limits)",
+             "The highest EIRP of any AP [in a full beam](buildings.md#limits)",
              lambda run: run.aps["eirp_w"].max()),
     _network("exposure_w_per_m2", "Bound on the exposure", "W/m²",
-             "The highest [power density at head height](buildings.md#limits)",
+             "An upper bound on the [power density at head height](buildings.md#limits)",
              lambda run: run.exposure_w_per_m2),
     _network("consumed_j", "Energy consumed", "J",
-             "[By the APs and their fronthaul](scenarios.md#consumption)", _of_slots("consumed_j")),
+             "The energy that [the APs and their fronthaul](scenarios.md#consumption) consumed",
+             _of_slots("consumed_j")),
     _network("efficiency_bit_per_j", "Energy efficiency", "bit/J",
-             "All bits delivered, over that", _ratio(_bits, _of_slots("consumed_j"))),
+             "The uplink bits delivered, divided by `consumed_j`",
+             _ratio(_bits, _of_slots("consumed_j"))),
     _network("asleep_share", "APs' time asleep", SHARE,
-             "AP-slots in which a working AP slept",
+             "The share of AP-slots in which a working AP slept",
              _per_slot(lambda run: run.totals["asleep_aps"] / len(run.aps["ap"]))),
     _classes("harvested_j", "Energy harvested", "J",
-             "Stored in the batteries, ambient energy included", _total("harvested_j")),
+             "The energy stored in the batteries, ambient energy included", _total("harvested_j")),
     _classes("spent_j", "Energy spent sending", "J",
-             "On pilots, data, circuits and `traffic.packet_j`", _total("spent_j")),
+             "The energy that the sensors spent on pilots, data, circuits and `traffic.packet_j`",
+             _total("spent_j")),
     _network("drained_j", "Energy drained at rest", "J",
-             "By leakage, sleep and control messages", _total("drained_j")),
+             "The energy that the sensors lost to leakage, sleep and control messages",
+             _total("drained_j")),
     _network("overflow_j", "Energy lost to full batteries", "J",
-             "Harvest that found no room", _total("overflow_j")),
+             "The harvested energy that was lost because a battery was full", _total("overflow_j")),
     _network("ambient_j", "Ambient energy", "J",
-             "What `device.ambient_w` offered", _total("ambient_j")),
+             "The energy that `device.ambient_w` offered to the sensors", _total("ambient_j")),
     _classes("outages", "Outages", "",
-             "How often a sensor ran empty", _total("outages")),
+             "The number of times that a sensor ran empty", _total("outages")),
     _network("first_outage_s", "Time of the first outage", "s",
-             "When one first did", lambda run: run.first_outage_s),
+             "The time at which a sensor first ran empty", lambda run: run.first_outage_s),
     _classes("never_started", "Sensors that never started", "",
-             "Those that began empty, and never reached the charge for a start",
+             "The number of sensors that began empty, and never reached the charge for a start",
              lambda run: np.isnan(run.sensors["started_s"]).sum()),
     _classes("all_started_s", "Time until all had started", "s",
-             "When the last sensor started; None if one never did", _all_started_s),
+             "The time at which the last sensor started; None if one never did", _all_started_s),
     _classes("net_power_min_w", "Worst sensor's net power", "W",
-             "The least of harvest less all use, over time", _least("net_power_w")),
+             "The lowest mean of a sensor's harvested minus used power, counting harvest that a "
+             "full battery lost", _least("net_power_w")),
     _classes("draining_sensors", "Draining sensors", "",
-             "Those whose charge [trends down](#health)", _total("draining")),
+             "The number of sensors whose charge [trends down](#health)", _total("draining")),
     _classes("projected_outage_s", "Projected first outage", "s",
-             "When the first of them would be empty, from the run's start",
+             "The time from the run's start at which the first draining sensor would be empty",
              _least("projected_outage_s")),
     _classes("wasted_grants", "Wasted grants", "",
-             "Grants that a sensor [did not use](network.md#messages)", over_slots="sum"),
+             "The number of grants that a sensor [did not use](network.md#messages)",
+             over_slots="sum"),
     _classes("lost_blocks", "Lost blocks", "",
-             "Uplink blocks that were sent and not decoded", over_slots="sum"),
+             "The number of uplink blocks that were sent and not decoded", over_slots="sum"),
     _classes("pilot_only_slots", "Uplink slots with a pilot alone", "",
-             "Sensor-slots of the uplink with a pilot but no data", over_slots="sum"),
+             "The number of uplink sensor-slots with a pilot but no data", over_slots="sum"),
     _classes("airtime_share", "Time on the air", SHARE,
-             "The time for which a sensor sent pilots or data, as a mean over the sensors",
+             "The share of time in which a sensor sent pilots or data, averaged over the sensors",
              _airtime_share),
     _network("reports_lost", "Reports lost", "",
-             "By the control channel", _of_slots("reports_lost")),
+             "The number of sensors' reports that the control channel lost",
+             _of_slots("reports_lost")),
     _network("orders_lost", "Orders lost", "",
-             "Likewise, counted for each sensor", _of_slots("orders_lost")),
+             "The number of the CPU's orders that were lost, counted once for each sensor",
+             _of_slots("orders_lost")),
     _packets("on_time_share", "Packets on time", SHARE,
-             "Of those whose deadline fell in the measured slots; lost and waiting ones are late",
+             "The share of packets delivered by their deadline, among those whose deadline fell in "
+             "the measured slots. Lost and waiting packets count as late",
              _ratio(_total("packets_on_time"), _total("packets_due"))),
     _packets("packets_arrived", "Packets arrived", "",
-             "In the measured slots. The next three add up to it", _total("packets_arrived")),
+             "The number of packets that arrived in the measured slots, which is the sum of those "
+             "delivered, lost and waiting", _total("packets_arrived")),
     _packets("packets_delivered", "Packets delivered", "",
-             "On time or late", _total("packets_delivered")),
+             "The number of packets delivered, on time or late", _total("packets_delivered")),
     _packets("packets_lost", "Packets lost", "",
-             "To a full queue, a sensor that was down, or `drop_late`", _total("packets_lost")),
+             "The number of packets lost to a full queue, a sensor that was down, or `drop_late`",
+             _total("packets_lost")),
     _packets("packets_waiting", "Packets still waiting", "",
-             "At the end", _total("packets_waiting")),
+             "The number of packets still queued at the end", _total("packets_waiting")),
     _packets("loss_share", "Packets lost", SHARE,
-             "Lost over arrived", _ratio(_total("packets_lost"), _total("packets_arrived"))),
+             "`packets_lost` divided by `packets_arrived`",
+             _ratio(_total("packets_lost"), _total("packets_arrived"))),
     _packets("delay_mean_s", "Mean delay", "s",
-             "Over the delivered packets", _ratio(_waited_s, _total("packets_delivered"))),
+             "The mean time from a packet's arrival to its delivery",
+             _ratio(_waited_s, _total("packets_delivered"))),
     _packets("delay_p50_s", "Median delay", "s",
-             "Their median, within 0.5%", _delay_percentile(50)),
+             "The median delay of the delivered packets, within 0.5%", _delay_percentile(50)),
     _packets("delay_p95_s", "95th percentile of delay", "s",
-             "Their 95th percentile", _delay_percentile(95)),
+             "The 95th percentile of the delivered packets' delays", _delay_percentile(95)),
     _packets("delay_p99_s", "99th percentile of delay", "s",
-             "Their 99th percentile", _delay_percentile(99)),
+             "The 99th percentile of the delivered packets' delays", _delay_percentile(99)),
     _packets("age_mean_s", "Mean age of information", "s",
-             "Over sensors and time, from each one's first delivery", _mean("age_mean_s")),
+             "The age of a sensor's newest delivered packet, averaged over the time since its "
+             "first delivery and then over the sensors", _mean("age_mean_s")),
     _packets("age_peak_s", "Mean peak age", "s",
-             "The age just before a delivery, averaged for each sensor", _mean("age_peak_s")),
+             "The age of information just before a delivery, averaged over each sensor's "
+             "deliveries and then over the sensors", _mean("age_peak_s")),
     _packets("tries_per_packet", "Tries for each packet", "",
-             "Over the packets delivered in the measured slots: 1, plus the lost blocks that held "
-             "a part of the packet", None),
+             "The mean number of tries of a packet delivered in the measured slots: 1, plus the "
+             "lost blocks that held a part of it", None),
 )
 # fmt: on
 BY_NAME = {metric.name: metric for metric in METRICS}
@@ -302,7 +324,7 @@ COLUMNS = {
 
 
 def label_and_unit(name: str) -> tuple[str, str] | None:
-    """Those of a metric, of a class's such as "alarm.on_time_share", or of a sensors' column."""
+    """Return the label and the unit of a metric, a class's metric or a column of sensors.csv."""
     owner, _, key = name.rpartition(".")
     if key in BY_NAME:
         label, unit = BY_NAME[key].label, BY_NAME[key].unit or ""
@@ -314,7 +336,7 @@ def label_and_unit(name: str) -> tuple[str, str] | None:
 
 
 def is_in_downlink(metric: Metric) -> bool:
-    """The downlink has the rates too, and the metrics that follow from the fates of its packets."""
+    """Whether the downlink has this metric too, as it has the rates and the packets' fates."""
     is_of_packets = metric.needs_traffic and metric.function is not None
     return is_of_packets or metric.name in ("min_rate", "mean_rate")
 
@@ -350,7 +372,7 @@ def reduced(
 
 
 def as_markdown() -> str:
-    """The reference's table. A test holds docs/reference/records.md to it."""
+    """Return the table of metrics for docs/reference/records.md, which a test holds to it."""
     lines = ["| Key | Unit | Meaning |", "|---|---|---|"]
     for each in METRICS:
         marks = ("ᶜ" if each.by_class else "") + ("ᵗ" if each.needs_traffic else "")

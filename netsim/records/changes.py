@@ -1,4 +1,4 @@
-"""What changes add up to: where each sensor ended, and how long each node was off."""
+"""The effect of changes to the network: the sensors' last positions, and each node's downtime."""
 
 import copy
 from collections.abc import Mapping
@@ -10,13 +10,13 @@ from netsim._support.arrays import Floats, Ints
 
 
 class _Downtime:
-    """For how many slots from `first` on each node was off."""
+    """Counts the slots for which each node was off, from the slot `first` on."""
 
     def __init__(self, nodes: int, first: int) -> None:
         self.off = np.zeros(nodes, bool)
         self._first = first
-        self._since = np.zeros(nodes, np.int64)  # the slot of each one's last switch
-        self._slots = np.zeros(nodes, np.int64)  # for which it was off before that
+        self._since = np.zeros(nodes, np.int64)  # the slot of each node's last switch
+        self._slots = np.zeros(nodes, np.int64)  # its slots off before that switch
 
     def switch(self, node: int, off: bool, slot: int) -> None:
         slot = max(slot, self._first)
@@ -30,7 +30,10 @@ class _Downtime:
 
 
 class Timeline:
-    """Takes the changes in order. `first` is the first slot that counts."""
+    """Follows the failures, absences and moves of the nodes, which must be added in order.
+
+    `first` is the first slot that counts towards a node's downtime.
+    """
 
     def __init__(
         self, aps: int, sensors: int, first: int, positions_m: Floats | None = None
@@ -54,7 +57,7 @@ class Timeline:
                 self.positions_m[node, : len(place)] = place
 
     def starting_at(self, positions_m: Floats | None) -> "Timeline":
-        """Return a copy that has these positions wherever its own are NaN, for not yet known."""
+        """Return a copy in which these positions fill in for those that are not yet known."""
         placed = copy.deepcopy(self)
         if positions_m is None or self.positions_m is None:
             placed.positions_m = None
@@ -63,7 +66,7 @@ class Timeline:
         return placed
 
     def walk(self, sensors: Ints, positions_m: Floats) -> None:
-        """Take one step of each of these sensors."""
+        """Record one step of the mobility model for each of these sensors."""
         self.moves[sensors] += 1
         if self.positions_m is not None:
             self.positions_m[sensors] = positions_m

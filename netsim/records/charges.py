@@ -1,4 +1,4 @@
-"""What the batteries went through: their lows, their outages and their trends."""
+"""Statistics of the batteries over a run: their lowest charges, their outages and their trends."""
 
 import numpy as np
 
@@ -8,14 +8,14 @@ from netsim.records.draining import DrainWatch
 
 
 class ChargeWatch:
-    """Counts from the start of the run or, once `restart` is called, from the warm-up's end.
+    """Follows every battery from the start of the run or, after `restart`, from the warm-up's end.
 
-    When each sensor started and when it first ran empty are always those of the whole run.
+    The times at which a sensor started and first ran empty always refer to the whole run.
 
     Attributes:
-        slots: The number of slots that it has been given.
-        last_up: By sensor, how many slots had ended when it was last not down.
-        last_below_floor: By sensor, the last slot that it ended under its floor, or −1.
+        slots: The number of slots that have been added.
+        last_up: For each sensor, how many slots had ended when it was last running.
+        last_below_floor: For each sensor, the last slot that it ended under its floor, or −1.
         first_outage_s: When a sensor first ran empty in the measured slots, or None.
         keeps_charge: Whether every order to send has named a charge to keep.
     """
@@ -48,7 +48,7 @@ class ChargeWatch:
         self._steady = self._measured
 
     def network_changed(self) -> None:
-        """Judge the trends anew from here on."""
+        """Start the trends again from this slot, since the network has changed."""
         if self.slots > self._steady.first_slot:
             self._steady = DrainWatch(self.slots, self._battery_j, self._cycle_slots)
 
@@ -58,7 +58,7 @@ class ChargeWatch:
         return self._steady.first_slot
 
     def add(self, battery_j: Floats, down: Bools) -> None:
-        """Take the charges at the end of some slots, and who was down, as slots × sensors."""
+        """Add the charges and the down flags at the end of some slots, each as slots × sensors."""
         lowest_j = battery_j.min(axis=0)
         self._lowest_j = np.minimum(self._lowest_j, lowest_j)
         if (lowest_j < self._costs.floor_j).any():
@@ -87,8 +87,8 @@ class ChargeWatch:
     def outlook(self, used_j: Floats) -> dict[str, np.ndarray]:
         """Return the columns of sensors.csv on which health is judged.
 
-        `used_j` is what each sensor uses in a slot, on average. One that has drained already, and
-        has been down since, has the time at which it fell as its projected outage.
+        `used_j` is each sensor's mean use of energy in a slot. If a sensor has drained already and
+        has stayed down, its projected outage is the time at which it went down.
         """
         costs = self._costs
         watch = self._steady if self._steady.shows_trends else self._measured
@@ -122,11 +122,11 @@ class ChargeWatch:
             self.first_outage_s = float(np.nanmin(empty_s))
 
     def _earliest_s(self, holds: Bools) -> Floats:
-        """The end of the first of the new slots in which something holds, or NaN."""
+        """Return the end time of each sensor's first new slot in which `holds` is true, or NaN."""
         end_s = np.round((self.slots + holds.argmax(axis=0) + 1) * self._slot_s, 9)
         return np.where(holds.any(axis=0), end_s, np.nan)
 
     def _latest(self, holds: Bools, before: Ints) -> Ints:
-        """How many slots had ended when something last held."""
+        """Return, for each sensor, how many slots had ended when `holds` was last true."""
         ended = self.slots + len(holds) - holds[::-1].argmax(axis=0)
         return np.where(holds.any(axis=0), ended, before)

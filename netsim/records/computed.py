@@ -25,10 +25,10 @@ class Computed(NamedTuple):
 
 
 def compute(result: Result, metrics: Sequence[Metric]) -> Computed:
-    """Call the metrics' functions. One that fails gets the value None, and a warning.
+    """Call the metrics' functions. A metric whose function fails gets None and a warning.
 
-    They replace what functions of the same names gave earlier. No function sees another's values,
-    so it makes no difference when a metric was added.
+    The new values replace earlier ones of the same names. No function sees another's values, so it
+    makes no difference when a metric was added.
     """
     classes = stored(result).classes
     summary = _without(result.summary, [each.name for each in metrics], classes)
@@ -87,7 +87,7 @@ def _failed(name: str) -> str:
 
 
 def _computed_by(summary: Mapping[str, Any], functions: Sequence[str] | None) -> list[str]:
-    """Return the names of the values that these functions gave or, with None, that any did."""
+    """Return the names of the values that these functions gave. None stands for all functions."""
     return [
         name
         for name, each in summary.get(OWN_METRICS, {}).items()

@@ -1,4 +1,4 @@
-"""What recurs in a scenario, and so sets how long a run must be to be judged."""
+"""The periods of a scenario's traffic and light, which set how long a run must be to be judged."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from netsim.scenario import Scenario
 
 
 def cycles_of(scenario: Scenario) -> list[Cycle]:
-    """Return the longest period of the traffic and that of the light, where there are any."""
+    """Return the cycles that a run must cover: the shortest trend, the traffic and the light."""
     in_use = [*parts_by_sensor(scenario, "traffic"), *parts_by_sensor(scenario, "downlink_traffic")]
     traffics = {id(each): each for each in in_use if each}
     gaps_s = [each.mean_gap_s or 0.0 for each in traffics.values()]

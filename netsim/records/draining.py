@@ -1,6 +1,6 @@
 """Which sensors are draining, judged from their charges over one steady part of a run.
 
-Only the charge counts, so harvest that found no room in a full battery does not.
+Only the stored charge counts. Harvest that was lost because a battery was full does not.
 """
 
 from typing import NamedTuple
@@ -10,7 +10,8 @@ import numpy as np
 from netsim._support.arrays import Bools, Floats, Ints
 from netsim.records.trend import LEAST_SLOTS, Line, Trend
 
-# A sawtooth, as of a battery that is charged now and then, and most random walks stay under this.
+# A fall is clear if it is this many times the scatter around its trend line. The sawtooth of a
+# battery that is charged now and then stays under this, and so do most random walks.
 _CLEAR_FALL = 5.0
 _NOTABLE_SHARE = 0.01  # of the energy used in the same time; a smaller fall raises no doubt
 _FULL = 1 - 1e-9
@@ -19,7 +20,7 @@ _FULL = 1 - 1e-9
 class Outlook(NamedTuple):
     """Where each sensor's charge is heading."""
 
-    slope_j: Floats  # the change in a slot; 0 where no trend is clear
+    slope_j: Floats  # the change of charge per slot; 0 where no trend is clear
     is_unsettled: Bools  # it has fallen, but only a longer run can tell whether that goes on
 
 
@@ -31,7 +32,7 @@ class DrainWatch:
     """
 
     def __init__(self, first_slot: int, start_j: Floats, cycle_slots: Ints) -> None:
-        """`cycle_slots` has the period of each sensor's light, or 0 if that has none."""
+        """`cycle_slots` has the period of each sensor's light in slots, or 0 if it has none."""
         self.first_slot = first_slot
         self._trend = Trend(start_j)
         self._cycles = []
@@ -44,13 +45,13 @@ class DrainWatch:
         return self._trend.slots >= LEAST_SLOTS
 
     def add(self, battery_j: Floats) -> None:
-        """Take the charges at the end of some slots, as slots × sensors."""
+        """Add the charges at the end of some slots, as slots × sensors."""
         self._trend.add(battery_j)
         for cycles in self._cycles:
             cycles.add(battery_j[:, cycles.sensors])
 
     def outlook(self, used_j: Floats, capacity_j: Floats) -> Outlook:
-        """`used_j` is what each sensor uses in a slot, on average."""
+        """Return each sensor's trend. `used_j` is its mean use of energy in a slot."""
         outlook = self._on_trend(used_j)
         for cycles in self._cycles:
             ids = cycles.sensors
@@ -70,18 +71,19 @@ class DrainWatch:
         earlier_peak_j = samples[: len(samples) // 2 + 1].max(axis=0)
         sinks = (line.change < -notable_j) & (line.highest < earlier_peak_j - notable_j)
         sinks &= samples[-1] < samples[0] - notable_j
-        # A fall that began late bends the line through the whole later half.
+        # A fall that began late is hidden in the line through the later half, so fit the last
+        # quarter.
         fell_lately = _falls_clearly(self._trend.line(share=0.25))
         return Outlook(line.slope * (falls | rises), (sinks | fell_lately) & ~falls)
 
 
 def _falls_clearly(line: Line) -> Bools:
-    """A fall that one more charge like an earlier one would mend is part of a long sawtooth."""
+    """Return which charges fall clearly, and by more than an earlier recharge would restore."""
     return line.is_clear(_CLEAR_FALL) & (line.change + line.largest_rise < 0)
 
 
 class _Cycles:
-    """Compares whole periods of light, since a charge that falls by night says nothing."""
+    """Compares the charges over whole periods of the light, since a fall at night is normal."""
 
     def __init__(self, sensors: Ints, slots: int, start_j: Floats) -> None:
         self.sensors = sensors

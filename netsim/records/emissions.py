@@ -14,7 +14,10 @@ from netsim.units import ROUND_OFF
 
 
 class Emissions:
-    """Each AP counts with the highest budget that it has had in any slot, the warm-up included."""
+    """Computes the APs' EIRP and the bound on exposure, and compares them with the limits.
+
+    Each AP counts with the highest power budget that it has had in any slot, the warm-up included.
+    """
 
     def __init__(self, scenario: Scenario, aps_m: Floats | None) -> None:
         radio = scenario.radio
@@ -28,7 +31,7 @@ class Emissions:
         self._peak_is_for_w = np.zeros(0)
 
     def apply(self, changes: Sequence[Mapping[str, Any]], slot: int) -> None:
-        """Take the changes that hold from this slot on."""
+        """Apply the changes of budget that hold from this slot on."""
         budgets = [change for change in changes if change["event"] == "budget"]
         if budgets and slot > 0:
             self._earlier_w = np.maximum(self._earlier_w, self._budget_w)
@@ -40,7 +43,7 @@ class Emissions:
         return exposure.eirp_w(highest_w, self._scenario.radio.antennas, self._antenna)
 
     def exposure_w_per_m2(self) -> float | None:
-        """Return the bound at its highest on the floor, or None if the APs have no positions."""
+        """Return the highest exposure bound on the floor, or None if the APs have no positions."""
         if self._aps_m is None:
             return None
         eirp_w = self.eirp_w()

@@ -80,7 +80,7 @@ EVENTS_UP_TO = [
 
 
 class NodeLog(structlog.BoundLoggerBase):
-    """One node's logger."""
+    """The logger with which one node writes its events to the trace."""
 
     def event(self, name: str, /, **fields: Any) -> None:
         (line,), _ = self._process_event("msg", name, fields)
@@ -93,7 +93,7 @@ class Tracer:
     Attributes:
         on: The events that are traced now. A node looks here before it logs one.
         level: The highest level that any of them belongs to, so 0 if there are none.
-        clock: Whatever tells the time, as `now`.
+        clock: The simulation's clock, whose `now` is the time in seconds.
     """
 
     def __init__(self) -> None:
@@ -157,5 +157,5 @@ class Tracer:
 
 
 def level_needed(events: frozenset[str]) -> int:
-    """The lowest level that has all these events."""
+    """Return the number of the lowest trace level that has all these events."""
     return next(level for level, written in enumerate(EVENTS_UP_TO) if events <= written)

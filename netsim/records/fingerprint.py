@@ -1,4 +1,4 @@
-"""The hash by which two runs are known to have gone alike."""
+"""The fingerprint of a run: a hash that shows whether two runs behaved identically."""
 
 import hashlib
 from typing import Any
@@ -15,7 +15,7 @@ class RunningHash:
         return RunningHash(self._state.copy())
 
     def text(self, *more: bytes) -> str:
-        """Return the hash of all so far and of `more`, which is not kept."""
+        """Return the hash of the data so far followed by `more`, without adding `more` to it."""
         state = self._state.copy()
         for each in more:
             state.update(each)

@@ -1,4 +1,4 @@
-"""Reading the files of a run folder. `Result` is its public face."""
+"""Reading the files of a run folder. Users reach them through `Result`."""
 
 import contextlib
 import dataclasses
@@ -38,7 +38,10 @@ if TYPE_CHECKING:
 
 
 class RunFolder:
-    """`folder` is its name as the user gave it, for messages, and `home` its absolute path."""
+    """Reads the files of a stored run, which may be incomplete or from an earlier version.
+
+    `folder` is the path as the user gave it, for messages, and `home` is the absolute path.
+    """
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
         self.folder = Path(folder)
@@ -69,7 +72,7 @@ class RunFolder:
 
     @cached_property
     def gains(self) -> Floats:
-        """β at the start of the run, APs by sensors."""
+        """The large-scale gains β at the start of the run, as APs × sensors."""
         try:
             return np.load(self.home / layout.GAINS, allow_pickle=False)
         except (OSError, ValueError, EOFError) as error:
@@ -92,9 +95,9 @@ class RunFolder:
         return {each["name"]: each["sensors"] for each in classes}
 
     def view(self, slot: int) -> Any:
-        """The CPU's view for its decision at the start of a slot.
+        """Return the sensors' state as the CPU saw it for its decision at the start of a slot.
 
-        It is None if it was not stored: where it is the truth, and in slots that were not traced.
+        It is None if the view always equals the true state, or if the slot was not traced.
         """
         return self._views.of_slot(slot)
 
@@ -104,7 +107,7 @@ class RunFolder:
         return History(self.home / layout.VIEW, kind, self.summary["slots"])
 
     def lines(self, keep: Filter, follow: bool = False) -> Iterator[bytes]:
-        """The trace's lines that pass the filter. With `follow`, it waits for a run's next ones."""
+        """Return the trace's lines that pass the filter. With `follow`, wait for new lines."""
         if not self.plan.any:
             command = f"netsim rerun {self.folder} --trace sensors"
             raise InputError(f"{self.folder} has no trace; `{command}` makes one")
@@ -130,9 +133,10 @@ class RunFolder:
             warn(f"no event of {self.folder} matches the filter{self._why_none(keep)}")
 
     def _last_traced_slot(self) -> int:
-        """The last that must have a line, or −1."""
+        """Return the last slot that must have a line in the trace, or −1."""
         slots = self.summary["slots"]
-        ends = (slots - 1, self.plan.last, self.plan.first - 1)  # of the stretches of one level
+        # the last slot of each range with one trace level
+        ends = (slots - 1, self.plan.last, self.plan.first - 1)
         return max((end for end in ends if 0 <= end < slots and self.plan.level(end)), default=-1)
 
     def _why_none(self, keep: Filter) -> str:
@@ -154,7 +158,7 @@ class RunFolder:
         return f": the trace level there is {level}; `netsim rerun --trace` makes a fuller one"
 
     def history(self) -> np.ndarray:
-        """The records of history.bin, mapped and not read."""
+        """Return the records of history.bin as a memory-mapped array."""
         history = self._open_history()
         last_slot = history.last_slot
         if last_slot < self.summary["slots"] and not self._checkpoint:
@@ -165,11 +169,11 @@ class RunFolder:
         return history.mapped()
 
     def records(self) -> Iterator[Any]:
-        """The records of history.bin one by one, in little memory."""
+        """Iterate over the records of history.bin, using little memory."""
         return iter(self._open_history())
 
     def reports(self, slot: int) -> Any:
-        """The sensors' true state at the start of a slot, or None if it was not kept."""
+        """Return the sensors' true state at the start of a slot, or None if it was not kept."""
         return self._history.of_slot(slot)
 
     @cached_property
@@ -184,7 +188,7 @@ class RunFolder:
         return history
 
     def site(self, channel: Any = None) -> Site:
-        """The site as it was at the start: its arrays, and the `channel` for its geometry."""
+        """Return the site as it was at the start, with `channel` as the model for its geometry."""
         parameters = self.manifest["parameters"]
         if brings_channels(parameters):
             noise = {
@@ -205,7 +209,7 @@ class RunFolder:
             raise InputError(f"cannot read {self.folder / layout.ARRAYS}: {error}") from error
 
     def parameter_array(self, key: str) -> np.ndarray:
-        """An array that the parameters name by its digest. The gains are stored only once."""
+        """Return an array that the parameters name by its digest. The gains have their own file."""
         array = self.array(key)
         return self.gains if array is None else array
 
@@ -213,7 +217,7 @@ class RunFolder:
         return list(self.each_change())
 
     def each_change(self, with_links: bool = False) -> Iterator[dict[str, Any]]:
-        """What the processes and the mobility did that held for a stored slot, in order.
+        """Iterate over the changes that processes and mobility made in the stored slots.
 
         The mobility's moves are marked `walked`, and have their gains only `with_links`.
         """
@@ -273,7 +277,7 @@ class RunFolder:
         return self._table("sensors").assign(**added)
 
     def energy_faults(self) -> dict[Fault, Bools]:
-        """Who never started, who ran empty and who is draining."""
+        """Return which sensors never started, which ran empty and which are draining."""
         sensors = self._table("sensors")
         if "started_s" not in sensors:
             sensors = with_health_columns(sensors, self.summary)
@@ -337,7 +341,8 @@ class RunFolder:
             checkpoint = read_json(self.home / layout.CHECKPOINT)
         except InputError:  # a run that ends removes it
             return {}
-        with contextlib.suppress(InputError):  # unless something held it open
+        # it is stale if another program kept it from being removed
+        with contextlib.suppress(InputError):
             if read_json(self.home / layout.SUMMARY)["status"] != "running":
                 return {}
         return checkpoint
@@ -346,7 +351,7 @@ class RunFolder:
         try:
             writer = read_json(self.home / layout.WRITER)
             if writer["host"] != platform.node():
-                return True  # on a shared disk, there is no telling
+                return True  # a process on another machine cannot be checked
             process = psutil.Process(writer["pid"])
             is_the_same = abs(process.create_time() - writer["since"]) < 2  # ids are reused
             return is_the_same and process.status() != psutil.STATUS_ZOMBIE

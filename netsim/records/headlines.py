@@ -33,8 +33,8 @@ FULL_BUFFERS = Headline(
 )
 CONTROL = ("reports_lost", "orders_lost", "wasted_grants")  # shown where any is above 0
 
-# Of metrics, and of the sensors' columns. Tables and plots mark what lies outside, to point to the
-# cause of a verdict. The verdict itself is that of health.py.
+# The healthy ranges of metrics and of the sensors' columns. Tables and plots mark values outside
+# them, to point to the cause of a verdict. The verdict itself comes from health.py.
 _HEALTHY = {
     "never_started": Range(most=0),
     "draining_sensors": Range(most=0),
@@ -44,7 +44,7 @@ _HEALTHY = {
 
 
 def healthy_range(name: str, summaries: Iterable[Summary] = ()) -> Range | None:
-    """That of a metric, of a class's such as "alarm.on_time_share", or of a sensors' column."""
+    """Return the healthy range of a metric, a class's metric or a column of sensors.csv."""
     key = name.rpartition(".")[2]
     if key == "on_time_share":
         return Range(least=max((each["on_time_target"] for each in summaries), default=0.99))
@@ -52,7 +52,7 @@ def healthy_range(name: str, summaries: Iterable[Summary] = ()) -> Range | None:
 
 
 def headline(summaries: Sequence[Summary], prefix: str = "") -> Headline:
-    """For these runs together, or with a `prefix` such as "alarm." for one class of theirs."""
+    """Return the leading metrics of these runs, or of the class with a `prefix` like "alarm."."""
     present = {_headline_of(summary, prefix) for summary in summaries}
     kinds = [kind for kind in (DEADLINES, PACKETS, FULL_BUFFERS) if kind in present]
     main = dict.fromkeys(prefix + name for kind in kinds for name in kind.main)

@@ -17,9 +17,9 @@ from netsim._support.wording import count, duration, percent
 from netsim.records.naming import SensorNames
 
 Table = Mapping[str, np.ndarray]
-SETTLED_SLOTS = 200  # before which a run may well have done nothing but charge
+SETTLED_SLOTS = 200  # a shorter run may well have done nothing but charge
 _ROUND_OFF = 1e-12
-_LONGER = 4  # how many times as long a run must be, in which some charge has not settled
+_LONGER = 4  # the factor by which to lengthen a run in which a charge has not settled
 
 
 class Fault(Enum):
@@ -42,7 +42,7 @@ class Reason(NamedTuple):
 
 
 class Cycle(NamedTuple):
-    """Something that recurs. A run must see it once to be judged."""
+    """A period of the scenario, such as the traffic's. A run must cover it once to be judged."""
 
     seconds: float
     words: str  # as in "the traffic's period"
@@ -64,22 +64,22 @@ class Flow(NamedTuple):
 
 
 class Evidence(NamedTuple):
-    """What a run is judged on."""
+    """The data from which a run's health is judged."""
 
     sensors: Table  # the columns of sensors.csv
     names: SensorNames
     on_time_target: float
-    slots: int  # the measured ones
+    slots: int  # the number of measured slots
     end_s: float
     steady_s: float  # the end of the warm-up or the last change to the network, if that is later
-    has_changed: bool  # whether that is a change
+    has_changed: bool  # whether `steady_s` is the time of a change
     cycles: Sequence[Cycle]
     present: Bools
     flows: Sequence[Flow]  # the uplink first
 
 
 class Verdict(NamedTuple):
-    """`healthy` is None if the run is too short to tell. It would then need `needed_s`."""
+    """A run's health. If it is too short to tell, `healthy` is None and it needs `needed_s`."""
 
     healthy: bool | None
     faults: list[Reason]
@@ -87,7 +87,7 @@ class Verdict(NamedTuple):
     needed_s: float | None
 
     def as_fields(self) -> dict[str, Any]:
-        """Return the summary's keys."""
+        """Return the verdict as entries of the run's summary."""
         return {
             "healthy": self.healthy,
             "health_reasons": [each.text for each in self.faults] or self.doubts,
@@ -96,7 +96,7 @@ class Verdict(NamedTuple):
 
 
 def energy_faults(sensors: Any) -> dict[Fault, Bools]:
-    """Return who has each fault of energy, from sensors.csv. A sensor has only its gravest one."""
+    """Return the sensors with each energy fault. Each sensor has only its most serious one."""
     never_started = np.isnan(np.asarray(sensors["started_s"], float))
     ran_empty = ~np.isnan(np.asarray(sensors["first_empty_s"], float))
     draining = np.asarray(sensors["draining"], bool)
@@ -229,7 +229,7 @@ def _cause_of_losses(flow: Flow, ids: Ints, queues_grow: bool) -> str:
 
 
 def _silent(run: Evidence, flow: Flow) -> Ints:
-    """The sensors for which there is always data, of which none has been delivered."""
+    """Return the sensors that always have data, but have delivered none."""
     return np.flatnonzero(flow.always_has_data & (flow.sensors["rate"] == 0) & run.present)
 
 

@@ -11,16 +11,17 @@ _BLOCK_BYTES = 1 << 17
 
 
 class History:
-    """The records for the start of slots up to `last_slot`. A file may have more, or lack some.
+    """The records of the sensors' state at the start of the slots up to `last_slot`.
 
-    They are read a block at a time, since most readers go through them in order.
+    The file may hold later records, or lack some. It is read a block at a time, since most readers
+    go through it in order.
     """
 
     def __init__(self, path: Path, kind: np.dtype, last_slot: int) -> None:
         self._path = path
         self._kind = kind
         self._block = np.empty(0, kind)
-        self._block_start = 0  # the place of its first record
+        self._block_start = 0  # the index of the block's first record
         written = whole_records(path, kind)
         self.count = bisect.bisect_right(range(written), last_slot, key=self._slot_at)
 
@@ -35,7 +36,7 @@ class History:
         return np.memmap(self._path, self._kind, "r", shape=(self.count,))
 
     def of_slot(self, slot: int) -> Any:
-        """The record for the start of a slot, or None if it was not kept."""
+        """Return the record for the start of a slot, or None if it was not kept."""
         if self.count == 0:
             return None
         place = min(slot, self.count - 1)  # right at once, unless the history is thinned

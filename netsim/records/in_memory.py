@@ -1,4 +1,4 @@
-"""The result of a simulation that has no folder, as a metric's function is given it."""
+"""The `Result` that a metric's function receives from a simulation that has no folder."""
 
 from functools import cached_property
 from pathlib import Path
@@ -16,7 +16,7 @@ from netsim.scenario import Scenario
 
 
 class _Tables(RunFolder):
-    """What a folder would hold, as far as a run keeps it in memory."""
+    """Stands in for a run folder, with the tables that a simulation keeps in memory."""
 
     def __init__(
         self, scenario: Scenario, site: Site, timeline: Timeline, results: tuple[Any, Any]
@@ -57,5 +57,5 @@ def _not_kept(what: str) -> InputError:
 def result_in_memory(
     scenario: Scenario, site: Site, timeline: Timeline, results: tuple[Any, Any]
 ) -> Result:
-    """Return a result with this summary and these tables, which are the `results`."""
+    """Return a `Result` for `results`, which is a pair of the summary and the tables."""
     return Result(_Tables(scenario, site, timeline, results))

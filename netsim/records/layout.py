@@ -1,4 +1,4 @@
-"""The files of a run folder, and the helpers that keep them whole."""
+"""The names of a run folder's files, and helpers that read and write files safely."""
 
 import contextlib
 import os
@@ -36,14 +36,14 @@ ARRAYS = "arrays.npz"
 SOURCE = "source"
 POINT = "point.json"  # only in a sweep's runs
 _RETRY_AFTER_S = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0)
-_SLUG_BYTES = 120  # most file systems allow a name 255
-_DEEPEST = 32  # of containers inside each other, which also ends a cycle
+_SLUG_BYTES = 120  # most file systems allow 255 bytes in a name
+_DEEPEST = 32  # the deepest nesting of containers, which also ends a cycle of references
 _T = TypeVar("_T")
 _JSON_OPTIONS = orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_NON_STR_KEYS
 
 
 def history_type(sensors: int, packets: bool, is_view: bool = False) -> np.dtype:
-    """One record of history.bin: the sensors at the start of a slot. Or one of view.bin."""
+    """Return the type of a record of history.bin or view.bin: the sensors at a slot's start."""
     columns = ["battery_j", "x_j", "y", "rate_sum"]
     if packets:
         columns.append("queue_bits")
@@ -65,7 +65,7 @@ def _plain(value: Any) -> Any:
 
 
 def plain_data(value: Any, depth: int = 0) -> Any:
-    """Anything from a user's code as plain Python values for `to_json`. The rest becomes text."""
+    """Convert a user's value to plain Python values that `to_json` can write."""
     is_float_array = type(value) is np.ndarray and value.dtype == float
     if value is None or type(value) in (float, bool) or is_float_array:
         return value
@@ -95,7 +95,7 @@ def _plain_key(key: Any) -> Any:
 
 
 def to_json(value: Any, option: int = 0) -> bytes:
-    """Strict JSON: NumPy values become numbers, and NaN and infinity become null."""
+    """Return strict JSON, in which NumPy values are numbers and NaN and infinity are null."""
     return orjson.dumps(value, _plain, option | _JSON_OPTIONS)
 
 
@@ -128,7 +128,7 @@ def patiently(action: Callable[[], _T]) -> _T:
 
 
 def write_whole(path: Path, data: bytes) -> None:
-    """Readers see the old file or the new one, never a part of either."""
+    """Replace a file atomically, so that readers see either the old file or the new one."""
     temporary = path.with_name(f".{path.name}.{os.getpid()}")
     try:
         patiently(lambda: temporary.write_bytes(data))
@@ -140,7 +140,7 @@ def write_whole(path: Path, data: bytes) -> None:
 
 
 def csv_rows(columns: list[Any]) -> bytes:
-    """Lines of numbers that read back exactly; a missing one is an empty cell."""
+    """Return CSV lines of numbers that read back exactly. A missing number is an empty cell."""
     rows = list(zip(*(np.asarray(column).tolist() for column in columns), strict=True))
     if not rows:
         return b""
@@ -154,7 +154,7 @@ def write_table(path: Path, columns: Mapping[str, Any]) -> None:
 
 
 def csv_cell(value: Any) -> Any:
-    """A cell that a spreadsheet cannot take for a formula."""
+    """Return a value as a CSV cell that a spreadsheet cannot take for a formula."""
     if isinstance(value, list | tuple | dict):
         value = to_json(value).decode()
     if isinstance(value, str) and (
@@ -166,7 +166,7 @@ def csv_cell(value: Any) -> Any:
 
 @contextlib.contextmanager
 def writing(path: str | os.PathLike[str]) -> Iterator[Path]:
-    """Make way for a file that the user asked for, and name the cause if it cannot be written."""
+    """Create the folder of an output file, and turn a failure to write into an `InputError`."""
     try:
         Path(path).parent.mkdir(parents=True, exist_ok=True)
         yield Path(path)
@@ -188,13 +188,13 @@ def check_format(folder: Path, manifest: Any, kind: str, newest: int) -> None:
 
 
 def slug(name: str) -> str:
-    """A name that is safe as part of a path."""
+    """Return a form of the name that is safe as part of a path."""
     safe = re.sub(r"[^\w.-]+", "_", name).strip("._-")[:80]
     return safe.encode()[:_SLUG_BYTES].decode(errors="ignore") or "scenario"
 
 
 def claim_folder(out: str | os.PathLike[str] | None, name: str) -> Path:
-    """A folder that holds nothing and that no other run can take."""
+    """Reserve an empty folder for a run, so that no other run can take it, and return it."""
     stem = f"{slug(name)}-{time.strftime('%Y%m%d-%H%M%S')}"
     for attempt in range(1, 100_000):
         numbered = stem if attempt == 1 else f"{stem}-{attempt}"

@@ -1,4 +1,4 @@
-"""Everything that is needed to repeat a run, stored before its first slot."""
+"""The manifest, run.json, which has all that is needed to repeat a run and is written first."""
 
 import datetime
 import functools
@@ -28,12 +28,12 @@ from netsim.scenario import Scenario, origin_of
 
 @dataclass(frozen=True)
 class TracePlan:
-    """What a run traces.
+    """Which events a run traces in which slots.
 
     Attributes:
-        base: The level.
-        detail, first, last: Another level for a range of slots, both ends included.
-        events: If given, just these are traced in place of the base level's.
+        base: The trace level outside the detailed slots.
+        detail, first, last: Another level, and the first and the last slot to which it applies.
+        events: The names of the events to trace in place of the base level's, or None.
     """
 
     base: str
@@ -53,7 +53,7 @@ class TracePlan:
                 raise InputError("events chooses what is traced, so the trace cannot be off")
 
     def events_in(self, slot: int) -> frozenset[str]:
-        """The events that are traced in this slot."""
+        """Return the names of the events that are traced in this slot."""
         if self.detail and self.first <= slot <= self.last:
             return EVENTS_UP_TO[layout.LEVELS.index(self.detail)]
         return self._base_events
@@ -64,7 +64,7 @@ class TracePlan:
         return min((edge for edge in edges if edge > slot), default=math.inf)
 
     def level(self, slot: int) -> int:
-        """The highest level of which this slot has every event."""
+        """Return the highest level whose events are all traced in this slot."""
         return _whole_level(self.events_in(slot))
 
     @property
@@ -85,7 +85,7 @@ class TracePlan:
 
 
 def own_level(scenario: Scenario, events: Any) -> str:
-    """The trace level of a run that is given none. A choice of `events` turns the trace on."""
+    """Return the trace level of a run that is given none. Choosing `events` turns it on."""
     if scenario.trace is None or events is not None:
         return "sensors"
     return scenario.trace
@@ -120,7 +120,7 @@ def label(scenario: Scenario) -> dict[str, Any]:
 
 @functools.cache
 def product_version() -> str:
-    """The version number and a digest of the code, which tells two states of a checkout apart."""
+    """Return the version with a digest of the code, which tells states of a checkout apart."""
     root = Path(netsim.__file__).parent
     state = hashlib.sha256()
     for path in sorted(root.rglob("*.py")):

@@ -1,4 +1,4 @@
-"""The moves of a scenario's mobility, and moves.bin: they are too many for a text file."""
+"""The moves of a scenario's mobility model. They are stored in moves.bin, as they are many."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -31,7 +31,7 @@ class Moves(NamedTuple):
 
 
 def move_type(aps: int, with_links: bool, with_geometry: bool) -> np.dtype:
-    """One record of moves.bin. Only the checks of a trace need the links."""
+    """Return the type of a record of moves.bin. The links are needed only to check a trace."""
     fields: list[Any] = [("from_slot", "<i8"), ("sensor", "<i8"), ("position_m", "<f8", (3,))]
     if with_links:
         fields.append(("gains", "<f8", (aps,)))
@@ -41,7 +41,7 @@ def move_type(aps: int, with_links: bool, with_geometry: bool) -> np.dtype:
 
 
 def as_changes(records: np.ndarray, with_links: bool = True) -> Iterator[dict[str, Any]]:
-    """The records in the form of a process's changes."""
+    """Yield the records in the form in which a process's changes are stored."""
     links = {name: records[name] for name in (records.dtype.names or ())[3:] if with_links}
     columns = (records[name].tolist() for name in ("from_slot", "sensor", "position_m"))
     for n, (slot, sensor, position_m) in enumerate(zip(*columns, strict=True)):
@@ -57,7 +57,7 @@ def as_changes(records: np.ndarray, with_links: bool = True) -> Iterator[dict[st
 def read_moves(
     path: Path, kind: np.dtype, count: int, with_links: bool
 ) -> Iterator[dict[str, Any]]:
-    """The first `count` moves as changes, in little memory."""
+    """Yield the first `count` moves as changes, using little memory."""
     block = max(_BLOCK_BYTES // kind.itemsize, 1)
     for first in range(0, count, block):
         records = np.fromfile(path, kind, min(block, count - first), offset=first * kind.itemsize)

@@ -1,4 +1,4 @@
-"""Sensors in words, with their classes."""
+"""Naming sensors and their classes in messages."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any

@@ -1,4 +1,4 @@
-"""Bringing a run that an earlier version stored up to date, and keeping its columns' places."""
+"""Compatibility with earlier versions: adding new metrics to their runs, and ordering columns."""
 
 from collections.abc import Callable
 from typing import Any
@@ -11,9 +11,10 @@ from netsim.records import health
 from netsim.records.naming import SensorNames
 from netsim.records.packets import UPLINK
 
-# Such things could not happen before their metrics were added.
+# These metrics are 0 in older runs, since what they count could not happen then.
 _ONCE_ZERO = ("asleep_share", "ambient_j", "wasted_grants", "reports_lost", "orders_lost")
-# Those of sensors.csv in version 1.2. Newer ones follow them, for scripts that go by place.
+# The columns of sensors.csv in version 1.2. Newer columns follow them, for the sake of scripts that
+# read columns by position.
 _RELEASED_COLUMNS = (
     "sensor rate battery_start_j battery_end_j battery_min_j below_floor_slots down_slots "
     "harvested_j spent_j drained_j overflow_j uplink_slots wpt_slots outages packets_arrived "
@@ -28,7 +29,7 @@ _UNRECORDED = "the version that stored this run kept too little to tell; `netsim
 def add_newer_metrics(
     summary: dict[str, Any], has_traffic: bool, classes: Any, read_sensors: Callable[[], Any]
 ) -> None:
-    """Add the keys that it lacks. A metric that cannot be worked out is None."""
+    """Add the keys that an older summary lacks. A metric that cannot be computed is None."""
     for name in _ONCE_ZERO:
         summary.setdefault(name, 0)
     for metric in METRICS:

@@ -1,4 +1,4 @@
-"""Which link model carries a slot. A run and its replay must choose alike."""
+"""The choice of the link model for a slot, which a run and its replay must make alike."""
 
 import dataclasses
 
@@ -8,9 +8,10 @@ from netsim.link.config import part_of
 
 
 class LinkChooser:
-    """Gives the `model` itself, unless that averages over random pilots and sensors picked theirs.
+    """Returns the link model to use for a slot's choices of pilots and serving APs.
 
-    Who collides then depends on the very pilots, so the exact model takes its place.
+    That is normally `model`. If `model` averages over random pilots and the pilots were chosen, the
+    exact model takes its place, since collisions then depend on the actual pilots.
     """
 
     def __init__(self, model: LinkModel, seed: int) -> None:

@@ -1,4 +1,4 @@
-"""What became of each packet, counted in memory that does not grow with the run."""
+"""The statistics of packets, kept in memory that does not grow with the length of the run."""
 
 import heapq
 import math
@@ -14,7 +14,7 @@ from netsim.metrics.metric import UPLINK as UPLINK
 from netsim.records.fingerprint import RunningHash
 from netsim.records.trend import Trend
 
-ON_TIME_S = 1e-9  # by which rounding may carry a time past a deadline
+ON_TIME_S = 1e-9  # the tolerance for rounding at a deadline
 CAUSES = ("full", "down", "deadline")  # of a loss
 _pack_event = struct.Struct("<qqd").pack
 _MANY_PACKETS = 10  # fewer that wait are no sign of overload
@@ -43,14 +43,14 @@ class Packet:
 
 
 class PacketLedger:
-    """Counts by sensor, of the packets that arrived in the measured slots.
+    """Counts, for each sensor, the fates of the packets that arrived in the measured slots.
 
-    A packet that arrives on an edge belongs to the slot that starts there. The share on time is
-    over other packets: all whose deadline fell in the measured slots.
+    A packet that arrives on the edge between two slots belongs to the later slot. The share on time
+    is taken over a different set: all packets whose deadline fell in the measured slots.
     """
 
     def __init__(self, groups: Ints, slot_s: float, slots: int) -> None:
-        """`groups` has each sensor's class by its number. The run has `slots` at the most."""
+        """`groups` has the number of each sensor's class, and `slots` is the run's length."""
         self._groups = groups.tolist()
         self._slot_s = slot_s
         self._last_edge = slots
@@ -108,7 +108,7 @@ class PacketLedger:
                     self._misses_hash.update(_pack_event(sensor, due - on_time, due_edge))
 
     def add(self, event: str, packet: Packet) -> None:
-        """Take a packet's "arrival", "deliver" or "drop". One that finds no room only drops."""
+        """Count a packet's "arrival", "deliver" or "drop". A rejected packet has only a "drop"."""
         if self._on_edge is not None:
             self._on_edge.append((event, packet))
             return
@@ -137,7 +137,7 @@ class PacketLedger:
             self._counts[str(packet.lost_to)][sensor] += 1
 
     def add_bits(self, sensor: int, bits: float) -> None:
-        """Take bits that have reached a sensor. Those from a sensor are on its own meter."""
+        """Count downlink bits that reached a sensor. The sensors meter their own uplink bits."""
         self._bits[sensor] += bits
 
     def bits(self) -> Floats:
@@ -187,7 +187,7 @@ class PacketLedger:
         }
 
     def delays(self) -> dict[str, np.ndarray]:
-        """delays.csv: for each class and bin of delays, their mean and their number."""
+        """Return delays.csv: the mean delay and the number of packets in each class and bin."""
         keys = sorted(self._bins)
         packets = np.array([self._bins[key][0] for key in keys], dtype=np.int64)
         sums_s = np.array([self._bins[key][1] for key in keys], dtype=float)
@@ -211,6 +211,7 @@ class PacketLedger:
         self._not_yet_due[edge].setdefault(packet.sensor, [0, 0])[on_time] += 1
 
     def _refresh(self, packet: Packet) -> None:
+        """Update the sensor's age of information for a delivered packet."""
         sensor = packet.sensor
         since_s = self._age_until_s[sensor]
         if math.isnan(since_s):
@@ -237,10 +238,10 @@ class PacketLedger:
 
 
 def _area(start_s: Any, end_s: Any, freshest_s: Any) -> Any:
-    """The integral of the age, t − freshest_s, from start to end."""
+    """Return the integral of the age of information, t − freshest_s, from start to end."""
     return (end_s - start_s) * ((start_s + end_s) / 2 - freshest_s)
 
 
 def _ratio(top: np.ndarray, bottom: np.ndarray) -> Floats:
-    """NaN where there is nothing to divide by."""
+    """Divide two arrays, with NaN where the denominator is not positive."""
     return top / np.where(bottom > 0, bottom, np.nan)

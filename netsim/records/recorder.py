@@ -52,7 +52,7 @@ def ledgers_for(scenario: Scenario) -> dict[str, PacketLedger]:
 
 
 def _deadlines_s(traffics: list[Any]) -> Floats:
-    """They are infinite for packets without a deadline, and NaN where there are no packets."""
+    """Return each sensor's deadline: infinite if it has none, and NaN if it has no packets."""
     has_packets = [each is not None and each.queue_bits < np.inf for each in traffics]
     return np.where(
         has_packets, [(each and each.deadline_s) or np.inf for each in traffics], np.nan
@@ -65,15 +65,18 @@ def _always_has_data(traffics: list[Any], direction: str) -> Bools:
 
 
 class Recorder:
-    """Slots are counted in blocks, which is far cheaper than one by one.
+    """Turns the slots of a run into its summary, its tables and its fingerprint.
+
+    Slots are counted in blocks, which is far cheaper than counting them one by one.
 
     Attributes:
-        writer: What stores the run; without one, nothing is stored.
+        writer: The writer of the run folder, or None if nothing is stored.
         busy: True while a slot is half counted. If the run stops then, only its last checkpoint
             can be trusted.
         timeline: What the processes have changed, up to the next slot.
-        ended: What they and the mobility changed for the slots that have ended.
-        link_choices: The slots in which the policy chose pilots, serving APs or sleeping APs.
+        ended: What the processes and the mobility changed for the slots that have ended.
+        link_choices: The number of slots in which the policy chose pilots, or which APs serve or
+            sleep.
     """
 
     def __init__(
@@ -112,7 +115,7 @@ class Recorder:
 
         self._moves = 0  # the mobility's, in the slots that have ended
         self._next_moves: Moves | None = None
-        self._changes = 0  # the processes', likewise
+        self._changes = 0  # the processes' changes in those slots
         self._next_changes: list[Any] = []
         self._block_bytes = 0
         self._inner_charges_j: dict[int, Floats] = {}  # by the stretch's place in the block
@@ -123,12 +126,13 @@ class Recorder:
         self._unhashed: tuple[bytes, ...] = ()  # of the latest decision, which may still hold
 
     def begin(self, snapshot: Floats) -> None:
-        """Take the readings that the first slot starts from."""
+        """Record the sensors' state at the start of the first slot."""
         self.tally.snapshot = snapshot
         if self.writer:
             self.writer.add_history([(0, snapshot)])
 
     def changes(self, changes: list[Any]) -> None:
+        """Record the changes that processes have made for the next slot."""
         for change in changes:
             self.timeline.add(change)
         self.emissions.apply(changes, self.slots)
@@ -140,13 +144,13 @@ class Recorder:
             self.writer.add_changes(changes)
 
     def moved(self, moves: Moves) -> None:
-        """Take the mobility's moves for the next slot."""
+        """Record the mobility model's moves for the next slot."""
         self._next_moves = moves
         if self.writer:
             self.writer.add_moves(self.slots, moves)
 
     def viewed(self, values: Floats, report_age_s: Floats) -> None:
-        """Take the CPU's view for the next decision. No metric is made from it."""
+        """Record the CPU's view for the next decision. No metric is computed from it."""
         if self.writer:
             self.writer.add_view(self.slots, values, report_age_s)
 
@@ -158,7 +162,7 @@ class Recorder:
         ap_meters: Floats | None,
         inner_charges_j: Floats,
     ) -> None:
-        """Take a slot or a stretch: the states after it, and the decision that held in it.
+        """Record a slot or a stretch of slots, with the sensors' state after it and its decision.
 
         For a stretch, `inner_charges_j` has the charges at the edges within it.
         """
@@ -197,7 +201,7 @@ class Recorder:
             self.writer.checkpoint(*self.results("running"))
 
     def results(self, status: str) -> tuple[dict[str, Any], dict[str, Any]]:
-        """The summary so far, and the tables by their names."""
+        """Return the summary so far, and the tables by their names."""
         self.flush()
         tally = self.tally
         uplink = self._ledgers.get(UPLINK)
@@ -319,7 +323,7 @@ class Recorder:
         }
 
     def _add_to_fingerprint(self, carried_out: CarriedOut, snapshot: Floats, slots: int) -> None:
-        """Each decision counts once, with the states after its last slot, however it was booked."""
+        """Hash each decision once, with the state after its last slot, stretched or not."""
         decision, choices, is_new = carried_out
         if is_new:
             for part in self._unhashed:

@@ -87,20 +87,20 @@ class Recordings:
         self._after_warmup: dict[str, _Total] | None = {} if scenario.warmup_slots else None
 
     def count(self, name: str, value: float, sensor: int) -> None:
-        """Take a value of a shipped metric from a sensor."""
+        """Record a sensor's value of one of netsim's own metrics."""
         self._of_slot.append((name, value, sensor))
 
     def of_sensor(self, name: str, value: Any, sensor: int) -> None:
-        """Take a value from a sensor's access rule."""
+        """Record a value from a sensor's access rule."""
         self.count(name, self._checked(name, value, is_of_one_sensor=True), sensor)
 
     def of_policy(self, name: str, value: Any) -> None:
-        """Take a value that counts for each slot of the next decision."""
+        """Record a policy's value, which counts once for each slot of the next decision."""
         value = self._checked(name, value)
         self._of_next_decision.setdefault(name, []).append(value)
 
     def of_process(self, name: str, value: Any, slot: int) -> None:
-        """Take a value from a process, in this slot or on the edge at which it starts."""
+        """Record a process's value, in this slot or on the edge at which it starts."""
         value = self._checked(name, value)
         total = self._totals[name]
         total.add(value, 0, 1)

@@ -1,4 +1,4 @@
-"""A stored run, read lazily."""
+"""`Result`, which reads a stored run on demand, and `load`, which opens one."""
 
 import os
 import pickle
@@ -31,10 +31,10 @@ class Result:
 
     Attributes:
         summary: The run's metrics, as a dict.
-        folder: Where it all lies.
+        folder: The path of the run's folder.
         policy: From `netsim.run`, the run's own copy of the policy as it ended. None for a run that
             was loaded.
-        memory: Likewise, the policy's `state.memory` as it ended.
+        memory: The policy's `state.memory` at the end of the run, or None for a loaded run.
 
     >>> result = netsim.run(netsim.load_scenario("site_files").with_values(slots=9))
     >>> len(result.slots), len(result.sensors), result.history("y").shape
@@ -49,7 +49,7 @@ class Result:
         self.memory: dict[str, Any] | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        """A result can be sent to another process even where its policy, say a lambda, cannot."""
+        """Leave out a policy that cannot be pickled, so that the result itself still can be."""
         try:
             pickle.dumps((self.policy, self.memory))
         except (pickle.PicklingError, AttributeError, TypeError):
@@ -75,14 +75,14 @@ class Result:
 
     @cached_property
     def gains(self) -> Floats:
-        """β at the start of the run, APs by sensors."""
+        """The large-scale gains β at the start of the run, as power ratios, APs × sensors."""
         return self._stored.gains
 
     @cached_property
     def slots(self) -> "pd.DataFrame":
-        """A row for each slot, the warm-up included, or for each stretch of a held decision.
+        """A table with a row for each slot or stretch of a held decision, the warm-up included.
 
-        The column `slots` says how many slots a row covers, so weigh a mean over rows by it.
+        The column `slots` says how many slots a row covers, so weight a mean over rows by it.
         """
         frame = self._stored.read_csv(layout.SLOT_SERIES)
         frame = frame.iloc[: frame["slot"].searchsorted(self.summary["slots"])]
@@ -98,17 +98,25 @@ class Result:
 
     @cached_property
     def sensors(self) -> "pd.DataFrame":
-        """A row a sensor, over the measured slots. `x_m`, `y_m` and `z_m` are where it ended."""
+        """A table with a row for each sensor, over the measured slots.
+
+        The columns `x_m`, `y_m` and `z_m` are the sensor's last position.
+        """
         return self._stored.sensors()
 
     @cached_property
     def aps(self) -> "pd.DataFrame":
-        """A row an AP, over the measured slots. `failed` is whether it ended out of order."""
+        """A table with a row for each AP, over the measured slots.
+
+        The column `failed` says whether the AP was out of order at the end.
+        """
         return self._stored.aps()
 
     @cached_property
     def delays(self) -> "pd.DataFrame":
-        """With traffic: how many `packets` of each `sensor_class` were delivered after `delay_s`.
+        """The distribution of the delivered packets' delays, for a run with traffic.
+
+        A row says how many `packets` of a `sensor_class` were delivered after `delay_s` seconds.
 
         Delays within half a percent of each other share a row, which has their mean.
         """
@@ -116,13 +124,13 @@ class Result:
 
     @cached_property
     def downlink_delays(self) -> "pd.DataFrame":
-        """The same as `delays`, for the packets of `downlink_traffic`."""
+        """The distribution of the delays of `downlink_traffic`, in the same form as `delays`."""
         return self._stored.delays(DOWNLINK)
 
     def history(self, quantity: str = "battery_j") -> "pd.DataFrame":
-        """One quantity at each edge between slots (rows) for each sensor (columns).
+        """Return one quantity at each edge between slots (rows) for each sensor (columns).
 
-        Under the trace level "sensors", only about 200 evenly spaced slots are kept.
+        Below the trace level "sensors", only about 200 evenly spaced slots are kept.
 
         Args:
             quantity: "battery_j" or "x_j" (J), "y" or "rate_sum" (bit/s/Hz), "down" or, with
@@ -141,11 +149,11 @@ class Result:
     def events(
         self, *, slots: Any = None, time_s: Any = None, node: Any = None, event: Any = None
     ) -> Iterator[dict]:
-        """The trace as a stream of dicts. A filter that matches nothing gives a warning.
+        """Iterate over the trace's events as dicts. A filter that matches nothing warns.
 
         Args:
             slots: One slot or (first, last), both included; None leaves an end open.
-            time_s: The same in simulated seconds.
+            time_s: One time or (first, last), in simulated seconds.
             node: "cpu", "ap/3", "sensor/17" or a whole kind such as "sensor"; or several.
             event: An event's name, or several.
         """
@@ -154,7 +162,7 @@ class Result:
     def trace(
         self, *, slots: Any = None, time_s: Any = None, node: Any = None, event: Any = None
     ) -> "pd.DataFrame":
-        """What `events` gives for the same `slots`, `time_s`, `node` and `event`, as a frame."""
+        """Return `events` with the same `slots`, `time_s`, `node` and `event` as a table."""
         import pandas as pd
 
         rows = list(self.events(slots=slots, time_s=time_s, node=node, event=event))
@@ -194,5 +202,5 @@ def as_result(run: Result | str | os.PathLike[str] | None) -> Result:
 
 
 def stored(result: Result) -> RunFolder:
-    """The files behind a result, for netsim's own tools."""
+    """Return the reader of a result's files, for netsim's own tools."""
     return result._stored

@@ -29,7 +29,7 @@ _COLUMNS = {
 
 
 def read_run_table(path: Path, shown: Path) -> "pd.DataFrame":
-    """A table in the order of its ids, however it was sorted. Messages call the file `shown`."""
+    """Read a table, and sort it by its ids. `shown` is the file's name in messages."""
     frame = _parse(path, shown)
     columns = _COLUMNS[path.name].split()
     fault = _fault(frame, columns)
@@ -44,7 +44,7 @@ def read_run_table(path: Path, shown: Path) -> "pd.DataFrame":
 def _parse(path: Path, shown: Path) -> "pd.DataFrame":
     import pandas as pd
 
-    # Before pandas 3.1, the default parser may miss the last bit.
+    # Before pandas 3.1, the default parser may get the last bit of a float wrong.
     old = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
     options: dict[str, Any] = {"float_precision": "round_trip"} if old else {}
     try:

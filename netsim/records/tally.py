@@ -1,4 +1,4 @@
-"""From snapshots of the sensors' readings to the per-slot series and the per-node tables."""
+"""Turning snapshots of the sensors' state into slots.csv, sensors.csv and aps.csv."""
 
 from typing import Any, NamedTuple
 
@@ -13,7 +13,7 @@ from netsim.scenario import Scenario
 
 
 class SlotFacts(NamedTuple):
-    """What a row of slots.csv needs that the sensors' states do not hold.
+    """The values in a row of slots.csv that cannot be derived from the sensors' state.
 
     A row is one slot, or a stretch of equal `slots`. The facts in `_SUMMED` are then the totals of
     the stretch, and the others are those of each of its slots.
@@ -66,7 +66,7 @@ class Tally:
         totals: Each of the `SlotFacts`, summed.
         last_sent: The last slot that delivered anything, or −1.
         longest_silence: The most slots in a row before that one that delivered nothing.
-        charges: What the batteries went through.
+        charges: The batteries' lowest charges, outages and trends.
     """
 
     def __init__(self, scenario: Scenario, costs: Costs, snapshot: Floats) -> None:
@@ -169,7 +169,7 @@ class Tally:
         return [series[name] for name in SERIES]
 
     def sensors(self, packets: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-        """The columns of sensors.csv, with the `packets`' among them."""
+        """Return the columns of sensors.csv, including the given columns about `packets`."""
         slots = max(self.measured_slots, 1)
         battery_j = self.snapshot[sensor_state.BATTERY_J]
         start_j = self._start[sensor_state.BATTERY_J]
@@ -201,7 +201,7 @@ class Tally:
         return self.snapshot[field] - self._start[field]
 
     def _count_silence(self, firsts: Ints, lasts: Ints) -> None:
-        """Take the first and the last slot of each row that delivered anything."""
+        """Update the longest silence from the first and last slots of the rows that sent data."""
         if len(firsts):
             gaps = firsts - np.append(self.last_sent, lasts[:-1]) - 1
             self.longest_silence = max(self.longest_silence, int(gaps.max()))
@@ -219,14 +219,17 @@ def _with_inner_rows(ends: Floats, inner: dict[int, Floats]) -> Floats:
 
 
 def _slot_by_slot(edges: np.ndarray, lengths: Ints) -> np.ndarray:
-    """The same for values that are taken to change only at a row's end. `edges` has the start."""
+    """Return a value for every slot, assuming that values change only at the end of a row.
+
+    `edges` has the value at the start of the first row, and then at the end of each row.
+    """
     repeats = np.append(lengths, 1)
     repeats[0] -= 1
     return np.repeat(edges, repeats, axis=0)
 
 
 def _queued_bits(queue_bits: Floats) -> Floats:
-    """The sum over the sensors that have packets; infinite if all buffers are always full."""
+    """Sum the queues of the sensors with packets. The sum is infinite if all are full buffers."""
     is_finite = np.isfinite(queue_bits)
     if not is_finite.any():
         return queue_bits.sum(axis=-1)

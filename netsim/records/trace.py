@@ -18,11 +18,11 @@ _HEAD = re.compile(rb'\{"t":([^,]+),"slot":(\d+),"node":"([^"]+)","event":"([^"]
 _NODE = re.compile(r"cpu|(ap|sensor|process)(/\d+)?")
 _NEWLINE = ord("\n")
 _POLL_S = 0.1
-_NEAR_BYTES = 4096  # from which reading on is quicker than bisecting
+_NEAR_BYTES = 4096  # within this distance, reading on is quicker than bisecting
 
 
 def span(name: str, given: Any) -> tuple[float, float]:
-    """The first and the last of one value, a range, or such a pair with None for an open end."""
+    """Return (first, last) for one value, a range, or a pair in which None is an open end."""
     if isinstance(given, range):
         return given.start, given.stop - 1
     first, last = given if isinstance(given, tuple | list) else (given, given)
@@ -36,12 +36,12 @@ def span(name: str, given: Any) -> tuple[float, float]:
 
 
 def usual_events(plan: TracePlan) -> frozenset[str]:
-    """Those that are traced outside the plan's detailed slots, as in a slot before the first."""
+    """Return the events that are traced outside the plan's detailed slots."""
     return plan.events_in(-1)
 
 
 def events_anywhere(plan: TracePlan) -> frozenset[str]:
-    """Those that are traced in any slot."""
+    """Return the events that are traced in at least one slot."""
     return usual_events(plan) | plan.events_in(plan.first)
 
 
@@ -51,7 +51,7 @@ def _names(given: str | Iterable[str] | None) -> list[str]:
 
 
 class Filter:
-    """Which events to keep.
+    """Selects events of the trace by their slot, time, node and name.
 
     A node is "cpu", "ap/3" or "sensor/17", or a whole kind: "ap" or "sensor".
     """
@@ -88,7 +88,7 @@ class Filter:
 
 
 def _head(line: bytes) -> tuple[float, int, bytes, bytes] | None:
-    """A line's time, slot, node and event, without parsing the rest if it is as netsim wrote it."""
+    """Return a line's time, slot, node and event, if possible without parsing the rest."""
     match = _HEAD.match(line)
     try:
         if match:
@@ -101,7 +101,7 @@ def _head(line: bytes) -> tuple[float, int, bytes, bytes] | None:
 
 
 def _slot_of(line: bytes) -> int:
-    """−1 for what is no event."""
+    """Return the slot of a line, or −1 if the line is not an event."""
     head = _head(line)
     return -1 if head is None else head[1]
 
@@ -125,9 +125,10 @@ def _seek(file: BinaryIO, keep: Filter) -> None:
 def read_lines(
     path: Path, keep: Filter, growing: Callable[[], bool] | None = None
 ) -> Generator[bytes, None, tuple[bool, int | None]]:
-    """The wanted lines. While `growing()` is true, the end of the file is waited out.
+    """Yield the lines that pass the filter. While `growing()` is true, wait for new lines.
 
-    Returns whether there were any, and the file's last slot if it was read to a whole end.
+    The generator returns whether any line passed, and the file's last slot if the file was read to
+    an intact end.
     """
     any_wanted = False
     last_line = b""
@@ -173,7 +174,7 @@ def read_lines(
 
 
 def lines_by_slot(lines: Iterable[bytes]) -> Iterator[tuple[int, list[bytes]]]:
-    """Each slot that has any lines, with them."""
+    """Yield the number and the lines of each slot that has any."""
     for slot, its_lines in itertools.groupby(lines, _slot_of):
         yield slot, list(its_lines)
 

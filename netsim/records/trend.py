@@ -1,4 +1,4 @@
-"""Where quantities are heading, judged over the later half of a run of any length."""
+"""Fitting trend lines to the later part of a run, in bounded memory."""
 
 from typing import NamedTuple
 
@@ -18,7 +18,8 @@ class Line(NamedTuple):
     change: Floats  # along the line, from the first of those samples to the last
     scatter: Floats  # the samples' standard deviation around the line
     highest: Floats  # of those samples
-    # From one sample to the next. One in the first quarter counts until it has been used up.
+    # The largest rise between two samples. A rise in the run's first quarter counts only while the
+    # quantity is at or above its starting value.
     largest_rise: Floats
 
     def is_clear(self, times: float) -> np.ndarray:
@@ -28,7 +29,7 @@ class Line(NamedTuple):
 
 
 class Trend:
-    """Keeps evenly spaced samples, and every second one of them whenever they become too many.
+    """Keeps evenly spaced samples of some quantities, and halves them when they become too many.
 
     Attributes:
         slots: The number of rows that it has been given.
@@ -41,14 +42,14 @@ class Trend:
         self.slots = 0
 
     def add_level(self, values: Floats, slots: int) -> None:
-        """Take values that were the same at the end of so many slots."""
+        """Add values that stayed the same for this number of slots."""
         if len(self._samples) * self.stride > self.slots + slots:  # none of them is a sample
             self.slots += slots
         else:
             self.add(np.broadcast_to(values, (slots, len(values))))
 
     def add(self, rows: Floats) -> None:
-        """Take the values at the end of some slots, a row a slot."""
+        """Add the values at the end of some slots, as slots × quantities."""
         first = self.slots + 1
         self.slots += len(rows)
         while len(self._samples) * self.stride <= self.slots:

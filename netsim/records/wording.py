@@ -11,7 +11,7 @@ from netsim.parameters.description import flatten
 
 
 def headline_metrics(summary: dict[str, Any]) -> dict[str, str]:
-    """The metrics that a person reads first, by their titles. With traffic, packets lead."""
+    """Return the printed summary's lines by their titles. With traffic, packets come first."""
     downlink = _downlink(summary)
     if "packets_arrived" in summary:
         lines = {**_packets(summary), **downlink, **_batteries(summary), **_rates(summary)}
@@ -112,7 +112,7 @@ def _rates(s: dict[str, Any]) -> dict[str, str]:
 
 
 def _batteries(s: dict[str, Any]) -> dict[str, str]:
-    """The batteries, and the control channel."""
+    """Return the lines about the batteries and the control channel."""
     lines = {}
     if s["draining_sensors"]:
         lines["Draining sensors"] = f"{s['draining_sensors']:,}"
@@ -196,7 +196,7 @@ def in_words(summary: dict[str, Any], manifest: dict[str, Any], folder: Path) ->
 
 
 def in_html(summary: dict[str, Any], manifest: dict[str, Any], folder: Path) -> str:
-    """The same for a notebook, with the warnings."""
+    """Return the summary as HTML for a notebook, with the run's warnings."""
     title, *rest = map(escape, _heading(summary, manifest))
     cell = '<{0} style="text-align:left">{1}</{0}>'.format
     metrics = headline_metrics(summary).items()

@@ -56,7 +56,11 @@ _FILES = (
 
 
 class FolderWriter:
-    """The series are appended first. A checkpoint, replaced whole, then says how much counts."""
+    """Writes a run's folder while the run goes on.
+
+    The series are appended first. A checkpoint, which is replaced atomically, then says how many of
+    their slots are valid.
+    """
 
     def __init__(self, folder: Path, scenario: Scenario, plan: TracePlan, tracer: Tracer) -> None:
         self.folder = folder.absolute()  # the working folder may change between two steps
@@ -67,7 +71,7 @@ class FolderWriter:
         self._history = layout.history_type(sensors, has_traffic(scenario))
         self._view = layout.history_type(sensors, has_traffic(scenario), is_view=True)
         self._stride = math.ceil(scenario.slots / _THINNED_ROWS)
-        # A short run's stretches are not cut up for that; its history has their ends instead.
+        # A short run's stretches are not cut at every stride. Its history has their ends instead.
         self._cutting_stride = self._stride * math.ceil(_SHORTEST_CUT / self._stride)
         self._files: dict[str, BinaryIO] = {}
         self._stored_history = -1
@@ -128,7 +132,7 @@ class FolderWriter:
         self._stored_history = snapshots[-1][0]
 
     def add_view(self, slot: int, values: Floats, report_age_s: Floats) -> None:
-        """Store what the CPU took the sensors to be, in the slots that the history keeps."""
+        """Store the CPU's view of the sensors, in the slots that the history keeps."""
         if layout.VIEW not in self._files or not self._keeps(slot):
             return
         record = np.empty(1, self._view)
@@ -199,5 +203,5 @@ class FolderWriter:
 
 
 def _view_is_the_truth(scenario: Scenario) -> bool:
-    """A user's own access rule can hold a sensor up, so that it does not report."""
+    """Whether the CPU's view is always exact. A user's access rule can delay a report."""
     return view_is_exact(scenario.control) and type(scenario.access) in (Scheduled, Aloha)

@@ -22,8 +22,8 @@ def digests(metrics: Sequence[Metric]) -> dict[str, str]:
 def add_to_run(run: Path, metrics: Sequence[Metric], wanted: dict[str, str]) -> list[str] | None:
     """Store those of the metrics that a run lacks, or that have changed since it got them.
 
-    `wanted` has their digests. Returns the messages of the functions that failed, or None if there
-    was nothing to do.
+    `wanted` has the digest of each metric, by its name. Returns the error messages of the functions
+    that failed, or None if there was nothing to compute.
     """
     point = read_json(run / POINT)
     held = point.get("metrics", {})
@@ -43,7 +43,7 @@ def add_to_run(run: Path, metrics: Sequence[Metric], wanted: dict[str, str]) -> 
 
 
 def _require_same_reduction(metric: Metric, result: Result) -> None:
-    """Of a recorded metric, a run keeps only the one reduction that it was asked for."""
+    """Refuse to change the reduction of a recorded metric, since a run keeps no raw values."""
     if metric.function or (metric.needs_traffic and not stored(result).has_traffic):
         return
     then = own.declarations_in([result.summary]).get(metric.name)

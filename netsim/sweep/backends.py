@@ -1,4 +1,4 @@
-"""Where runs are computed. Both backends hand out standard futures."""
+"""The backends that compute a sweep's runs: local processes, and a Dask cluster."""
 
 import contextlib
 import os
@@ -16,12 +16,16 @@ from netsim.analysis.caller import argument
 from netsim.sweep.worker import Job, serve, work, work_on_dask
 
 _CONNECT_S = 10
-# For a cluster to replace its workers. Stopping loses nothing, since a sweep resumes.
+# How long to wait for a cluster to replace its workers. Stopping loses nothing, since a sweep can
+# be resumed.
 PATIENCE_S = 60
 
 
 class Local:
-    """A process for each job. Each is a pool of its own, so its death takes no other run along."""
+    """Runs each job in a local process.
+
+    Each process has a pool of its own, so that its death does not take other runs with it.
+    """
 
     def __init__(self, jobs: int, scratch: Path) -> None:
         self._jobs = jobs
@@ -30,6 +34,7 @@ class Local:
         self._started = 0
 
     def room(self) -> int:
+        """Return how many jobs may be under way at once."""
         return self._jobs
 
     def submit(self, job: Job) -> Future[Any]:
@@ -59,7 +64,7 @@ class Local:
 
 
 class Cluster:
-    """Dask distributed, which itself runs again what a lost worker had."""
+    """Runs jobs on a Dask cluster, which itself restarts the jobs of a lost worker."""
 
     def __init__(self, client: Any, jobs: int | None) -> None:
         self._client = client
@@ -70,9 +75,9 @@ class Cluster:
         self._told = False
 
     def room(self) -> int:
-        """Enough jobs to keep every worker busy, and to make an adaptive cluster grow.
+        """Return how many jobs keep every worker busy, and make an adaptive cluster grow.
 
-        It also notices that no worker is left.
+        It warns if the cluster has no workers, and raises an error if lost ones are not replaced.
         """
         with self._connected():
             threads = sum(self._client.nthreads().values())
@@ -112,7 +117,10 @@ class Cluster:
 
 @contextlib.contextmanager
 def backend(scheduler: Any, jobs: int | None, scratch: Path) -> Iterator[Local | Cluster]:
-    """`scratch` is where local workers keep the runs that they have not finished."""
+    """Open the backend that `scheduler` asks for, and close it afterwards.
+
+    `scratch` is the folder in which local workers keep their unfinished runs.
+    """
     with contextlib.ExitStack() as stack:
         if scheduler is None:
             from loky import cpu_count

@@ -1,4 +1,4 @@
-"""Running what a study still lacks."""
+"""The coordinator of a sweep, which hands the missing runs to workers and stores the results."""
 
 import contextlib
 import os
@@ -36,7 +36,7 @@ from netsim.sweep.results import Sweep
 from netsim.sweep.store import Store, locked, write_derived_files
 from netsim.sweep.worker import ATTEMPTS, DIED, Job, JobResult, pack
 
-POLL_S = 5  # between looks at how many workers there are
+POLL_S = 5  # the time between two checks of the number of workers
 
 
 class _Run(NamedTuple):
@@ -64,18 +64,19 @@ def run_sweep(
 ) -> Sweep:
     """Run every combination of the values in `vary`, `repeat` times.
 
-    Runs that `out` already holds are reused, and get those of the scenario's `metrics` that they
-    lack. Failed runs do not raise: they give a warning, and are listed in the result's `failures`.
+    Runs that `out` already holds are reused, and any of the scenario's `metrics` that they lack are
+    added to them. A failed run does not raise an error: it gives a warning, and is listed in the
+    result's `failures`.
 
     Args:
         scenario: A Scenario, a scenario's name or a .py file.
         vary: Lists of values by dotted path. A value is in SI, or is text as on the command line:
             "10dBm", a range such as "10:10:50", or "mine.py:careful". A dict in place of a list
             names its values. Keys that vary together are a tuple, with a list of tuples.
-        repeat: The runs at each point. Repetition i has the scenario's seed + i.
-        fixed: Values for every point, applied together with the varied ones.
-        out: The study's folder; by default one in logs/ for these keys and options.
-        jobs: Runs at a time; by default one for each core.
+        repeat: The number of runs at each point. Repetition i has the scenario's seed + i.
+        fixed: Values for every point, by dotted path, applied together with the varied ones.
+        out: The study's folder. By default it is in logs/, and named after the keys and options.
+        jobs: The number of runs at a time; by default one for each core.
         scheduler: A Dask client or a scheduler's address; by default the runs get local processes.
         trace: Each run's trace level: "off", "slots", "sensors" or "full".
         progress: Whether to show a bar; by default only on a terminal.
@@ -99,7 +100,11 @@ def run_sweep(
 
 
 class Study:
-    """A validated grid. `command`, if there is one, is the command line of the base scenario."""
+    """A validated grid of scenarios that is ready to run.
+
+    `command` is the command line of the base scenario, if it has one. The other arguments are those
+    of `run_sweep`.
+    """
 
     def __init__(
         self,
@@ -165,6 +170,7 @@ class Study:
         return [point.scenario for point in self._points]
 
     def run(self, out: Any, jobs: int | None, scheduler: Any, progress: bool | None) -> Sweep:
+        """Compute the runs that the folder lacks, and return the stored sweep."""
         jobs = None if jobs is None else check_whole("jobs", jobs, most=10_000)
         is_client = hasattr(scheduler, "get_executor")
         if not (scheduler is None or isinstance(scheduler, str) or is_client):
@@ -193,7 +199,7 @@ class Study:
             return Sweep(self.folder)
 
     def _runs(self) -> list[_Run]:
-        """Whole repetitions first, so that a study that is stopped early can still be compared."""
+        """List the runs repetition by repetition, so that a stopped study can still be compared."""
         return [_Run(point, repeat) for repeat in range(self._repeat) for point in self._points]
 
     def _kept(self) -> str:
@@ -217,6 +223,7 @@ class Study:
     def _complete(
         self, store: Store, jobs: int | None, scheduler: Any, progress: bool | None
     ) -> None:
+        """Compute and store each missing run, and start it again if its worker dies."""
         runs = self._runs()
         todo = deque(
             run
@@ -262,6 +269,7 @@ class Study:
     def _fill(
         self, workers: Local | Cluster, todo: deque[_Run], running: dict[Future[JobResult], _Run]
     ) -> None:
+        """Submit waiting runs until the workers have no room for more."""
         for _ in range(min(workers.room() - len(running), len(todo))):
             run = todo[0]
             scenario = pack(run.point.repetition(run.repeat))
@@ -271,7 +279,7 @@ class Study:
 
 
 def _outcome(future: Future[JobResult]) -> JobResult | None:
-    """None if the worker was lost."""
+    """Return the result of a finished job, or None if its worker was lost."""
     if future.cancelled():
         return None
     error = future.exception()

@@ -1,4 +1,4 @@
-"""The points of a study, each a checked scenario."""
+"""The grid of a study: every combination of the varied values, as a validated scenario."""
 
 import itertools
 import math
@@ -31,7 +31,7 @@ _TYPED = (str, int, float)  # what a command line can hold
 
 
 class Value(NamedTuple):
-    """One value of a key."""
+    """One value of a varied or fixed key."""
 
     label: Any  # as the results name it
     given: Any
@@ -40,23 +40,23 @@ class Value(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """One combination of values."""
+    """One combination of the varied values, and the scenario that has them."""
 
     labels: dict[str, Any]  # for the results, with None where the point lacks the key
     given: dict[str, Any]  # as the user gave them
     scenario: Scenario
     digest: str  # of its settings, files and code
-    metric_digests: dict[str, str]  # the same of each of its own metrics
+    metric_digests: dict[str, str]  # a digest of each of the user's metrics, by its name
 
     def run_id(self, repeat: int) -> str:
         return f"{short_hash(sorted(self.labels.items()))}-{repeat}"
 
     def repetition(self, repeat: int) -> Scenario:
-        """Repetition i has the seed + i at every point, so that comparisons are paired."""
+        """Return the scenario with its seed + `repeat`, which pairs the runs of all points."""
         return self.scenario.with_values(seed=self.scenario.seed + repeat)
 
     def command(self, start: list[str] | None, repeat: int) -> str:
-        """What runs this one alone: a command line if the values can be typed, else Python."""
+        """Return the command line that repeats this run, or Python code if it cannot be typed."""
         seed = self.scenario.seed + repeat
         implied = ["seed", "deployment"] if _SITE_OPTIONS.intersection(start or ()) else ["seed"]
         typed = {key: value for key, value in self.given.items() if key not in implied}
@@ -76,13 +76,16 @@ def in_words(labels: Mapping[str, Any]) -> str:
 
 
 class ParameterGrid:
-    """Every point, validated. A key under a varied part applies to the values that have it.
+    """The validated points of a study.
+
+    A key under a varied part, such as `policy.w` under `policy`, applies only to those values of
+    the part that have it.
 
     Attributes:
-        points: Each combination once.
-        values: Each varied key's.
+        points: Each distinct combination of values.
+        values: The values of each varied key.
         fixed: The values that all points share.
-        units: The unit that each key's values were typed in.
+        units: The unit in which each key's values were typed.
         together: The groups of keys that vary along one axis.
     """
 
@@ -92,7 +95,7 @@ class ParameterGrid:
         self._base = base
         self.values: dict[str, list[Value]] = {}
         self.units: dict[str, str] = {}
-        self._files: dict[Any, Any] = {}  # the user's, each executed once
+        self._files: dict[Any, Any] = {}  # the user's files, each executed once
         self.together = [list(keys) for keys in vary if isinstance(keys, tuple) and len(keys) > 1]
         axes = [self._axis(keys, values) for keys, values in vary.items()]
         runs = repeat * math.prod(map(len, axes))
@@ -108,7 +111,7 @@ class ParameterGrid:
         points: dict[str, Point] = {}
         for steps in itertools.product(*axes):
             point = self._point({key: value for step in steps for key, value in step.items()})
-            points.setdefault(point.run_id(0), point)  # those that lack a key would repeat
+            points.setdefault(point.run_id(0), point)  # points that lack a key would repeat
         self.points = list(points.values())
 
     def _load(self, key: str, value: Any) -> Any:
@@ -140,7 +143,7 @@ class ParameterGrid:
             draw_site(scenario)
 
     def _axis(self, keys: Any, given: Any) -> list[dict[str, Value]]:
-        """The steps along one key, or along several that vary together."""
+        """Return the steps along one key, or along several keys that vary together."""
         group = keys if isinstance(keys, tuple) and keys else [keys]
         if not all(isinstance(key, str) for key in group):
             raise InputError(f"a key to vary is a dotted path, or a tuple of them, not {keys!r}")
@@ -181,7 +184,7 @@ class ParameterGrid:
         return self.values[key]
 
     def _keys_lacking(self) -> dict[tuple[str, Any], set[str]]:
-        """For each value of a varied part, the keys under it that only its other values have."""
+        """Map each value of a varied part to the keys that only the part's other values have."""
         lacking = {}
         for parent, values in self.values.items():
             keys = {key for key in (*self.values, *self.fixed) if key.startswith(f"{parent}.")}
@@ -193,7 +196,8 @@ class ParameterGrid:
             own_keys = {label: set(paths(part, f"{parent}.")) for label, part in parts.items()}
             known = set().union(*own_keys.values())
             for key in sorted(keys - known):
-                # One under another of these keys may belong to the part that that key brings.
+                # A key that lies under another given key may belong to the part that the other key
+                # sets.
                 if known and not any(key.startswith(f"{above}.") for above in keys):
                     raise unknown("key", key, sorted(known))
             for label, own in own_keys.items():
@@ -213,7 +217,7 @@ def _refuse_repeats(steps: list[dict[str, Value]]) -> None:
 
 
 def listed(key: str, given: Any) -> list[Any]:
-    """A key's values one by one, with its ranges written out."""
+    """Return a key's values as a list, with its ranges written out."""
     if isinstance(given, str) and expand(key, given):
         given = [given]
     if isinstance(given, str) or not isinstance(given, Iterable):
@@ -229,7 +233,7 @@ def listed(key: str, given: Any) -> list[Any]:
 
 
 def _columns(keys: tuple[str, ...], given: Any) -> list[tuple[str, Any]]:
-    """From a tuple of values for each step, to a list of values for each key."""
+    """Turn a tuple of values for each step into a list of values for each key."""
     is_list = isinstance(given, Iterable) and not isinstance(given, Mapping)
     steps = list(given) if is_list else [given]
     for step in steps:
@@ -241,7 +245,7 @@ def _columns(keys: tuple[str, ...], given: Any) -> list[tuple[str, Any]]:
 
 
 def _part(base: Scenario, key: str, value: Any) -> Any:
-    """The object that a typed name stands for. Other faults come up when their point is made."""
+    """Return the object that a typed name stands for. `_point` reports any other errors."""
     owner: Any = base
     *above, name = key.split(".")
     for step in above:

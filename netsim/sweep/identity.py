@@ -1,4 +1,4 @@
-"""What must stay the same for two runs to belong to one study."""
+"""The identity of a study: the settings, data and code that its stored runs must share."""
 
 import contextlib
 import copy
@@ -32,7 +32,7 @@ def short_hash(value: Any) -> str:
 
 
 def identity(scenario: Scenario) -> dict[str, Any]:
-    """Every setting by path, with digests for arrays and for the user's code.
+    """Return every setting by its dotted path, with digests for arrays and for the user's code.
 
     The metrics are left out, since they do not change what happens in a run.
     """
@@ -47,11 +47,12 @@ def is_of_metrics(key: str) -> bool:
 
 
 def code_digest(part: Any) -> str:
+    """Return a hash of what the user's code in this part of a scenario does."""
     return short_hash(list(_behaviour(list(own_parts(part)), {}, 0)))
 
 
 def own_parts(part: Any) -> Iterator[Any]:
-    """The outermost parts of a scenario that are not netsim's own or plain data."""
+    """Yield the outermost parts of a scenario that are neither netsim's own nor plain data."""
     if isinstance(part, tuple) or is_shipped(part):
         inside = part if isinstance(part, tuple) else settings(part).values()
         for inner in inside:
@@ -61,7 +62,7 @@ def own_parts(part: Any) -> Iterator[Any]:
 
 
 def own_modules(part: Any) -> set[str]:
-    """The user's modules that hold code which these parts use."""
+    """Return the names of the user's modules whose code this part of a scenario uses."""
     return {
         each.__name__ if inspect.ismodule(each) else each.__module__
         for each in _used(part)
@@ -70,14 +71,14 @@ def own_modules(part: Any) -> set[str]:
 
 
 def library_versions(part: Any) -> dict[str, str]:
-    """The versions of the libraries that the user's code in these parts uses."""
+    """Return the versions of the libraries that the user's code in this part uses."""
     packages = sorted(set(filter(None, map(package_of, _used(part)))) - {"netsim"})
     versions = {package: version_of(package) for package in packages}
     return {package: version for package, version in versions.items() if version}
 
 
 def _used(part: Any) -> list[Any]:
-    """The functions, classes and modules that the user's code in these parts reaches."""
+    """Return the functions, classes and modules that the user's code in this part reaches."""
     seen: dict[int, Any] = {}
     for _ in _behaviour(list(own_parts(part)), seen, 0):
         pass
@@ -89,10 +90,10 @@ def _is_users(code: Any) -> bool:
 
 
 def _behaviour(value: Any, seen: dict[int, Any], depth: int) -> Iterator[Any]:
-    """What code does, with the data, globals and closures that it reads.
+    """Yield a description of what code does, with the data, globals and closures that it reads.
 
-    Comments and line numbers do not count. `seen` gathers the objects met, by id, and `depth`
-    counts the other packages' objects that lie round this one.
+    Comments and line numbers do not count. `seen` gathers the visited objects by their ids, and
+    `depth` counts the library objects that enclose this one.
     """
     if value is None or isinstance(value, str | bytes | int | float | complex | np.generic):
         yield repr(value)
@@ -109,7 +110,7 @@ def _behaviour(value: Any, seen: dict[int, Any], depth: int) -> Iterator[Any]:
 
 
 def _contents(value: Any) -> tuple[list[Any], bool]:
-    """What an object is made of, and whether it is another package's."""
+    """Return what an object is made of, and whether it belongs to a library."""
     if isinstance(value, CodeType):
         return _instructions(value), False
     if isinstance(value, list | tuple):
@@ -139,7 +140,7 @@ def _contents(value: Any) -> tuple[list[Any], bool]:
 
 
 def _instructions(code: CodeType) -> list[Any]:
-    """What a block of code does. From Python 3.13 on, a class's body also stores its own line."""
+    """Return a code object's instructions, without the line number of a class in Python 3.13+."""
     steps = [(step.opname, step.argval) for step in dis.get_instructions(code)]
     stores_line = ("STORE_NAME", "__firstlineno__")
     if stores_line not in steps:
@@ -149,7 +150,7 @@ def _instructions(code: CodeType) -> list[Any]:
 
 
 def _code(value: Any) -> list[Any]:
-    """What a user's module, class or function is made of."""
+    """Return the members of a user's module or class, or the code and data of a function."""
     if not inspect.isfunction(value):
         owners = filter(_is_users, value.__mro__) if inspect.isclass(value) else [value]
         return [
@@ -172,7 +173,7 @@ def _code(value: Any) -> list[Any]:
 
 
 def _names(code: CodeType) -> list[str]:
-    """The names that code uses, also in the functions inside it."""
+    """Return the names that a code object uses, including those in its nested functions."""
     # A class's body reads its module's name, which is new each time that a scenario is loaded.
     names = [name for name in code.co_names if name != "__name__"]
     for constant in code.co_consts:

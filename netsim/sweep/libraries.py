@@ -17,13 +17,13 @@ _COMPILED = tuple(importlib.machinery.EXTENSION_SUFFIXES)
 
 
 def versions() -> dict[str, str]:
-    """What every run's numbers depend on. Python's own patch releases leave them alone."""
+    """Return the versions on which results depend. Python's patch release is not among them."""
     recorded = {name: version for name, version in manifest.versions().items() if name != "cpu"}
     return recorded | {"python": ".".join(platform.python_version_tuple()[:2])}
 
 
 def package_of(code: Any) -> str | None:
-    """The library that a function, a class or a module belongs to. None if it is the user's own."""
+    """Return the library of a function, a class or a module, or None if it is the user's own."""
     module = inspect.getmodule(code) if getattr(code, "__module__", None) != "__main__" else None
     if module is None:
         return None
@@ -33,7 +33,7 @@ def package_of(code: Any) -> str | None:
 
 
 def _top(name: str) -> str:
-    """The package of a module's name, or the module of a file's."""
+    """Return the part of a module's or a file's name before the first dot."""
     return name.partition(".")[0]
 
 
@@ -57,7 +57,7 @@ def _is_installed(top: str, file: str) -> bool:
 
 @functools.cache
 def _installed_in(folder: Path) -> set[str]:
-    """What an installer put there, as `pip install --target` does. A checkout has no record."""
+    """Return the packages that an installer has recorded in a folder. A checkout has none."""
     packages = set()
     for distribution in metadata.distributions(path=[str(folder)]):
         record = distribution.read_text("RECORD") or ""

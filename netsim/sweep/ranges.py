@@ -10,7 +10,7 @@ MOST_RUNS = 1_000_000
 
 
 def expand(key: str, text: str) -> list[str] | None:
-    """The values of FIRST:STEP:LAST or FIRST:LAST as they could be typed. None if it is no range.
+    """Write out FIRST:STEP:LAST or FIRST:LAST as typed values. Other text gives None.
 
     >>> expand("radio.uplink_power_w", "0dBm:5:10dBm")
     ['0dBm', '5dBm', '10dBm']
@@ -23,7 +23,7 @@ def expand(key: str, text: str) -> list[str] | None:
         raise InputError(f"a range of {key} is FIRST:STEP:LAST, as in 10:10:50, not {text!r}")
     unit = _common_unit(key, text, parts)
 
-    # In decimals, so that 0.1:0.1:0.3 ends at 0.3.
+    # Decimal arithmetic makes 0.1:0.1:0.3 end exactly at 0.3.
     first = Decimal(parts[0][1])
     last = Decimal(parts[-1][1])
     step = Decimal(parts[1][1] if len(parts) == 3 else 1)
@@ -39,7 +39,7 @@ def expand(key: str, text: str) -> list[str] | None:
 
 
 def _common_unit(key: str, text: str, parts: list[re.Match[str]]) -> str:
-    """The one unit of a range's parts, or "". A range in dBm may have its step in dB."""
+    """Return the unit that a range's parts share, or "". A range in dBm may have a step in dB."""
     step_in_db = len(parts) == 3 and (parts[1][2] or "").lower() == "db"
     if step_in_db:
         parts = [parts[0], parts[2]]

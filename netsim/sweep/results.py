@@ -1,4 +1,4 @@
-"""A stored sweep."""
+"""`Sweep`, which reads a stored sweep and gives its tables and plots."""
 
 import os
 from collections.abc import Mapping
@@ -27,11 +27,14 @@ if TYPE_CHECKING:
 
 
 class Sweep:
-    """What `run_sweep` and `load_sweep` return. `plots` and `export` take it for its folder.
+    """A stored parameter study, as `run_sweep` and `load_sweep` return it.
+
+    It gives the runs, their means with confidence intervals, and paired differences. The functions
+    in `netsim.analysis` accept it in place of its folder.
 
     Attributes:
-        folder: Where it all lies.
-        keys: The varied keys.
+        folder: The sweep's folder.
+        keys: The dotted paths of the varied settings.
         failures: The runs that failed in the last attempt, each with its `values`, `repeat`,
             `error` and `command`.
 
@@ -66,7 +69,7 @@ class Sweep:
 
     @cached_property
     def runs(self) -> "pd.DataFrame":
-        """A row a run, as in runs.csv. Each `folder` is a whole path, for `netsim.load`."""
+        """A table with a row for each run, as in runs.csv. `netsim.load` opens each `folder`."""
         rows = [row | {"folder": str(self._study.home / row["folder"])} for row in self._study.rows]
         return _frame(rows, [*self.keys, "repeat"])
 
@@ -74,7 +77,7 @@ class Sweep:
         """Open the runs, in the order of `runs`.
 
         Args:
-            where: Only those with these values of varied keys, in SI or as typed:
+            where: Open only the runs with these values of varied keys, in SI or as typed:
                 `{"radio.uplink_power_w": "10dBm"}`.
         """
         return [self._study.result(row) for row in self._study.where(where).rows]
@@ -84,7 +87,7 @@ class Sweep:
 
         Args:
             where: The values of the varied keys that pick its point.
-            repeat: Its repetition, from 0.
+            repeat: The number of its repetition, counted from 0.
         """
         study = self._study.where(where)
         if len(study.points) > 1:
@@ -97,10 +100,10 @@ class Sweep:
         raise InputError(f"that point has no finished run with repeat={repeat!r}")
 
     def add_metrics(self, *metrics: Any) -> None:
-        """Compute metrics from the stored runs, and store them as if the runs had had them.
+        """Compute new metrics from the stored runs, and add them to each run's records.
 
-        One of the same name that was computed before is replaced. A function is given a loaded
-        result, whose `policy` and `memory` are None.
+        A computed metric of the same name is replaced. Each function is given a loaded result,
+        whose `policy` and `memory` are None.
 
         Args:
             *metrics: Functions of a `Result`, or a `netsim.Metric` for each.
@@ -135,23 +138,25 @@ class Sweep:
             *metrics: Keys of the summary; by default all.
 
         Returns:
-            A row a point, in SI. Each metric has its mean, the half-width `<metric>_ci` of its 95%
-            interval, and the number `<metric>_runs` of the point's `runs` that had a value for it.
+            A table with a row for each point, in SI units. Each metric has three columns: its mean,
+            the half-width `<metric>_ci` of its 95% confidence interval, and the number
+            `<metric>_runs` of the point's `runs` that had a value for it.
         """
         chosen = [self._study.check_metric(each) for each in metrics] or self._study.metrics
         return _frame(statistics.means(self._study.rows, self.keys, chosen), self.keys)
 
     def differences(self, metric: str = "min_rate", key: str | None = None) -> "pd.DataFrame":
-        """Compare each point with the one that has a key's first value, seed by seed.
+        """Compare each point with the baseline, which has a key's first value, seed by seed.
 
         Args:
             metric: A key of the summary.
             key: A varied key: by default the policy, or the first.
 
         Returns:
-            A row a comparison: its number of `pairs`, their mean `difference` in the metric's unit,
-            the half-width `difference_ci` of its 95% interval, and the difference `relative` to the
-            point that it is `against`.
+            A table with a row for each comparison. It has the baseline (`against`), the number of
+            `pairs` of runs, their mean `difference` in the metric's unit, the half-width
+            `difference_ci` of its 95% confidence interval, and the difference as a share of the
+            baseline (`relative`).
         """
         study = self._study
         compared = study.together(study.check_key(key or study.compared))
@@ -161,11 +166,11 @@ class Sweep:
         return _frame(rows, self.keys)
 
     def plot(self, metric: str = DEFAULT_METRIC, x: str | None = None) -> "Figure":
-        """Draw what `plots.curve` does, in a panel for each varied key.
+        """Plot a metric against each varied key, with a panel like `plots.curve` for each.
 
         Args:
             metric: A key of the summary; by default `min_rate` or, with deadlines, `on_time_share`.
-            x: One varied key alone.
+            x: A varied key, to plot against that key alone.
         """
         from netsim.analysis.plotting.figure import figure
 
@@ -207,7 +212,7 @@ def load_sweep(folder: str | os.PathLike[str]) -> Sweep:
     """Open a sweep's folder, finished or not. This never executes stored code.
 
     Args:
-        folder: What `run_sweep` or `netsim sweep` wrote.
+        folder: The folder that `run_sweep` or `netsim sweep` wrote.
 
     Example:
         >>> from netsim.sweep import load_sweep, run_sweep

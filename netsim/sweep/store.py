@@ -1,6 +1,7 @@
 """Writing a sweep's folder.
 
-A run counts once its own folder has been renamed into runs/. All else is derived from those.
+A run counts as stored once its folder has been renamed into runs/. Every other file is derived from
+those folders.
 """
 
 import contextlib
@@ -42,12 +43,12 @@ _LOCKED_RETRY_S = 30  # each try at a locked table holds the sweep up for two se
 
 
 class Store:
-    """The folder, as the one sweep that holds its lock writes it.
+    """Writes the folder of a sweep, for the one process that holds its lock.
 
     Args:
-        folder: Where it lies.
-        wanted: The sweep's manifest, into which that of the stored runs is merged.
-        run_ids: The runs that the sweep wants.
+        folder: The sweep's folder.
+        wanted: The sweep's manifest, into which the manifest of the stored runs is merged.
+        run_ids: The ids of the runs that the sweep asks for.
     """
 
     def __init__(self, folder: Path, wanted: dict[str, Any], run_ids: set[str]) -> None:
@@ -70,6 +71,7 @@ class Store:
             shutil.rmtree(left, ignore_errors=True)
 
     def _extend(self, stored: dict[str, Any]) -> None:
+        """Merge the stored manifest into the new one, if both describe the same study."""
         self._require_same(stored)
         wanted = self._manifest
         wanted["vary"] = {
@@ -147,7 +149,7 @@ class Store:
             self._table_is_locked()
 
     def _table_is_locked(self) -> None:
-        """Append nothing until it has been written whole again, so that it never skips a run."""
+        """Stop appending to the table until it is rewritten, so that it never skips a run."""
         self._columns = []
         self._table_due = time.monotonic() + _LOCKED_RETRY_S
 
@@ -169,7 +171,7 @@ def _table(manifest: dict[str, Any], rows: list[dict[str, Any]]) -> bytes:
 
 
 def write_derived_files(folder: Path) -> None:
-    """Bring the sweep's tables up to date. One that Excel holds costs only a warning."""
+    """Rewrite the sweep's tables. A file that another program holds open gives a warning."""
     study = Comparison.of_sweep(folder)
     files = {TABLE: _table(study.manifest, study.rows), MATLAB: mat_file(columns_of(study.rows))}
     if study.rows:
@@ -188,7 +190,7 @@ def write_derived_files(folder: Path) -> None:
 
 @contextlib.contextmanager
 def locked(folder: Path) -> Iterator[None]:
-    """Hold the folder. The system releases the lock if the sweep is killed."""
+    """Lock the sweep's folder. The operating system releases the lock if the sweep is killed."""
     with layout.writing(folder / MANIFEST):
         has_files = any(not each.name.startswith(".") for each in folder.iterdir())
         if has_files and not (folder / MANIFEST).exists():

@@ -1,6 +1,6 @@
-"""One run of a study, wherever it is computed.
+"""The worker, which computes one run of a sweep in a local process or on a cluster.
 
-It needs nothing but its job, and returns its folder as bytes.
+It needs nothing but its job, and returns the files of the run folder as bytes.
 """
 
 import contextlib
@@ -28,12 +28,12 @@ from netsim.scenario import Scenario
 from netsim.sweep import libraries
 from netsim.sweep.identity import own_modules
 
-ATTEMPTS = 3  # of a run whose worker dies
+ATTEMPTS = 3  # how often a run is started if its worker keeps dying
 DIED = f"its worker died {ATTEMPTS} times, perhaps out of memory"
 
 
 class Job(NamedTuple):
-    """`scenario` is what `pack` made, and `versions` are those of the study, by package."""
+    """One run to compute. `scenario` comes from `pack`, and `versions` are those of the study."""
 
     name: str
     scenario: bytes
@@ -52,7 +52,7 @@ class _OtherVersions(Exception):
 
 
 def pack(scenario: Scenario) -> bytes:
-    """The scenario with the user's code inside it, since a worker may have none of their files."""
+    """Pickle a scenario with the user's code inside, since a worker may lack the user's files."""
     names = own_modules(scenario) - {"__main__"} - cloudpickle.list_registry_pickle_by_value()
     with contextlib.ExitStack() as stack:
         for module in filter(None, map(sys.modules.get, names)):
@@ -64,7 +64,7 @@ def pack(scenario: Scenario) -> bytes:
 
 
 class _Pickler(cloudpickle.Pickler):
-    """cloudpickle gives each closure new cells, which parts two that share a `nonlocal` name."""
+    """Keeps closures that share a `nonlocal` variable together, which cloudpickle does not."""
 
     def reducer_override(self, value: Any) -> Any:
         if isinstance(value, CellType):
@@ -85,6 +85,7 @@ def _empty_cell() -> CellType:
 
 @quietly()  # the warnings are in the summary
 def work(job: Job, scratch: str | Path) -> JobResult:
+    """Run a job in a temporary folder, and return its files or its error message."""
     with tempfile.TemporaryDirectory(prefix="netsim-", dir=scratch) as name:
         try:
             _require_versions(job)  # another version of netsim may not even unpack the scenario
@@ -114,9 +115,10 @@ def _require_versions(job: Job) -> None:
 
 
 def work_on_dask(job: Job, study: str) -> JobResult:
-    """`work`, unless the run has killed its worker too often.
+    """Call `work` on a Dask worker, unless the run has killed its worker too often.
 
-    Dask's own count of retries blames waiting runs too, so the scheduler keeps one of real starts.
+    Dask's own count of retries also blames runs that were only waiting, so the real starts are
+    counted in the scheduler's metadata.
     """
     from distributed import get_client, get_worker
 
@@ -140,7 +142,7 @@ def serve(parent: int, first: bool, scratch: Path) -> None:
         os._exit(1)
 
     kernels.announces = first
-    # By default it is a system semaphore, which a killed worker would leak.
+    # By default tqdm's lock is a system semaphore, which a killed worker would leak.
     tqdm.set_lock(threading.RLock())
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()

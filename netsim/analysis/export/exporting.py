@@ -45,10 +45,10 @@ def export(
     Args:
         source: A result, a sweep, or the folder of either. None is the latest run in logs/.
         out: The file, whose ending picks the format: .mat, .xlsx, .csv or .tex.
-        table: One table alone. A run has "sensors", "slots", "aps", "summary" and "parameters"; a
-            sweep has "runs", "means", "sensors" and "notes"; both have "units". By default a .csv
-            file, and a sweep's .mat file, get the first.
-        metrics: The summary's keys that the means are of. By default all; for LaTeX, a few.
+        table: The name of a single table to write. A run has "sensors", "slots", "aps", "summary"
+            and "parameters"; a sweep has "runs", "means", "sensors" and "notes"; both have "units".
+            By default a .csv file, and a sweep's .mat file, get the first of these.
+        metrics: The metrics in a table of means. By default it has all, or in LaTeX the main ones.
 
     Returns:
         The file's path.
@@ -116,13 +116,13 @@ def _data(tables: Tables, table: str | None, kind: str, run: Result | None) -> b
 
 
 def columns_of(rows: list[Row]) -> Columns:
-    """A column for each key that any row has, with None where a row lacks it."""
+    """Return a column for each key that any row has, with None where a row lacks it."""
     names = dict.fromkeys(key for row in rows for key in row)
     return {name: [row.get(name) for row in rows] for name in names}
 
 
 def _rows(columns: Columns) -> list[Sequence[Any]]:
-    """The titles, and then the values."""
+    """Return the row of titles, followed by the rows of values."""
     return [list(columns), *zip(*columns.values(), strict=True)]
 
 
@@ -162,7 +162,7 @@ def _every_sensor(study: Comparison) -> Columns:
 
 
 def _units(study: Comparison) -> Columns:
-    """The varied keys and the metrics in words, with the units that the other tables use."""
+    """Return the label and the stored unit of each varied key and each metric."""
     named = study.settings | {name: study.quantity(name) for name in study.metrics}
     return columns_of(
         [{"name": name, "meaning": each.words, "unit": each.stored} for name, each in named.items()]
@@ -203,7 +203,7 @@ def _workbook(tables: dict[str, Columns]) -> bytes:
 
 
 def _cell(sheet: Any, value: Any) -> Any:
-    """What a sheet gives back unchanged: a number if a spreadsheet can hold it, and else text."""
+    """Return a cell that keeps the value exactly: a number if it fits, and otherwise text."""
     value = _known(value)
     if isinstance(value, list | dict):
         value = layout.to_json(value).decode()

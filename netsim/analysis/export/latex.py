@@ -15,7 +15,7 @@ from netsim.analysis.study.statistics import Row
 _COLUMN_CHARACTERS = 62  # that fit an IEEE column; a wider table spans both
 _MOST_OWN_METRICS = 3  # of the user's, beside the headline
 _MOST_DECIMALS = 8  # a smaller mean gets a power of ten
-_ROUND_OFF = 1e-9  # an interval under this share of its mean is only the arithmetic's
+_ROUND_OFF = 1e-9  # an interval under this share of its mean is only rounding error
 
 
 def _commands(signs: str, names: str, form: str) -> dict[str, str]:
@@ -59,7 +59,7 @@ _ACCENTS = _commands(
 
 
 def escape(text: str) -> str:
-    """Text that pdfLaTeX prints as it stands. A character that it lacks becomes its code."""
+    """Escape text for pdfLaTeX. A character that it cannot print becomes its Unicode number."""
     # Two hyphens would become a dash, so an empty group goes between them.
     pieces = re.split(r"(?<=-)(?=-)", unicodedata.normalize("NFC", text))
     return "{}".join("".join(map(_character, piece)) for piece in pieces)
@@ -78,7 +78,7 @@ def _character(character: str) -> str:
 
 
 def table(study: Comparison, metrics: Sequence[str] = ()) -> str:
-    """A row a point, and a column for each varied key and each metric: by default, the headline."""
+    """Return a LaTeX table with a row for each point, and a column for each key and metric."""
     metrics = list(metrics) or study.main_metrics + study.own_metrics[:_MOST_OWN_METRICS]
     rows = statistics.means(study.rows, study.keys, metrics)
     columns = [[_setting(study, key, row[key]) for row in rows] for key in study.keys]
@@ -115,7 +115,7 @@ def _lines(columns: list[list[str]]) -> list[str]:
 
 
 def _width(head: list[str], cells: list[str]) -> int:
-    """About how many characters a column takes in print, with the gap beside it."""
+    """Estimate the printed width of a column in characters, with the gap beside it."""
     printed = [cell.replace(r"\pm", "").replace("$", "") for cell in cells]
     return 3 + max(map(len, head + printed))
 
@@ -137,7 +137,7 @@ def _setting(study: Comparison, key: str, value: object) -> str:
 
 
 def _means(study: Comparison, rows: list[Row], metric: str) -> list[str]:
-    """A metric's cells. They share their decimals, but one that needs more gets them."""
+    """Return a metric's cells. They share a number of decimals, unless a cell needs more."""
     quantity = study.quantity(metric)
     means = [quantity.shown(row[metric]) for row in rows]
     halves = [quantity.shown(row[f"{metric}_ci"]) for row in rows]
@@ -155,12 +155,12 @@ def _means(study: Comparison, rows: list[Row], metric: str) -> list[str]:
 
 
 def _decimals(value: float, digits: int) -> int:
-    """The decimals that show so many digits of a value that is not 0."""
+    """Return the number of decimals that shows so many significant digits of a nonzero value."""
     return digits - 1 - math.floor(math.log10(abs(value)))
 
 
 def _shared_decimals(means: list[float], halves: list[float]) -> int:
-    """Enough for two digits of a typical interval, and three to five of the largest mean."""
+    """Return decimals for two digits of a typical interval, and 3 to 5 of the largest mean."""
     largest = max((abs(mean) for mean in means if abs(mean) > 0), default=1)
     decimals = _decimals(largest, 3)
     # A far smaller mean gets decimals of its own.
@@ -173,7 +173,7 @@ def _shared_decimals(means: list[float], halves: list[float]) -> int:
 
 
 def _own_decimals(mean: float, half: float, unit: str) -> int:
-    """Enough that neither the mean nor its interval reads as 0, and no share falsely as 100%."""
+    """Return enough decimals that no mean or interval rounds to 0, and no share to 100%."""
     needs = [0]
     if mean != 0:
         needs.append(_decimals(mean, 2))

@@ -16,7 +16,7 @@ _NAME_WIDTH = max(map(len, EVENTS))
 
 
 def as_table(events: Iterable[dict[str, Any]]) -> Iterator[bytes]:
-    """The widths are fixed, since a stream cannot be measured first."""
+    """Yield the events as lines of a table. A stream cannot be measured, so widths are fixed."""
     yield _line("time (s)", "slot", "node", "event", ["details"])
     for event in events:
         name = event["event"]
@@ -54,7 +54,7 @@ def _detail(name: str, value: Any, unit: str) -> str:
 
 
 def as_csv(events: Iterable[dict[str, Any]], names: list[str]) -> Iterator[bytes]:
-    """A column for every field of the events with these `names`. Lists are written as JSON."""
+    """Yield CSV with a column for every field of the events in `names`. Lists become JSON."""
     fields = [field for name in names for field in EVENTS[name][1]]
     if "broadcast" in names or "heard" in names:
         fields += _LINK_CHOICES

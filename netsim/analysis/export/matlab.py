@@ -42,7 +42,7 @@ class _Array(NamedTuple):
 
 
 def mat_file(variables: Mapping[str, Any]) -> bytes:
-    """A dict becomes a struct, and a list a column.
+    """Return the bytes of a MAT-file, in which a dict is a struct and a list is a column.
 
     A column is of doubles, with NaN for None, or of cells if it has any text. Whole numbers that a
     double would round, such as a long seed, are int64, or else text.
@@ -51,7 +51,7 @@ def mat_file(variables: Mapping[str, Any]) -> bytes:
 
 
 def _names(keys: Iterable[str]) -> list[bytes]:
-    """Names that MATLAB accepts, no two the same."""
+    """Return a distinct, valid MATLAB name for each key."""
     names: list[str] = []
     for key in keys:
         stem = re.sub(r"\W", "_", key, flags=re.ASCII)
@@ -64,7 +64,7 @@ def _names(keys: Iterable[str]) -> list[bytes]:
 
 
 def _element(data_type: int, data: bytes) -> bytes:
-    """A tag of type and length, the data, and padding to a multiple of eight bytes."""
+    """Return a data element: its type and length, the data, and padding to eight bytes."""
     return struct.pack("<II", data_type, len(data)) + data + bytes(-len(data) % 8)
 
 

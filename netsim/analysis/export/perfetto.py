@@ -36,7 +36,7 @@ _STATES = {
 
 
 def timeline(result: Result, events: Iterable[Event], keep: Filter) -> Iterator[bytes]:
-    """The file, piece by piece."""
+    """Yield the Trace Event file for these events, piece by piece."""
     yield b'{"displayTimeUnit":"ms","traceEvents":[\n'
     tracks: dict[str, dict[str, int]] = {}
     separator = b""
@@ -154,7 +154,7 @@ class _Spans:
     def _span(
         self, node: str, name: str, start_s: float, end_s: float, args: Event
     ) -> Iterator[Entry]:
-        """An asynchronous one, since those of a node overlap without nesting."""
+        """Yield an asynchronous span, since the spans of a node overlap without nesting."""
         # Perfetto takes a plain "id" as global, and then pools the spans of all nodes.
         own_id = {"local": hex(next(self._numbers))}
         span = {"name": name, "cat": name.rpartition(" ")[2], "id2": own_id}
@@ -167,7 +167,7 @@ class _Spans:
         return set(names) <= traced & kept
 
     def _window_s(self, name: str) -> tuple[float, float]:
-        """From when to when the events of this name are shown."""
+        """Return the first and the last time at which events of this name are shown."""
         plan = self._plan
         first_slot, last_slot = self._keep.slots
         last_slot = min(last_slot, self._slots - 1)
@@ -179,7 +179,7 @@ class _Spans:
 
 
 def _counters(result: Result, keep: Filter) -> Iterator[Entry]:
-    """Each sensor's state, whenever the history shows that it has changed."""
+    """Yield a counter's entry whenever the history shows a change in a sensor's state."""
     slot_s = result.parameters["radio.slot_s"]
     nodes = [f"sensor/{k}" for k in range(stored(result).manifest["sensors"])]
     wanted = np.array([keep.has_node(node.encode()) for node in nodes])

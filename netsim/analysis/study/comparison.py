@@ -38,7 +38,7 @@ _NOT_METRICS = (
 
 
 def label_of(key: str, value: Any) -> Any:
-    """What stands for a value in a sweep's table: a number in SI, or a name."""
+    """Return the label of a value in a sweep's table, which is a number in SI or a name."""
     if isinstance(value, str):
         value = parse_value(key, value)
     if isinstance(value, np.generic):
@@ -56,7 +56,11 @@ def label_of(key: str, value: Any) -> Any:
 
 @dataclass(frozen=True)
 class Comparison:
-    """A row a run, with None under a varied key that the run lacks."""
+    """A table of runs, with the settings in which they differ and their metrics.
+
+    `rows` has a dict for each run, and `keys` are the varied settings. A run that lacks one of
+    those settings has None under it.
+    """
 
     scenario: str
     rows: list[Row]
@@ -84,7 +88,7 @@ class Comparison:
 
     @classmethod
     def of_runs(cls, runs: Sequence[Result]) -> "Comparison":
-        """Runs that differ only in their seeds are repetitions."""
+        """Compare separate runs. Runs that differ only in their seeds count as repetitions."""
         settings = [_labelled_settings(run) for run in runs]
         all_keys = dict.fromkeys(key for each in settings for key in each)
         keys = [
@@ -120,7 +124,7 @@ class Comparison:
 
     @property
     def main_metrics(self) -> list[str]:
-        """The few that a table shows unless it is told otherwise. With traffic, packets lead."""
+        """The metrics that a table shows by default. With traffic, those of packets come first."""
         return list(self.chosen) or self.with_values(headlines.headline(self.rows).main)
 
     @property
@@ -134,7 +138,7 @@ class Comparison:
         return dataclasses.replace(self, chosen=chosen)
 
     def with_values(self, names: Sequence[str]) -> list[str]:
-        """Those of these metrics that some run has a value of."""
+        """Return those of the named metrics for which some run has a value."""
         return [name for name in names if name in self.metrics]
 
     @cached_property
@@ -154,7 +158,7 @@ class Comparison:
 
     @cached_property
     def axes(self) -> list[str]:
-        """The keys that are worth an axis, those with numbers first."""
+        """The keys that take several values and so can be an axis, the numeric ones first."""
         varying = [key for key in self.keys if len({row[key] for row in self.rows}) > 1]
         return sorted(
             varying or self.keys[:1], key=lambda key: not all(map(is_number, self.values(key)))
@@ -164,14 +168,14 @@ class Comparison:
         return list(dict.fromkeys(row[key] for row in self.rows if row[key] is not None))
 
     def together(self, key: str) -> list[str]:
-        """`key`, and the keys that were varied together with it."""
+        """Return `key`, followed by the keys that were varied in step with it."""
         for group in self.manifest.get("together", []):
             if key in group:
                 return list(dict.fromkeys([key, *group]))
         return [key]
 
     def beside(self, *keys: str) -> list[str]:
-        """The keys that still tell points apart where these are held."""
+        """Return the other keys that still tell points apart when these keys are fixed."""
         held = set(keys)
         for key in keys:
             size = len(statistics.by_point(self.rows, [key]))
@@ -184,7 +188,7 @@ class Comparison:
         return Result(self.home / row["folder"])
 
     def check_metric(self, name: str) -> str:
-        """The metric to show: the one named or, if it was left to netsim, the one that leads."""
+        """Return the name of the metric to show, which is the leading one if none was chosen."""
         if isinstance(name, Unchosen):
             name = self.main_metrics[0] if headlines.has_deadlines(self.rows) else str(name)
         if name not in self.finished().metrics:
@@ -206,7 +210,7 @@ class Comparison:
         return self
 
     def where(self, values: Mapping[str, Any] | None) -> "Comparison":
-        """The runs with these values. One that lacks a key is the same at all its values."""
+        """Select the runs with these values. A run that lacks a key matches all its values."""
         if not values:
             return self
         rows = self.rows
@@ -221,7 +225,7 @@ class Comparison:
         return dataclasses.replace(self, rows=rows, picked=tuple(picked))
 
     def _value_meant(self, key: str, given: Any) -> Any:
-        """A value may be given as it is stored, as it is printed, or as it could be typed."""
+        """Return the stored value that `given` means, in its stored, printed or typed form."""
         values = self.values(key)
         by_label = {self.name(key, each): each for each in values}
         by_label.update({each: each for each in values})
@@ -233,7 +237,7 @@ class Comparison:
 
     @cached_property
     def settings(self) -> dict[str, Quantity]:
-        """Each varied key in words. Two that would read alike go by their keys."""
+        """The label and unit of each varied key. Keys with equal labels keep their dotted paths."""
         typed = self.manifest.get("units", {})
         settings = {key: labels.setting(key, self.values(key), typed.get(key)) for key in self.keys}
         uses = Counter(each.words for each in settings.values())
@@ -246,7 +250,7 @@ class Comparison:
         return labels.metric(metric, (row.get(metric) for row in self.rows), self.rows, self.own)
 
     def name(self, key: str, value: Any, with_unit: bool = False) -> str:
-        """A value as it is printed. `mine.py:careful` is `careful`, unless another value is too."""
+        """Return a value as text. `mine.py:careful` becomes `careful` if that is unambiguous."""
         if isinstance(value, str):
             others = [each for each in self.values(key) if isinstance(each, str) and each != value]
             if _without_file(value) not in map(_without_file, others):
@@ -254,7 +258,7 @@ class Comparison:
         return self.settings[key].text(value, with_unit)
 
     def legend(self, row: Row, keys: list[str]) -> str:
-        """A point in words. A name speaks for itself, where no other key has it too."""
+        """Describe a point for a legend. A named value needs no key unless two keys share it."""
         parts = []
         for key in self.keys:
             if key not in keys or row[key] is None:
@@ -269,7 +273,7 @@ class Comparison:
         return ", ".join(parts)
 
     def typed(self, values: Row) -> str:
-        """A point by its keys, as it could be typed."""
+        """Describe a point by its keys and values, as they could be typed."""
         parts = []
         for key, value in values.items():
             if is_number(value):
@@ -279,7 +283,7 @@ class Comparison:
         return ", ".join(parts) or "the scenario"
 
     def taken_over(self) -> str:
-        """The runs and the slots behind each mean."""
+        """Say how many runs and slots each mean is taken over."""
         sizes = {len(rows) for rows in self.points.values()}
         runs = count(max(sizes), "run") if len(sizes) == 1 else f"{min(sizes)} to {max(sizes)} runs"
         if max(sizes) < self.repetitions:
@@ -287,11 +291,11 @@ class Comparison:
         return f"{runs} a point, {labels.slots_in_words(self.rows)}"
 
     def note(self, *parts: str) -> str:
-        """What a figure shows, then the values that were picked and the runs that are missing."""
+        """Return a plot's note: these parts, the selected values and the missing runs."""
         return labels.joined(*parts, *self.picked, self.missing)
 
     def shortfall(self, size: int) -> str:
-        """The mark of a figure that rests on fewer runs than it should."""
+        """Return a mark such as "2 of 3" for a mean of fewer runs than were planned, or ""."""
         return f"{size} of {self.repetitions}" if size < self.repetitions else ""
 
 

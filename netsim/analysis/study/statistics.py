@@ -15,7 +15,7 @@ class Interval(NamedTuple):
 
 
 def interval(values: Any) -> Interval:
-    """Over the values that are not None."""
+    """Return the mean and its 95% confidence interval, leaving out values that are None."""
     from scipy.special import stdtrit
 
     known = np.array([each for each in values if each is not None], dtype=float)
@@ -34,9 +34,9 @@ def by_point(rows: list[Row], keys: list[str]) -> dict[Point, list[Row]]:
 
 
 def means(rows: list[Row], keys: list[str], metrics: list[str]) -> list[Row]:
-    """A row a point.
+    """Return a row for each point, with the mean and the confidence interval of each metric.
 
-    `<metric>_runs` is below `runs` where some runs lack the metric, as a delay with no packet.
+    `<metric>_runs` is less than `runs` if some runs have no value, as for a delay without packets.
     """
     table = []
     for point, runs in by_point(rows, keys).items():
@@ -53,7 +53,7 @@ def means(rows: list[Row], keys: list[str], metrics: list[str]) -> list[Row]:
 
 
 def differences(rows: list[Row], keys: list[str], metric: str, compared: list[str]) -> list[Row]:
-    """Each point against its baseline, repetition by repetition.
+    """Compare each point with its baseline, pairing the runs of each repetition.
 
     A baseline has the first values of the keys `compared`, and is otherwise the same.
     """
@@ -77,7 +77,7 @@ def differences(rows: list[Row], keys: list[str], metric: str, compared: list[st
 
 
 def _agree_elsewhere(point: Point, baseline: Point, places: list[int]) -> bool:
-    """A run that lacks a key agrees with all its values."""
+    """Whether two points agree outside `places`. A missing key agrees with any value."""
     for place, pair in enumerate(zip(point, baseline, strict=True)):
         if place not in places and None not in pair and pair[0] != pair[1]:
             return False

@@ -14,8 +14,8 @@ from netsim.analysis.study.statistics import Row
 from netsim.metrics.metric import RATE
 from netsim.records import headlines
 
-_METRICS_OF_A_CLASS = 2  # the first of its headline
-_MOST_OWN_METRICS = 6  # in a table that nobody chose the metrics of
+_METRICS_OF_A_CLASS = 2  # how many of a class's leading metrics are shown
+_MOST_OWN_METRICS = 6  # in a table whose metrics the user did not choose
 _LEAST_INTERVAL = 1e-5  # of its mean; a smaller one lies beyond the digits that are shown
 
 
@@ -34,7 +34,7 @@ class _Column(NamedTuple):
 
 
 def tables(study: Comparison) -> list[TextTable]:
-    """The headline's metrics, those of the classes and of the control channel, and differences."""
+    """Return the tables of the leading metrics, the classes, lost messages and differences."""
     if not study.rows:
         return []
     made = [_main_table(study)]
@@ -75,7 +75,7 @@ def _main_table(study: Comparison) -> TextTable:
 
 
 def _healthy_runs(study: Comparison) -> _Column:
-    """A mean can hide the one hall, or the one class, that fails."""
+    """Count each point's healthy runs, since a mean can hide the one run that fails."""
     cells = []
     for runs in study.points.values():
         verdicts = [run["healthy"] for run in runs]
@@ -98,7 +98,7 @@ def _health_note(study: Comparison) -> str:
 
 
 def _of_classes(study: Comparison) -> list[str]:
-    """A class with full buffers has its rates, also beside others with packets."""
+    """Return the leading metrics of each class, which depend on that class's own traffic."""
     classes = [key.removesuffix(".min_rate") for key in study.metrics if key.endswith(".min_rate")]
     metrics = []
     for name in classes:
@@ -116,7 +116,7 @@ def _points(study: Comparison, rows: list[Row]) -> list[_Column]:
 
 
 def _in_unit(key: str, quantity: Quantity, cells: list[str]) -> _Column:
-    """Beside the keys, the rates' unit stands once, in the title."""
+    """Return a column with the unit after its key. The unit of rates is in the table's title."""
     if quantity.unit not in ("", RATE):
         key = f"{key} ({quantity.unit})"
     return _Column(key, quantity.label, cells)
@@ -151,7 +151,7 @@ def _plus_minus(mean: float, half_width: float, quantity: Quantity) -> str:
 
 
 def _differences(study: Comparison) -> list[TextTable]:
-    """Of the first main metric that every point has, if there is anything to compare."""
+    """Return the table of paired differences, for the main metric that most points have."""
     if study.compared is None:
         return []
     points = study.points.values()

@@ -1,4 +1,4 @@
-"""What the engine needs in order to run an access rule, and to trust its answers."""
+"""Helpers with which the engine runs an access rule and validates its answers."""
 
 import copy
 import inspect
@@ -14,9 +14,9 @@ from netsim.parameters.shortcuts import holds
 
 
 def rule_for_one_sensor(scenario: Any) -> Callable[..., Any]:
-    """A sensor's own copy of the access rule, so that what that remembers is the sensor's alone.
+    """Return the access rule for one sensor, copied so that sensors do not share its state.
 
-    What the rule shares with the scenario's other parts is not copied.
+    Objects that the rule shares with other parts of the scenario are not copied.
     """
     rule = scenario.access
     if not is_shipped(rule):
@@ -26,12 +26,15 @@ def rule_for_one_sensor(scenario: Any) -> Callable[..., Any]:
 
 
 def waits_for_grant(rule: Any) -> bool:
-    """Whether the rule itself says that it need only be asked when θ names its sensor."""
+    """Return whether the rule only needs to be called when its sensor is in the active set."""
     return getattr(rule, "needs_grant", False) and holds(rule, "needs_grant", "__call__")
 
 
 def checked_answer(answer: Any, grant: Transmission | None, link: LinkModel) -> Transmission:
-    """A rule's own `Transmission` in plain numbers. Without `bits` it has those of the grant."""
+    """Validate the `Transmission` that a user's rule returned, and convert it to plain numbers.
+
+    If the answer gives no `bits`, those of the `grant` are used.
+    """
     if not isinstance(answer, Transmission):
         raise RunError(f"access must return a Transmission or None, not {type(answer).__name__}")
     bits = answer.bits

@@ -1,4 +1,4 @@
-"""The base of all access rules, and the two that are shipped."""
+"""The base class of access rules, and the built-in scheduled and ALOHA rules."""
 
 from typing import Any
 
@@ -10,17 +10,19 @@ from netsim.parameters.parts import Part
 
 
 class Access(Part):
-    """How a sensor answers a broadcast. Subclass it, or write a plain function.
+    """The base class of rules that decide how a sensor answers the CPU's broadcast.
 
-    It is asked in each slot whose order the sensor hears. Whatever it answers, the sensor spends
-    no more than it has, or than leaves the charge that the order said to keep.
+    Subclass it, or write a plain function of `(sensor, order)`. The rule is called in every slot
+    whose order the sensor receives. Whatever it returns, the sensor never spends more energy than
+    it has, and never spends the charge that the order tells it to keep.
 
-    State goes into `sensor.memory`, or into a callable object, of which each sensor gets a copy.
-    A rule that is a generator can `yield sensor.wait(seconds)` before it returns its answer.
+    Keep any state in `sensor.memory`, or in a callable object, of which each sensor gets its own
+    copy. A rule that is a generator can `yield sensor.wait(seconds)` before it returns its answer.
 
     Attributes:
-        needs_grant: Whether a sensor sends only when θ names it. Policies read this. A class
-            that itself sets it to true is only asked in those slots, which is faster.
+        needs_grant: Whether a sensor transmits only when it is in the active set θ. Policies read
+            this. If a class sets it to True in its own body, the rule is called only in those
+            slots, which is faster.
 
     Example:
         >>> class HalfPower(Access):
@@ -36,7 +38,7 @@ class Access(Part):
     needs_grant = True
 
     def __call__(self, sensor: Sensor, order: Order) -> Any:
-        """The `Transmission` with which the `sensor` answers the `order`, or None for silence."""
+        """Return the `Transmission` with which `sensor` answers `order`, or None for silence."""
         return self._delegate(sensor, order)
 
     def check_fit(self, scenario: Any) -> None:
@@ -44,7 +46,7 @@ class Access(Part):
 
 
 class Scheduled(Access):
-    """A sensor sends what the CPU asks of it, and nothing otherwise: the paper's rule.
+    """The paper's access rule: a sensor transmits what the CPU grants it, and nothing otherwise.
 
     Example:
         >>> slot = netsim.Simulation(netsim.Scenario(access=Scheduled())).step()
@@ -59,14 +61,15 @@ class Scheduled(Access):
 
 
 class Aloha(Access):
-    """Access without a grant: in an uplink slot, a sensor with a packet may send it whole.
+    """Slotted ALOHA: in an uplink slot, a sensor may send its oldest packet without a grant.
 
-    It picks one of the τ orthogonal pilots at random, whether or not θ names it. Collisions follow
-    from the link. In a charging slot it does as it is told.
+    The sensor picks one of the τ orthogonal pilots at random, whether or not it is in the active
+    set. There is no separate collision model: sensors that pick the same pilot interfere through
+    the link model. In a charging slot, the sensor follows its grant.
 
     Args:
-        chance: q, the chance that it sends.
-        xi: Its power, as a share of ρu.
+        chance: The probability that a sensor with a packet transmits in an uplink slot.
+        xi: The transmit power, as a fraction of the full uplink power ρu.
 
     Example:
         >>> listen = lambda state: netsim.policies.Decision(delta=0, theta=[])

@@ -1,4 +1,4 @@
-"""A sensor as its own access rule sees it."""
+"""The view of a sensor that its access rule receives."""
 
 from functools import cached_property
 from typing import Any
@@ -10,12 +10,12 @@ from netsim.parameters.fields import check_real
 
 
 class Sensor:
-    """What a sensor knows of itself. netsim makes one for each, and gives it to `access`.
+    """What a sensor knows about itself. netsim creates one per sensor for the access rule.
 
     Attributes:
-        id: Its id, from 0.
-        radio: The scenario's `Radio`.
-        memory: Its own notes, empty at the start of each run.
+        id: The sensor's id, counted from 0.
+        radio: The scenario's radio parameters.
+        memory: A dictionary for the rule's own state, which is empty at the start of each run.
 
     Example:
         >>> def only_when_rich(sensor, order):
@@ -33,7 +33,7 @@ class Sensor:
 
     @cached_property
     def rng(self) -> np.random.Generator:
-        """Its own seeded random stream."""
+        """The sensor's own random generator, seeded from the scenario's seed."""
         return self._node.streams.get("access", self.id)
 
     @property
@@ -43,52 +43,52 @@ class Sensor:
 
     @property
     def battery_j(self) -> float:
-        """Its charge at the start of the slot, in J."""
+        """The battery's charge at the start of the slot, in J."""
         return self._node.state[sensor_state.BATTERY_J]
 
     @property
     def floor_j(self) -> float:
-        """The paper's b0, in J."""
+        """The minimum charge that the battery should keep (the paper's b0), in J."""
         return self._node.state[sensor_state.FLOOR_J]
 
     @property
     def down(self) -> bool:
-        """Whether it has run empty and not yet restarted. It then sends no data."""
+        """Whether the sensor has run empty and not yet restarted, so that it sends no data."""
         return bool(self._node.state[sensor_state.DOWN])
 
     @property
     def x_j(self) -> float:
-        """Its energy backlog X, in J."""
+        """The sensor's energy backlog X, in J."""
         return self._node.state[sensor_state.X_J]
 
     @property
     def y(self) -> float:
-        """Its rate backlog Y, in bit/s/Hz."""
+        """The sensor's rate backlog Y, in bit/s/Hz."""
         return self._node.state[sensor_state.Y]
 
     @property
     def queue_bits(self) -> float:
-        """The data waiting; infinite when its buffer is always full."""
+        """The bits in the sensor's queue, or infinity if its buffer is always full."""
         return self._node.queue.bits
 
     @property
     def packet_bits(self) -> float:
-        """What is left to send of its oldest packet; 0 if it has none."""
+        """The unsent bits of the sensor's oldest packet, or 0 if it has no packet."""
         return self._node.queue.head_bits
 
     @property
     def oldest_packet_s(self) -> float:
-        """The age of its oldest packet, in s; 0 if it has none."""
+        """The age of the sensor's oldest packet in s, or 0 if it has no packet."""
         return max(self.time_s - self._node.queue.oldest_s, 0.0)
 
     @property
     def deadline_s(self) -> float:
-        """The delay up to which its packets are on time, in s; infinite if they always are."""
+        """The longest delay at which a packet is on time, in s, or infinity for no deadline."""
         return self._node.queue.deadline_s
 
     @property
     def delivered_bits(self) -> float:
-        """What the CPU received from it in the last slot: 0 after silence or a lost block."""
+        """The bits that reached the CPU in the last slot, or 0 after silence or a lost block."""
         return self._node.last_rate * self.radio.bandwidth_hz * self.radio.slot_s
 
     def record(self, name: str, value: float) -> None:
@@ -104,9 +104,9 @@ class Sensor:
         self._node.recordings.of_sensor(name, value, self.id)
 
     def wait(self, seconds: float) -> Any:
-        """An event that an access rule can yield, to take this many `seconds` over its answer.
+        """Return an event that an access rule can yield to delay its answer by `seconds`.
 
-        Until it answers, the sensor neither reports nor hears. An answer that comes after the
-        slot's pilots have ended is too late.
+        While it waits, the sensor sends no reports and receives no orders. An answer that comes
+        after the slot's pilots have ended misses that slot.
         """
         return self._node.clock.timeout(check_real("the time to wait", seconds))

@@ -1,8 +1,9 @@
 """An upper bound on the max-min rate of a network. docs/background/bound.md has the proof.
 
-A convex relaxation only proposes multipliers. The value returned is the closed-form Lagrangian
-bound at those multipliers, which holds whatever they are, so a solver's error can loosen it but not
-falsify it. The steps named in the comments are the proof's. K counts sensors, and L APs.
+A convex relaxation is solved only to find good Lagrange multipliers. The value returned is the
+closed-form Lagrangian bound at those multipliers, which is valid for any multipliers. An inaccurate
+solver can therefore loosen the bound, but cannot make it false. The comments refer to the steps and
+symbols of the proof. K is the number of sensors, and L the number of APs.
 """
 
 import math
@@ -21,46 +22,50 @@ from netsim.link.beams import kept_in_phase
 from netsim.link.config import is_distorted, is_word, part_of
 from netsim.records.result import Result, as_result, stored
 
-_CUTS = 5  # sets of energy prices whose mixture is tried
-_DENSE_ENTRIES = 60_000  # beyond this, APs are pooled in groups, which can only loosen the bound
+_CUTS = 5  # the number of sets of energy prices that are mixed
+# Above this many links, APs are pooled in groups, which can only loosen the bound.
+_DENSE_ENTRIES = 60_000
 
 
 @dataclass(frozen=True, eq=False)
 class _Network:
-    """What the bound needs of a run. Vectors have an entry for each sensor."""
+    """The quantities of a run that the bound needs. Vectors are per sensor unless noted."""
 
     radio: Radio
-    gamma: Floats  # K × L: the most that γ can be
+    gamma: Floats  # K × L, the upper limit on γ from step 1
     heard: Floats  # K × groups: ρu·γ/σ², summed over each group of APs
-    group_size: Floats  # the APs in each group
+    group_size: Floats  # the number of APs in each group
     sinr_cap: Floats
-    senders: int  # the most in one slot
+    senders: int  # the largest number of senders in one slot
     transmit_j: float
     pilot_j: Floats
-    beam_j: Floats | None  # stored per (Σ_l √η·γ)²; None where the energy is not bounded
+    beam_j: Floats | None  # the energy stored per unit of (Σ_l √η·γ)², or None if it is unbounded
     in_phase: float  # the share of the coherent power that the APs' phase error leaves
-    stray_j: Floats  # stored in a slot without beams
+    stray_j: Floats  # the energy stored in a charging slot without beams
     free_j: Floats  # per measured slot: the initial charge above the floor, and ambient energy
-    warmup_share: float  # its slots per measured slot; all of them could go to charging
+    warmup_share: float  # warm-up slots per measured slot, all of which could be charging slots
 
 
 class _Multipliers(NamedTuple):
-    weights: Floats  # w, on each sensor's rate
-    cut_shares: Floats  # D of each set of energy prices
+    """The Lagrange multipliers that the relaxation proposes, with the proof's symbols."""
+
+    weights: Floats  # w, the weight of each sensor's rate
+    cut_shares: Floats  # D, for each set of energy prices
     sinr_price: float  # ν
     slopes: Floats  # t, for each group of APs
-    spent_j: Floats  # by each sensor per slot, in the relaxed solution
+    spent_j: Floats  # the energy that each sensor spends per slot in the relaxed solution
 
 
 def upper_bound(run: Result | str | os.PathLike[str] | None = None) -> float:
-    """A `min_rate` that no scheduler can exceed on the run's network while it keeps the floor.
+    """Return a `min_rate` that no scheduler can exceed while all batteries keep their floor.
 
-    It is for the run's length, initial charge, link model and, if its policy has one and sensors
-    need a grant, size of the active set. Schedulers that choose pilots, serving APs or sleeping APs
-    count if the run's own did. A harvester of the user's own counts as lossless.
+    The bound applies to the run's network, length, initial charge and link model. If the policy has
+    a fixed size of the active set and sensors need a grant, it applies to that size. It covers
+    schedulers that choose pilots, serving APs or sleeping APs only if the run's own scheduler did
+    so. A user-defined harvester is assumed to be lossless.
 
     Args:
-        run: A result or a run's folder; by default the latest in logs/.
+        run: A result, or the folder of a run. The default is the latest run in logs/.
 
     Returns:
         The bound, in bit/s/Hz.
@@ -77,13 +82,13 @@ def upper_bound(run: Result | str | os.PathLike[str] | None = None) -> float:
     if not (snr > 0).all():
         return 0.0
 
-    # The bound with free energy and equal weights, which needs no solver.
+    # Start from the bound for unlimited energy and equal weights, which needs no solver.
     radio = network.radio
     sensors, aps = network.gamma.shape
     shared_sinr = radio.antennas * aps / network.senders
     best = radio.payload_share * network.senders / sensors * math.log2(1 + shared_sinr)
 
-    # Each round adds the prices at which the last solution's energy costs most.
+    # Each round adds the set of prices that makes the last solution's energy most expensive.
     cuts = []
     demand_j = 1 / snr
     for _ in range(1 if network.beam_j is None else _CUTS):
@@ -121,6 +126,7 @@ def _refuse_what_is_not_proved(replay: Replay) -> None:
 
 
 def _network(replay: Replay) -> _Network:
+    """Collect the quantities that the bound needs, and apply steps 1 and 2 of the proof."""
     radio = replay.radio
     link = replay.link
     summary = replay.result.summary
@@ -128,12 +134,12 @@ def _network(replay: Replay) -> _Network:
     sensors, aps = beta.shape
     power = radio.uplink_power_w / radio.noise_w
 
-    # Without grants, anybody may send, and on a pilot of its own choice.
+    # Without grants, any sensor may transmit, and it may choose its own pilot.
     is_scheduled = replay.access == "scheduled"
     senders = min(replay.active or sensors, sensors) if is_scheduled else sensors
     has_choices = summary["link_choices"] > 0 or not is_scheduled
 
-    # Step 1. A chosen pilot has the norm 1.
+    # Step 1. A pilot that a policy or a sensor chooses has norm 1.
     is_closed_form = not part_of(link, "model").general
     pilots = stored(replay.result).array("pilots")
     pilot_norm = np.ones(sensors)
@@ -144,7 +150,7 @@ def _network(replay: Replay) -> _Network:
     pilot_snr = radio.pilot_gain * beta * pilot_norm[:, None]
     gamma = beta * pilot_snr / (1 + pilot_snr)
 
-    # Step 2, C_k. With equal weights on all APs, a lower limit on γ can give a smaller one.
+    # Step 2, the cap C_k. With equal weights on all APs, a lower limit on γ can tighten it.
     sinr_cap = radio.antennas * (power * gamma / (1 + power * beta)).sum(axis=1)
     is_plain_sum = link.receiver in ("mf", "equal") and is_word(link.serving, "all")
     z = 1 - (senders - 1) / radio.pilot_symbols  # the least share of the pilot dimensions left
@@ -183,12 +189,12 @@ def _network(replay: Replay) -> _Network:
 
 
 def _efficiencies(replay: Replay) -> Floats:
-    """The most that each sensor's harvester makes of a joule, found on a fine grid."""
+    """Return the peak efficiency of each sensor's harvester, searched on a fine grid."""
     if not replay.knows_harvester:
         return np.ones(replay.sensors)
     rf_j = np.geomspace(1e-15, 1e3, 200_000)[:, None] * replay.radio.payload_s
     between_points = 1.0 if replay.costs.linear else 1.001
-    best: dict[int, float] = {}  # by device, which a class shares
+    best: dict[int, float] = {}  # keyed by device, since the sensors of a class share one
     for sensor, device in enumerate(replay.devices):
         if id(device) not in best:
             dc_j = replay.costs.of([sensor]).harvest_j(rf_j)
@@ -197,42 +203,49 @@ def _efficiencies(replay: Replay) -> Floats:
 
 
 def _energy_prices(network: _Network, demand_j: Floats) -> Floats:
-    """Step 3: prices at which no WPT slot is worth more than 1, and `demand_j` costs about most."""
+    """Return step 3's prices per joule, at which no charging slot is worth more than 1.
+
+    Among such prices, these make the energies `demand_j` about as expensive as possible.
+    """
     if network.beam_j is None:
         return np.zeros(len(demand_j))
     gamma = network.gamma
-    y = np.ones(gamma.shape[1])  # any y > 0 is valid; this climbs towards the best
+    y = np.ones(gamma.shape[1])  # any y > 0 is valid, and the loop improves it
     for _ in range(60):
         marginal = (demand_j / network.beam_j / (gamma @ (1 / y)) ** 2) @ gamma
         y = np.maximum(np.sqrt(divide(marginal, marginal.max())), 1e-9)
     reach = network.in_phase * (gamma @ (1 / y)) + (1 - network.in_phase) * (gamma / y).max(axis=1)
     prices = 1 / (network.beam_j * y.sum() * reach)
 
-    # Stray energy is credited instead of the beams or, to those who cannot pay for a pilot,
-    # beside them.
+    # Stray energy is credited in a slot without beams. A sensor that cannot pay for its pilot also
+    # harvests it in a slot with beams.
     stray_worth = float(prices @ network.stray_j)
-    # Under a duty cycle, APs that take turns could earn each kind in slots of their own.
+    # Under a duty cycle, APs that take turns could deliver stray and beamed energy in separate
+    # slots.
     if network.pilot_j.any() or network.radio.duty < 1:
         return prices / (1 + stray_worth)
     return prices / max(1.0, stray_worth)
 
 
 def _relaxation(network: _Network, cuts: Floats) -> _Multipliers | None:
-    """The multipliers of the problem in time averages, or None. Each of `cuts` has K prices."""
+    """Solve the problem in time averages, and return its multipliers, or None if that fails.
+
+    Each row of `cuts` is one set of K energy prices.
+    """
     import cvxpy as cp
 
     radio = network.radio
     group_size = network.group_size
     sensors = len(network.heard)
     snr = network.heard.sum(axis=1)
-    unit = 10.0 * group_size.sum() / sensors  # of received SNR, so that the variables are near 1
+    unit = 10.0 * group_size.sum() / sensors  # a unit of SNR that keeps the variables near 1
 
     # Each variable is a mean over all slots.
-    rate = cp.Variable()  # the worst sensor's
-    uplink = cp.Variable(nonneg=True)  # the share of the slots
-    turns = cp.Variable(sensors, nonneg=True)  # the share in which each sensor sends
+    rate = cp.Variable()  # the rate of the worst sensor
+    uplink = cp.Variable(nonneg=True)  # the fraction of slots that are uplink slots
+    turns = cp.Variable(sensors, nonneg=True)  # the fraction in which each sensor sends
     sinr = cp.Variable(sensors, nonneg=True)
-    power = cp.Variable(sensors, nonneg=True)  # its received SNR, in `unit`
+    power = cp.Variable(sensors, nonneg=True)  # each sensor's received SNR, in `unit`
     filled = cp.Variable(len(group_size))  # G/(1 + G) at an AP of each group
 
     load = (network.heard / snr[:, None] * unit / group_size).T @ power  # G
@@ -278,15 +291,16 @@ def _relaxation(network: _Network, cuts: Floats) -> _Multipliers | None:
 
 
 def _lagrangian(network: _Network, cuts: Floats, multipliers: _Multipliers) -> float:
-    """Steps 4 and 5: max(U, D) + F/n at these multipliers, per unit of weight."""
+    """Return the bound max(U, D) + F/n of steps 4 and 5, with the weights normalised to 1."""
     radio = network.radio
     weights, cut_shares, sinr_price, slopes, _ = multipliers
     prices = cut_shares @ cuts  # λ
     wpt_value = cut_shares.sum()  # D
 
-    worth = weights * radio.payload_share / math.log(2)  # of a nat
+    worth = weights * radio.payload_share / math.log(2)  # w·c, the value of one nat
     reach = radio.antennas * network.heard.sum(axis=1)  # A, the SINR at ξ = 1 against noise alone
-    # π: what a unit of ξ costs, less what it adds to the SINR that the APs can share out.
+    # π is the energy cost of a unit of ξ, minus the value that it adds to the limit on the sum of
+    # the SINRs.
     xi_price = prices * network.transmit_j - sinr_price * radio.antennas * (network.heard @ slopes)
     per_sinr = sinr_price + np.maximum(xi_price, 0) / reach  # h
     sinr = np.clip(worth / per_sinr - 1, 0, np.minimum(network.sinr_cap, reach))
@@ -296,7 +310,8 @@ def _lagrangian(network: _Network, cuts: Floats, multipliers: _Multipliers) -> f
     tangents = sinr_price * radio.antennas * network.group_size @ (1 - np.sqrt(slopes)) ** 2
     uplink_value = tangents + best_gains.sum()  # U
 
-    # The charging that the duty cycle allows goes first to the warm-up, where it costs no uplink.
+    # The charging time that the duty cycle allows is spent first in the warm-up, where it displaces
+    # no measured uplink slot.
     on_air = radio.duty * (1 + network.warmup_share)
     in_warmup = min(network.warmup_share, on_air)
     slot_value = uplink_value + (on_air - in_warmup) * max(wpt_value - uplink_value, 0)

@@ -1,18 +1,25 @@
-"""The radio link, as parts in the order of a slot. No SimPy, and no state but caches.
+"""The radio link, which turns a slot's decision into rates and RF energy.
 
-1. `Pilots`: which pilot each active sensor sends.
-2. `Serving`: which APs serve it. A `Distortion` then says what their hardware does to the signals.
-3. `Estimator`: how an AP estimates its channel. A `Model` turns steps 1 to 3 into `Statistics`.
-4. `Combiner`: in the uplink, how the antennas' signals are combined,
-5. `Weights`: and how the CPU adds up the APs.
-6. `Beams`: in a WPT slot, how the APs' beams add up.
-7. `Coding`: how many bits a SINR carries.
+The link is made of replaceable parts, which `Link` selects. They act in this order:
 
-`Link` chooses them. L is the number of APs, N that of their antennas, Ka that of the active sensors
-and τ that of the pilot symbols.
+1. `Pilots` decides which pilot each active sensor sends.
+2. `Serving` decides which APs serve each sensor, and `Distortion` describes their hardware.
+3. `Estimator` estimates the channels. A `Model` summarises steps 1 to 3 as `Statistics`.
+4. `Combiner` combines the signals of the antennas in an uplink slot.
+5. `Weights` adds up the outputs of the APs at the central processing unit (CPU).
+6. `Beams` adds up the energy beams of the APs in a charging slot.
+7. `Coding` converts a SINR into bits.
 
-The link is defined by `models/general.py` for the estimates, `moments/` for a receiver's SINR, and
-`drawn/` for all that is sampled. `fast/` holds only quicker ways to the same numbers.
+Throughout the package, L is the number of access points (APs), N the number of antennas at each AP,
+K the number of sensors, Ka the number of active sensors and τ the number of pilot symbols. A
+channel is g and its estimate ĝ, with the mean powers β and γ at one antenna. A sensor transmits at
+the fraction ξ of its full power ρu, and p = ξ·ρu/σ² is that power divided by the noise power. Ep is
+the pilot energy divided by the noise power, and η is the power coefficient of a beam. An array
+"indexed [k, l]" has the sensor on its first axis and the AP on its second.
+
+The reference implementation is in `models/general.py` for the estimates, `moments/` for the SINR,
+and `drawn/` for Monte Carlo sampling. `fast/` holds faster routes to the same numbers. The package
+does not use SimPy, and keeps no state of a run except the site's `Conditions` and caches.
 """
 
 from netsim.link.active import ActiveSet, Quality

@@ -1,4 +1,4 @@
-"""One slot's active sensors, as the parts of the link see them."""
+"""The active sensors of one slot, as the parts of the link see them."""
 
 import zlib
 from collections.abc import Mapping
@@ -11,24 +11,24 @@ from netsim._support.arrays import Bools, Complexes, Floats, Ints, stream
 from netsim.devices import Radio
 from netsim.link.sealing import Sealable
 
-_SPARSE_NEIGHBOURS = 32  # with one link in so many served, a sparse product is quicker
+_SPARSE_NEIGHBOURS = 32  # a sparse product is faster if under 1 link in this many is served
 
 
 class Choices(NamedTuple):
-    """What a policy has decided about the link in one slot. None leaves it to the scenario."""
+    """A policy's choices for the link in one slot. None keeps the scenario's setting."""
 
     pilots: Any = None
     serving: Any = None
     asleep: Any = None
 
     def as_bytes(self) -> bytes:
-        """Empty if nothing was chosen."""
+        """Return a cache key for these choices, which is empty if nothing was chosen."""
         if self.pilots is None and self.serving is None and self.asleep is None:
             return b""
         return b"|".join(b"" if each is None else each.tobytes() for each in self)
 
     def as_fields(self) -> dict[str, Any]:
-        """For the trace, in which `serving` lists each sensor's APs."""
+        """Return the choices as trace fields, in which `serving` lists each sensor's APs."""
         fields = {name: value for name, value in self._asdict().items() if value is not None}
         if self.serving is not None:
             fields["serving"] = [np.flatnonzero(column).tolist() for column in self.serving.T]
@@ -36,6 +36,7 @@ class Choices(NamedTuple):
 
     @classmethod
     def from_fields(cls, fields: Mapping[str, Any], aps: int) -> "Choices":
+        """Rebuild the choices from the trace fields that `as_fields` wrote."""
         serving = fields.get("serving")
         if serving is not None:
             serving = np.array([np.isin(np.arange(aps), each) for each in serving]).T
@@ -46,19 +47,21 @@ NO_CHOICES = Choices()
 
 
 class Quality(NamedTuple):
-    """The share of a signal's power that each stage of the uplink keeps. The rest is distortion.
+    """The fraction of a signal's power that each stage of the uplink leaves undistorted.
 
-    Each is above 0 and at most 1, and holds for pilots and data alike.
+    A `Distortion` returns this. Each fraction is above 0 and at most 1, where 1 is ideal, and it
+    applies to both pilots and data.
 
     Attributes:
-        transmit: κt, of the sensors' transmitters: one number, or Ka. Their distortion crosses the
-            channel, so all APs hear the same.
-        receive: κr, of the APs' receivers: one number, or L. An antenna's distortion follows the
-            power that it receives in that slot.
-        fronthaul: The a of a quantiser on each AP's samples: one number, or L. Its noise follows
-            their mean power.
-        bits: What that quantiser spends on the real part of a sample, and again on the imaginary
-            part: one number, or L. With it, the fronthaul's load is also known in bit/s.
+        transmit: κt, the quality of the sensors' transmitters, as one number or Ka numbers. This
+            distortion passes through the channel, so all APs receive the same realisation of it.
+        receive: κr, the quality of the APs' receivers, as one number or L numbers. The distortion
+            at an antenna is proportional to the power that it receives in that slot.
+        fronthaul: The gain a of the quantiser on each AP's samples, as one number or L numbers. The
+            quantisation noise is proportional to the mean power of the samples.
+        bits: The quantiser's bits for the real part of a sample, and equally for the imaginary
+            part, as one number or L numbers. If given, the fronthaul load is also reported in
+            bit/s.
 
     Example:
         >>> Quality(receive=np.array([0.9, 0.99])).transmit
@@ -75,20 +78,23 @@ class Quality(NamedTuple):
 class ActiveSet(Sealable):
     """The Ka sensors that send a pilot in a slot, and their links to the L APs of N antennas.
 
-    It is filled in a slot's order: a pilot rule sees no `pilot_index` yet, a serving rule no
-    `serving`, and a distortion no `quality`. Once it is part of an `Estimate`, it is read-only.
+    The fields are filled in as the parts of the link run. A pilot rule does not see `pilot_index`
+    yet, a serving rule does not see `serving`, and a distortion does not see `quality`. The object
+    is read-only once it belongs to an `Estimate`.
 
     Args:
-        radio: The scenario's.
-        sensors: Their ids.
-        gains: Linear β, L × Ka; 0 at an AP that has failed or sleeps.
-        seed: The scenario's.
-        los: The line of sight over √β, L × Ka × N, or None.
-        scatter: The scatter's covariance over β, L × Ka × N × N, or None under Rayleigh fading.
-        pilot_index: Which of the τ orthogonal pilots each one sends, or None.
-        pilots: Otherwise the pilots themselves, τ × Ka.
-        serving: Which AP serves which of them, L × Ka, or None if all serve all.
-        quality: The `Quality` of their hardware and fronthaul, in whole arrays, or None if ideal.
+        radio: The scenario's radio parameters.
+        sensors: The ids of the Ka active sensors.
+        gains: The linear large-scale gains β, L × Ka. They are 0 at a failed or sleeping AP.
+        seed: The scenario's random seed.
+        los: Each link's line-of-sight vector divided by √β, L × Ka × N, or None if there is none.
+        scatter: The covariance of each link's scattered part divided by β, L × Ka × N × N, or None
+            under uncorrelated Rayleigh fading.
+        pilot_index: The index of each sensor's orthogonal pilot, from 0 to τ − 1, or None.
+        pilots: The pilot sequences, τ × Ka, when they are not given by `pilot_index`.
+        serving: A mask of which AP serves which sensor, L × Ka, or None if every AP serves all.
+        quality: The `Quality` of the hardware and the fronthaul, with an entry for each sensor or
+            AP, or None if they are ideal.
 
     Example:
         >>> ActiveSet(netsim.Radio(), np.arange(2), np.full((3, 2), 1e-9)).neighbours.tolist()
@@ -107,18 +113,18 @@ class ActiveSet(Sealable):
     quality: Quality | None = None
 
     def rng(self, purpose: str = "link") -> np.random.Generator:
-        """A random stream for one `purpose`, the same whenever these sensors are active."""
+        """Return a random generator that depends only on the seed, `purpose` and the sensors."""
         return stream(self.seed, purpose, zlib.crc32(self.sensors.tobytes()))
 
     @property
     def served(self) -> Bools:
-        """The links in use, L × Ka: those of `serving` that have any gain."""
+        """An L × Ka mask of the links in use, which are in `serving` and have a gain above 0."""
         linked = self.gains > 0
         return linked if self.serving is None else self.serving & linked
 
     @property
     def neighbours(self) -> Bools:
-        """Which two sensors share an AP, Ka × Ka."""
+        """A Ka × Ka mask of the pairs of sensors that share a serving AP."""
         served = self.served.astype(np.float32)
         if np.count_nonzero(served) * _SPARSE_NEIGHBOURS < served.size:
             from scipy.sparse import csr_array
@@ -129,5 +135,5 @@ class ActiveSet(Sealable):
 
 
 def full_snr(radio: Radio) -> float:
-    """ρu/σ², which turns a share ξ into a power p over the noise."""
+    """Return ρu/σ², which converts a power fraction ξ into the normalised power p."""
     return radio.uplink_power_w / radio.noise_w

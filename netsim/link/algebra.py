@@ -1,4 +1,4 @@
-"""Small products that the link's formulas share."""
+"""Linear algebra on stacks of small matrices, shared by the link's formulas."""
 
 import math
 
@@ -7,40 +7,40 @@ import numpy as np
 from netsim._support.arrays import Complexes, Floats, Ints
 from netsim._support.kernels import kernel
 
-_SMALL = 24  # rows, up to which a stack of matrices is inverted side by side
-_LANES = 48  # matrices at a time: more leave the cache, and fewer make short loops
+_SMALL = 24  # the largest matrix size that `_swept` inverts
+_LANES = 48  # matrices per batch: more overflow the CPU cache, and fewer vectorise poorly
 
 
 def flat(array: np.ndarray) -> np.ndarray:
-    """With all axes after the first joined."""
+    """Return the array with all axes after the first merged into one."""
     return array.reshape(len(array), math.prod(array.shape[1:]))
 
 
 def squared(values: np.ndarray) -> Floats:
-    """|·|², entry by entry."""
+    """Return the squared magnitude of each entry."""
     return values.real**2 + values.imag**2
 
 
 def norms(vectors: Complexes) -> Floats:
-    """‖·‖² over the last of the three axes of a contiguous array."""
+    """Return the squared norms along the last axis of a contiguous array with three axes."""
     parts = vectors.view(float)
     return np.einsum("kln,kln->kl", parts, parts)
 
 
 def diagonals(matrices: np.ndarray) -> Floats:
-    """Those of Hermitian matrices in the last two axes."""
+    """Return the real diagonals of the Hermitian matrices in the last two axes."""
     return np.einsum("...nn->...n", matrices).real
 
 
 def as_diagonal(entries: Floats) -> Floats:
-    """Diagonal matrices with the last axis of `entries` on them."""
+    """Return diagonal matrices whose diagonals are the last axis of `entries`."""
     return entries[..., None] * np.eye(entries.shape[-1])
 
 
 def apply(matrices: np.ndarray, vectors: Complexes, index: Ints | None = None) -> Complexes:
-    """matrices[k, l] @ vectors[index[k], l].
+    """Return matrices[k, l] @ vectors[index[k], l] for every k and l.
 
-    One row of matrices serves every k, and a 1 × 1 matrix is a number.
+    If `matrices` has only one row, that row is used for every k. A 1 × 1 matrix acts as a scalar.
     """
     if matrices.shape[-1] == 1:
         return matrices[..., 0] * (vectors if index is None else vectors[index])
@@ -65,17 +65,19 @@ def _apply(matrices: Complexes, vectors: Complexes, index: Ints) -> Complexes:
     return products
 
 
-# A Hermitian matrix has a symmetric real part and an antisymmetric imaginary part, so the one real
-# matrix Re − Im holds all of it. Products in that *mixed* form take half the work.
+# A Hermitian matrix has a symmetric real part and an antisymmetric imaginary part, so the single
+# real matrix Re − Im determines it. This package calls that its *mixed form*. Products in mixed
+# form take half the work.
 
 
 def hermitian_product(left: Complexes, right: Complexes) -> Complexes:
-    """conj(left) @ right.mT, where that is known to be Hermitian."""
+    """Return conj(left) @ right.mT, which the caller must know to be Hermitian."""
     turned = np.multiply(right, 1 + 1j, order="C")
     return from_mixed(np.ascontiguousarray(left).view(float) @ turned.view(float).mT)
 
 
 def from_mixed(mixed: Floats) -> Complexes:
+    """Return the Hermitian matrices that have this mixed form."""
     matrices = np.empty(mixed.shape, complex)
     matrices.real = (mixed + mixed.mT) / 2
     matrices.imag = (mixed.mT - mixed) / 2
@@ -83,13 +85,13 @@ def from_mixed(mixed: Floats) -> Complexes:
 
 
 def to_mixed(matrices: np.ndarray) -> Floats:
-    """With the last two axes joined, so that tr(A·B) is the dot product of two of them."""
+    """Return the mixed forms as flat vectors, so that tr(A·B) is the dot product of two."""
     *stack, rows, columns = matrices.shape
     return (matrices.real - matrices.imag).reshape(*stack, rows * columns)
 
 
 def hermitian_inverse(matrices: np.ndarray) -> np.ndarray:
-    """The inverses of a stack of positive definite matrices."""
+    """Return the inverses of a stack of Hermitian positive definite matrices."""
     size = matrices.shape[-1]
     if size == 1:
         return 1 / matrices
@@ -101,16 +103,18 @@ def hermitian_inverse(matrices: np.ndarray) -> np.ndarray:
 
 @kernel("c3")
 def _swept(stack: Complexes) -> Complexes:
-    """Gauss-Jordan sweeps on the lower triangles, which leave −A⁻¹ in place of A.
+    """Invert a stack of matrices by Gauss-Jordan sweeps on their lower triangles.
 
-    LAPACK takes far longer to start on a small matrix than to invert it. Here many matrices lie
-    side by side, so that each step is one vector operation.
+    The sweeps leave −A⁻¹ in place of A. For a small matrix, the overhead of a LAPACK call far
+    exceeds the inversion itself. Here many matrices are processed side by side, so that each step
+    is one vector operation.
     """
     count, size, _ = stack.shape
     inverses = np.empty_like(stack)
     re = np.empty((size, size, _LANES))
     im = np.empty((size, size, _LANES))
-    column = np.empty((4, size, _LANES))  # the pivot's: real, imaginary, and both over the pivot
+    # The pivot's column: its real and imaginary parts, and both divided by the pivot.
+    column = np.empty((4, size, _LANES))
     for first in range(0, count, _LANES):
         lanes = min(_LANES, count - first)
         for lane in range(lanes):

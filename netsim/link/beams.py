@@ -1,4 +1,4 @@
-"""Step 6: how the APs' energy beams, each along its own estimate, add up at a sensor."""
+"""Step 6 of the link: how the energy beams of the APs add up at a sensor."""
 
 import math
 from collections.abc import Callable
@@ -13,11 +13,13 @@ from netsim.solvers import downlink, partly_coherent
 
 
 class Arrivals(NamedTuple):
-    """The amplitudes x_l that the APs' beams bring to sensors, as two sums found on demand.
+    """The amplitudes x_l that the APs' beams bring to sensors, summed over the APs in two ways.
+
+    Each sum is a function without arguments, so that it is computed only if it is needed.
 
     Attributes:
-        in_phase: Returns |Σ_l x_l|².
-        separate: Returns Σ_l |x_l|², in the same shape.
+        in_phase: A function that returns the coherent sum |Σ_l x_l|².
+        separate: A function that returns the non-coherent sum Σ_l |x_l|², in the same shape.
 
     Example:
         >>> NoncoherentBeams()(Arrivals(lambda: 4.0, lambda: 2.0))
@@ -29,7 +31,10 @@ class Arrivals(NamedTuple):
 
 
 class Beams(Part):
-    """The base of ways to beam. A function with the signature of `__call__` is one too.
+    """The base class of models for how the beams of several APs add up at a sensor.
+
+    Each AP always beams along its own channel estimate. A plain function with the signature of
+    `__call__` also works as `link.beams`.
 
     Example:
         >>> def phase_noise(arrivals, deviation_rad=0.5):
@@ -40,21 +45,30 @@ class Beams(Part):
     """
 
     def __call__(self, arrivals: Arrivals) -> Any:
-        """The power that these `arrivals` deliver.
+        """Return the power that these `arrivals` deliver.
 
-        It must be a weighted sum of their two sums, so that it also holds for their means. A
-        scenario with any other is refused.
+        The result must be a weighted sum of `in_phase()` and `separate()`, because it is also
+        applied to their means over the fading. A scenario with any other function is refused.
         """
         return self._delegate(arrivals)
 
     def shares(self, gain: Floats, weights: Floats, budget: Floats) -> tuple[Floats, float | None]:
-        """The power shares ηγ (L × Ka) that serve the Ka `weights` best within each AP's `budget`.
+        """Return the power shares that maximise the weighted sum of the sensors' powers.
 
-        A share v brings the amplitude √(v·`gain`). Also returns the relative gap to the optimum, if
-        it is known. By default these are the best shares for the power that `__call__` gives.
+        By default, the power that is maximised is the one that `__call__` returns.
+
+        Args:
+            gain: Each link's beam gain, L × Ka. A share v brings the amplitude √(v·gain).
+            weights: The weight of each of the Ka sensors.
+            budget: The power budget of each of the L APs, as a fraction of its nominal power.
+
+        Returns:
+            The shares ηγ, L × Ka, and their relative gap to the optimum, or None if that is
+            unknown.
         """
         in_phase, separate = mix_of(self)
-        # Beams in phase bring at most L times the sum of their powers.
+        # The coherent sum is at most L times the non-coherent one. If even that is negligible, each
+        # AP gives its whole budget to its best sensor.
         lost = in_phase * len(gain)
         if lost <= downlink.GAP * separate:
             worth = gain * weights
@@ -70,17 +84,18 @@ class Beams(Part):
         return shares.T, gap
 
     def decodable(self, arrivals: Arrivals) -> Any:
-        """The part of the power of a sensor's own `arrivals` that carries data to it.
+        """Return the part of the power of a sensor's own `arrivals` that can carry data.
 
-        By default that is the part which arrives in phase. If no part does, each AP is taken to
-        send a stream of its own, and the sensor to decode one after the other, so all of it counts.
+        By default this is the part that arrives in phase. For fully non-coherent beams, each AP is
+        assumed to send its own data stream, and the sensor to decode the streams successively, so
+        all of the power counts.
         """
         in_phase = mix_of(self).in_phase
         return in_phase * arrivals.in_phase() if in_phase > 0 else self(arrivals)
 
 
 class CoherentBeams(Beams):
-    """The paper's: the APs agree in phase, so amplitudes add.
+    """The paper's beams: the APs are synchronised in phase, so their amplitudes add.
 
     Example:
         >>> CoherentBeams()(Arrivals(lambda: 4.0, lambda: 2.0))
@@ -92,9 +107,10 @@ class CoherentBeams(Beams):
 
 
 class NoncoherentBeams(Beams):
-    """Each AP sends its own signal, so powers add.
+    """Beams without phase synchronisation: each AP sends its own signal, so their powers add.
 
-    The best beams give each AP to the sensor that it helps most.
+    The optimal power shares give each AP's whole budget to the sensor with the highest weighted
+    gain.
 
     Example:
         >>> NoncoherentBeams().shares(np.array([[1.0, 3.0]]), np.ones(2), np.ones(1))[0].tolist()
@@ -109,9 +125,10 @@ NAMED = {"coherent": CoherentBeams, "noncoherent": NoncoherentBeams}
 
 
 class WithPhaseError(Beams):
-    """Other `beams`, to which each AP adds a Gaussian phase of this deviation at all its antennas.
+    """Other `beams`, to which each AP adds a Gaussian phase error at all of its antennas.
 
-    E[e^(jφ_l)·e^(−jφ_m)] is e^(−σ²) for two APs and 1 for one, which gives the mean power.
+    The error φ has the standard deviation σ = `deviation_rad`. The mean power follows from
+    E[e^(jφ_l)·e^(−jφ_m)], which is e^(−σ²) for two different APs and 1 for l = m.
     """
 
     beams: Beams = CoherentBeams()
@@ -126,7 +143,7 @@ class WithPhaseError(Beams):
         return self.beams(Arrivals(in_phase, arrivals.separate))
 
     def shares(self, gain: Floats, weights: Floats, budget: Floats) -> tuple[Floats, float | None]:
-        if has_own_shares(self.beams):  # whose gap is to the optimum without the error
+        if has_own_shares(self.beams):  # their gap ignores the phase error, so it is dropped
             return self.beams.shares(gain, weights, budget)[0], None
         return super().shares(gain, weights, budget)
 
@@ -138,34 +155,34 @@ class WithPhaseError(Beams):
 
 
 def kept_in_phase(deviation_rad: float) -> float:
-    """e^(−σ²): the share of the coherent power that a phase error of deviation σ leaves."""
+    """Return e^(−σ²), the fraction of coherent power left by a phase error of deviation σ."""
     return math.exp(-deviation_rad * deviation_rad)
 
 
 class Mix(NamedTuple):
-    """The weights that beams give to the two sums of their `Arrivals`."""
+    """The weights that a `Beams` gives to the coherent and the non-coherent sum."""
 
     in_phase: float
     separate: float
 
 
 def mix_of(beams: Beams) -> Mix:
-    """Those weights, which are found by asking the beams."""
-    if type(beams) is CoherentBeams:  # the usual case, which is asked for in every slot
+    """Return the weights of the two sums, found by calling the beams on unit inputs."""
+    if type(beams) is CoherentBeams:  # a shortcut for the default, which is needed in every slot
         return Mix(1.0, 0.0)
     in_phase, separate = _powers(beams, np.array([1.0, 0.0]), np.array([0.0, 1.0])).tolist()
     return Mix(in_phase, separate)
 
 
 def has_own_shares(beams: Beams) -> bool:
-    """Whether the beams choose their power shares by a rule of their own."""
+    """Return whether the beams override `Beams.shares`."""
     if isinstance(beams, WithPhaseError):
         beams = beams.beams
     return type(beams).shares is not Beams.shares
 
 
 def require_weighted_sum(beams: Beams) -> None:
-    """Refuse beams whose power cannot be found from the means of the two sums."""
+    """Raise `InputError` unless the beams are a non-negative weighted sum of the two sums."""
     in_phase = np.array([3e-15, 2e-7, 1e-3, 5.0, 7e6])
     separate = np.array([1e-15, 9e-7, 1e-4, 2.0, 1e6])
     try:
@@ -197,8 +214,8 @@ def _powers(beams: Beams, in_phase: Floats, separate: Floats) -> Floats:
 
 
 def steady_gain(antennas: int) -> float:
-    """c² = (Γ(N + ½) / Γ(N))², which is (E‖ĝ‖)² / γ for an estimate under Rayleigh fading.
+    """Return c² = (Γ(N + ½) / Γ(N))², which is (E‖ĝ‖)² / γ under Rayleigh fading.
 
-    It takes the place of N where beams have a fixed norm, as under `link.budget=every-slot`.
+    It replaces N as the array gain when beams have a fixed norm, as under `link.budget=every-slot`.
     """
     return math.exp(2 * (math.lgamma(antennas + 0.5) - math.lgamma(antennas)))

@@ -1,4 +1,4 @@
-"""The step from a SINR to bits: Shannon's formula, short packets, or a user's own."""
+"""Step 7 of the link: how many bits a SINR carries, and how often a block is lost."""
 
 import math
 from functools import cached_property, partial
@@ -15,18 +15,21 @@ from netsim.parameters.parts import Part
 from netsim.parameters.shortcuts import holds
 
 _LN2 = math.log(2)
-_MOST_BITS_A_USE = 99  # stands for any more, such as an endless queue's; no link comes near it
+# A cap on the bits per channel use that no link approaches. It keeps the SINR for an infinite queue
+# finite.
+_MOST_BITS_A_USE = 99
 _LEAST_SINR = 1e-30
-_HALVINGS = 50  # of the range of ln SINR, which leave a relative error of 1e-13
+_HALVINGS = 50  # bisection steps on ln SINR, which leave a relative error of 1e-13
 _NEWTON_STEPS = 6
 
 
 class Coding(Part):
-    """The base of codings. A function with the signature of `bits` is one too.
+    """The base class of channel codings, which convert a SINR into bits.
 
-    Define `bits`, and the rate follows each slot's true SINR. Define `loss` as well, and a block is
-    sized for the planned SINR, may be lost at the true one, and is then sent again. Every method
-    works entry by entry on arrays. SINRs are linear.
+    If a subclass defines only `bits`, the rate follows the true SINR of each slot. If it also
+    defines `loss`, each block is sized for the planned SINR, may be lost at the true SINR, and is
+    then sent again. Every method works elementwise on arrays, and SINRs are linear, not in dB. A
+    plain function with the signature of `bits` also works as `link.coding`.
 
     Example:
         >>> def three_db_short(sinr, uses):
@@ -42,16 +45,17 @@ class Coding(Part):
         return self._delegate(sinr, uses)
 
     def bits(self, sinr: Floats, uses: float) -> Floats:
-        """The bits of the block that a sender puts on `uses` channel uses at a planned `sinr`.
+        """Return the size in bits of a block on `uses` channel uses at the planned `sinr`.
 
-        They never fall as the SINR rises, and lie between 0 and Shannon's uses·log2(1 + SINR).
+        The size must not fall as the SINR rises, and must lie between 0 and Shannon's limit,
+        uses·log2(1 + SINR).
         """
         return self(sinr, uses)
 
     def needed_sinr(self, bits: Floats, uses: float) -> Floats:
-        """The least SINR at which `uses` channel uses carry these `bits`, found by bisection.
+        """Return the lowest SINR at which `uses` channel uses carry `bits`, found by bisection.
 
-        It is 2⁹⁹, which is out of any link's reach, for more bits than the coding can carry.
+        If the coding cannot carry that many bits, the result is 2⁹⁹, which no link can reach.
         """
         bits = np.asarray(bits, dtype=float)
         low = np.full(bits.shape, _LEAST_SINR)
@@ -64,20 +68,21 @@ class Coding(Part):
         return np.where(bits > 0, high, 0.0)
 
     def loss(self, sinr: Floats, bits: Floats, uses: float) -> Floats:
-        """The chance that a block of `bits` on `uses` channel uses is lost at the true `sinr`.
+        """Return the probability of losing a block of `bits` on `uses` channel uses at `sinr`.
 
-        By default it is 1 for more bits than that SINR carries, and otherwise 0.
+        Here `sinr` is the true SINR. By default the probability is 1 if the block is larger than
+        that SINR can carry, and 0 otherwise.
         """
         return np.where(bits > self.bits(sinr, uses), 1.0, 0.0)
 
     @property
     def loses_blocks(self) -> bool:
-        """Whether blocks are sized in advance and can be lost: true if `loss` is replaced."""
+        """Whether blocks are sized in advance and can be lost, as when `loss` is overridden."""
         return type(self).loss is not Coding.loss
 
 
 class Shannon(Coding):
-    """The paper's (15): uses·log2(1 + SINR) bits, which always arrive.
+    """Shannon's formula, the paper's equation (15): uses·log2(1 + SINR) bits always arrive.
 
     Example:
         >>> Shannon().bits(np.array([1.0, 3.0]), uses=140).round(6).tolist()
@@ -94,15 +99,18 @@ class Shannon(Coding):
 
 
 class ShortPackets(Coding):
-    """The normal approximation, in which b bits on n channel uses are lost with the chance
+    """Coding at a finite block length, in the normal approximation.
 
-        ε = Q((n·ln(1 + SINR) − b·ln 2) / √(n·V)),    V = 2·SINR / (1 + SINR).
+    A block of b bits on n channel uses is lost with the probability
 
-    This V is for Gaussian codebooks and a receiver that treats interference as noise. The
-    approximation needs about 100 channel uses or more.
+        ε = Q((n·ln(1 + SINR) − b·ln 2) / √(n·V)),    V = 2·SINR / (1 + SINR),
+
+    where Q is the Gaussian tail function. This channel dispersion V holds for Gaussian codebooks
+    and a receiver that treats interference as noise. The approximation needs about 100 channel uses
+    or more.
 
     Args:
-        error: The ε that a block is sized for.
+        error: The block error probability ε for which a block is sized, above 0 and at most 0.5.
 
     Example:
         >>> ShortPackets(error=0.009558).bits(np.array([1.0]), uses=140).round(1).tolist()
@@ -118,8 +126,8 @@ class ShortPackets(Coding):
     def needed_sinr(self, bits: Floats, uses: float) -> Floats:
         if not holds(self, "needed_sinr", "bits", "__call__"):
             return super().needed_sinr(bits, uses)
-        # With x = ln(1 + SINR), solve x − c·√(1 − e^−x) = the nats of one use. The left side is
-        # convex, so Newton's steps fall to the root from any start above it.
+        # With x = ln(1 + SINR), solve x − c·√(1 − e^−x) = the nats wanted per channel use. The left
+        # side is convex, so Newton's method converges from any start above the root.
         bits = np.asarray(bits, dtype=float)
         wanted = np.clip(bits / uses, _LEAST_SINR, _MOST_BITS_A_USE) * _LN2
         c = self._deviations * math.sqrt(2 / uses)
@@ -139,7 +147,7 @@ class ShortPackets(Coding):
 
     @cached_property
     def _deviations(self) -> float:
-        """Q⁻¹(ε)."""
+        """Q⁻¹(ε), the number of standard deviations by which a block stays under capacity."""
         return -NormalDist().inv_cdf(self.error)
 
 
@@ -155,27 +163,30 @@ def _shannon_sinr(bits: Floats, uses: float) -> Floats:
 
 
 def _deviation_bits(sinr: Floats, uses: float) -> Floats:
-    """√(n·V), in bits."""
+    """Return √(n·V) in bits, the standard deviation of what n channel uses carry."""
     return np.sqrt(2 * uses * np.divide(sinr, np.add(1, sinr))) / _LN2
 
 
 def is_shannon(coding: Coding) -> bool:
-    """Whether it is Shannon's formula itself. A subclass may be anything."""
+    """Return whether the coding is exactly `Shannon`, and not a subclass that may differ."""
     return type(coding) is Shannon
 
 
 def has_steps(coding: Coding) -> bool:
-    """Whether more SINR may bring no more bits, as with a table of modulations."""
+    """Return whether the bits may rise in steps with the SINR, as with a modulation table."""
     return type(coding) not in (Shannon, ShortPackets)
 
 
 def rate_per_nat(radio: Radio) -> float:
-    """The bit/s/Hz that Shannon's formula gives for each unit of ln(1 + SINR)."""
+    """Return the rate in bit/s/Hz that Shannon's formula gives per unit of ln(1 + SINR)."""
     return radio.payload_share / _LN2
 
 
 def rate_slope(coding: Coding, sinr: Floats, radio: Radio) -> Floats:
-    """The same for any coding near `sinr`: a secant, wide enough to span a table's steps."""
+    """Return the slope of any coding's rate against ln(1 + SINR) near `sinr`.
+
+    The slope is a secant, which is made wide enough to span the steps of a modulation table.
+    """
     width = 4.0 if has_steps(coding) else 1.01
     low = sinr / width
     high = sinr * width
@@ -184,9 +195,9 @@ def rate_slope(coding: Coding, sinr: Floats, radio: Radio) -> Floats:
 
 
 def mean_rate(coding: Coding, sinr: Floats, radio: Radio, queue_bits: Any = None) -> Floats:
-    """The bit/s/Hz that arrive on average when `sinr` is both planned and true: (1 − ε)·b / (B·Δ).
+    """Return the mean delivered rate in bit/s/Hz when `sinr` is both planned and true.
 
-    The block b holds no more than `queue_bits`, if that is given.
+    That rate is (1 − ε)·b / (B·Δ). The block size b is limited to `queue_bits`, if that is given.
     """
     slot_uses = radio.bandwidth_hz * radio.slot_s
     if is_shannon(coding):
@@ -201,26 +212,28 @@ def mean_rate(coding: Coding, sinr: Floats, radio: Radio, queue_bits: Any = None
 
 
 def sinr_to_send(coding: Coding, bits: Floats, radio: Radio) -> Floats:
-    """The least SINR at which one slot carries these `bits`."""
+    """Return the lowest SINR at which one slot carries `bits`."""
     if is_shannon(coding):
         return _shannon_sinr(bits / (radio.bandwidth_hz * radio.slot_s), radio.payload_share)
     return coding.needed_sinr(bits, radio.payload_uses)
 
 
 def held_to_contract(coding: Coding) -> Coding:
-    """A shipped coding as it is, and a user's own with its answers checked."""
-    own = not is_shipped(coding) or type(coding) is Coding  # the base stands for a function
+    """Return a built-in coding unchanged, or a user's coding wrapped in checks of its results."""
+    own = not is_shipped(coding) or type(coding) is Coding  # the base class wraps a function
     return _Checked(own=coding) if own else coding
 
 
 class _Checked(Coding):
+    """A user's coding, whose results are checked for their shape and range."""
+
     own: Coding
 
     def __call__(self, sinr: Floats, uses: float) -> Floats:
         sinr = np.array(sinr, dtype=float)
         limit = shannon_bits(sinr, uses)
         bits = _numbers("bits", self.own.bits(sinr, uses), limit.shape)
-        rounding = 1e-6 * (limit + uses)  # of a function that computes in 32 bits
+        rounding = 1e-6 * (limit + uses)  # allows for a function that computes in 32 bits
         wrong = ~((bits >= 0) & (bits <= limit + rounding))
         if wrong.any():
             raise ValueError(

@@ -1,4 +1,4 @@
-"""Which of the link's parts work together, and what they cost in memory."""
+"""Checks of which parts of the link work together, and estimates of their memory use."""
 
 import dataclasses
 import inspect
@@ -32,14 +32,14 @@ from netsim.parameters.parts import shown_name
 
 
 class _Obstacle(NamedTuple):
-    """Why a link cannot be computed, and the settings of which each would remove that."""
+    """The reason why a link cannot be computed, and alternative settings that would fix it."""
 
     reason: str
     remedies: list[dict[str, str]]
 
 
 def fitted(link: Link, deployment: Deployment) -> Link:
-    """The link, with the site's own pilots and clusters where the user has chosen none."""
+    """Return the link with the site's own pilots and clusters, unless the user chose others."""
     values: dict[str, Any] = {}
     for name, array, default in (
         ("pilots", "pilot_index", "random"),
@@ -55,7 +55,7 @@ def fitted(link: Link, deployment: Deployment) -> Link:
 
 
 def lacks_closed_form(link: Link, rayleigh: bool, all_serve: bool = True) -> str | None:
-    """Why the combiner needs drawn slots, if it does."""
+    """Return the reason why the combiner needs drawn slots, or None if it has a closed form."""
     combiner = part_of(link, "combiner")
     form = closed_form_of(combiner)
     name = shown(link, "combiner")
@@ -73,7 +73,10 @@ def lacks_closed_form(link: Link, rayleigh: bool, all_serve: bool = True) -> str
 
 
 def lacks_closed_energy(link: Link, rayleigh: bool) -> bool:
-    """Beams of a fixed norm have a closed form only where the estimates are white and Gaussian."""
+    """Return whether the beams need draws, as fixed-norm beams on non-white estimates do.
+
+    Beams of a fixed norm have a closed form only if the estimates are white and Gaussian.
+    """
     return link.budget == "every-slot" and (is_distorted(link) or not rayleigh)
 
 
@@ -141,7 +144,7 @@ def _in_planner(link: Link) -> _Obstacle | None:
 
 
 def _completed(link: Link, rayleigh: bool, remedy: dict[str, Any]) -> dict[str, Any]:
-    """A remedy, with whatever further settings it needs in order to work."""
+    """Return the remedy together with any further settings that it needs in order to work."""
     obstacle = _obstacle(dataclasses.replace(link, **remedy), rayleigh)
     if obstacle is None:
         return remedy
@@ -149,7 +152,10 @@ def _completed(link: Link, rayleigh: bool, remedy: dict[str, Any]) -> dict[str, 
 
 
 def _require_bases(link: Link) -> None:
-    """An object that is no subclass is only called, so whatever else it says would be ignored."""
+    """Refuse a part that defines attributes of its base class without being a subclass of it.
+
+    Such an object is only ever called, so those attributes would be silently ignored.
+    """
     for field, (base, _) in KINDS.items():
         value = getattr(link, field)
         if not callable(value) or isinstance(value, base):
@@ -164,7 +170,7 @@ def _require_bases(link: Link) -> None:
 
 
 def require_compatible(link: Link, rayleigh: bool) -> None:
-    """Refuse what cannot be computed, naming the nearest settings that can."""
+    """Raise `InputError` if the link cannot be computed, and name settings that would work."""
     _require_bases(link)
     if callable(link.beams):
         require_weighted_sum(part_of(link, "beams"))
@@ -182,7 +188,7 @@ def require_compatible(link: Link, rayleigh: bool) -> None:
 
 
 def require_site(link: Link, radio: Radio, site: Site) -> None:
-    """The same for what only the built site tells, as with a user's own deployment."""
+    """Check the link against the built site, which a user's deployment reveals only when built."""
     require_compatible(link, site.los is None and site.covariance is None and site.channel is None)
     for name, array in (("pilots", "pilot_index"), ("serving", "serving")):
         if is_word(getattr(link, name), "site") and getattr(site, array) is None:
@@ -193,7 +199,7 @@ def require_site(link: Link, radio: Radio, site: Site) -> None:
 
 
 def memory_needs(link: Link, deployment: Deployment, radio: Radio, active: int) -> dict[str, float]:
-    """The bytes that the link takes besides the gains, by cause."""
+    """Return the bytes that the link needs in addition to the gains, keyed by their cause."""
     aps, sensors = deployment.shape
     antennas = radio.antennas
     rayleigh = is_rayleigh(deployment)
@@ -202,8 +208,8 @@ def memory_needs(link: Link, deployment: Deployment, radio: Radio, active: int) 
     drawn = part_of(link, "model").draws_slots
     exact = closed_form_of(combiner) == "exact"
     rank = min(radio.pilot_symbols, active)
-    size = 1 if rayleigh else antennas  # of a link's matrices
-    served = active * aps  # at most
+    size = 1 if rayleigh else antennas  # the size of a link's covariance matrices
+    served = active * aps  # an upper limit on the number of served links
     if is_word(link.serving, "clusters"):
         served = min(served, rank * aps + active)
     has_fast_path = rayleigh and (orthogonal or is_lmmse(part_of(link, "estimator")))

@@ -1,4 +1,4 @@
-"""The state of the site that scenario processes can change: gains, AP budgets and who is there."""
+"""The state of the site that can change in a run: gains, AP budgets and which nodes are present."""
 
 import functools
 from collections.abc import Mapping, Sequence
@@ -16,20 +16,20 @@ from netsim.link.sealing import Sealable, seal
 
 
 class Conditions(Sealable):
-    """A run applies its changes here as they happen, and an analysis replays them.
+    """The current state of the site, which only `apply` can change.
 
-    Nothing but `apply` can change it. Arrays have a row a sensor, so that an active set is gathered
-    from whole rows.
+    A run applies its changes as they happen, and an analysis replays them. The arrays of links have
+    one row per sensor, so that an active set can be gathered from whole rows.
     """
 
     radio: Radio
-    serving: Any  # the site's own, or None
+    serving: Any  # the site's own clusters, or None
     pilot_index: Any
-    los: Any  # of links with β = 1, K × L × N, or None
-    scatter: Any  # the same, K × L × N × N; None only under Rayleigh fading
+    los: Any  # the line-of-sight vectors for β = 1, K × L × N, or None
+    scatter: Any  # the scatter's covariances for β = 1, K × L × N × N; None under Rayleigh fading
     version: int
     rows: Floats  # β, K × L
-    budget: Floats  # as a share of Nρd
+    budget: Floats  # each AP's power limit, as a fraction of Nρd
     working: Bools
     present: Bools
     in_service: Bools
@@ -61,6 +61,7 @@ class Conditions(Sealable):
         seal(self)
 
     def apply(self, changes: Sequence[Mapping[str, Any]]) -> None:
+        """Apply the changes that the trace records: failures, budgets, arrivals and new gains."""
         if any("gains" in change for change in changes):
             self._installed = self._installed.copy()
         for change in changes:
@@ -83,6 +84,7 @@ class Conditions(Sealable):
     def active(
         self, ids: Ints, seed: int, asleep: Ints | None = None, with_shapes: bool = True
     ) -> ActiveSet:
+        """Return the `ActiveSet` of these sensors, without its pilots and serving APs."""
         gains = self.rows.take(ids, 0)
         if asleep is not None:
             gains[:, asleep] = 0
@@ -95,7 +97,7 @@ class Conditions(Sealable):
         return active
 
     def _roots_of(self, ids: Ints, scatter: Complexes, version: int) -> Complexes:
-        """A sensor's roots are kept until it moves."""
+        """Return the Cholesky factors of `scatter`, which are cached until a sensor moves."""
         if version != self.version or len(ids) == 0:
             return cholesky_roots(scatter)
         for sensor, links in zip(ids.tolist(), scatter, strict=True):
@@ -104,6 +106,7 @@ class Conditions(Sealable):
         return np.array([self._roots[sensor] for sensor in ids.tolist()])
 
     def _reshape(self, moves: Sequence[Mapping[str, Any]]) -> None:
+        """Recompute the lines of sight and the covariances of the sensors that have moved."""
         ids = [_index_of(move) for move in moves]
         for sensor in ids:
             self._roots.pop(sensor, None)
@@ -115,15 +118,16 @@ class Conditions(Sealable):
         if self._los is not None:
             self._los[ids] = 0 if los is None else los
             vars(self)["los"] = frozen(self._los.view())
-        vars(self)["scatter"] = frozen(self._scatter.view())  # in a copy it was no longer a view
+        vars(self)["scatter"] = frozen(self._scatter.view())  # a deep copy detaches the view
 
     def _derive(self, version: int) -> None:
+        """Recompute the public attributes from the private state."""
         radio = self.radio
         rows = self._installed if self._working.all() else self._installed * self._working
         strength = rows.sum(axis=1)
         in_service = self._present & (strength > 0)
         snr = radio.antennas * radio.uplink_power_w / radio.noise_w * strength.max()
-        vars(self).update(  # past the seal
+        vars(self).update(  # bypasses the read-only guard
             version=version,
             rows=frozen(rows),
             budget=frozen(self._limit * self._working),
@@ -145,6 +149,7 @@ def _view(array: Any) -> Any:
 
 
 def _as_rows(los: Complexes | None, scatter: Complexes | None) -> tuple[Any, Any]:
+    """Return the lines of sight and the covariances with the sensor as their first axis."""
     if los is not None and scatter is None:
         white = np.maximum(1 - np.mean(np.abs(los) ** 2, axis=-1), 0)
         scatter = white[..., None, None] * np.eye(los.shape[-1])
@@ -156,7 +161,7 @@ def _as_rows(los: Complexes | None, scatter: Complexes | None) -> tuple[Any, Any
 
 
 def _semidefinite(scatter: Complexes) -> Complexes:
-    """Without the negative eigenvalues that rounding leaves in a covariance of low rank."""
+    """Remove, in place, the negative eigenvalues that rounding leaves in low-rank covariances."""
     for links in scatter:
         try:
             np.linalg.cholesky(links + 1e-13 * np.eye(links.shape[-1]))

@@ -1,4 +1,4 @@
-"""The choice of the link's parts."""
+"""The `Link` settings, which select the parts of the link."""
 
 import math
 import os
@@ -25,10 +25,10 @@ from netsim.parameters.parts import check_part, named_part, resolve, shown_name
 
 
 class Unset(str):
-    """A default that nobody chose, which gives way to a site's own pilots or clusters."""
+    """A default value that the user did not set, which a site's own pilots or clusters replace."""
 
 
-# Each field that holds a part, with its base class and the parts that go by a name.
+# For each field that holds a part: its base class, and its built-in parts by name.
 KINDS: dict[str, tuple[Any, Any]] = {
     "model": (models.Model, models.NAMED),
     "planner": (models.Model, models.NAMED),
@@ -62,39 +62,49 @@ def _check_pilots(name: str, given: Any) -> Any:
 
 
 def _check_distortion(name: str, given: Any) -> Any:
-    """`--set` reads the word none as None."""
+    """Validate a distortion. None is accepted, because `--set` parses the word none as None."""
     return check_part(name, "none" if given is None else given, distortion.NAMED)
 
 
 class Link(Params):
-    """What happens on the air. Wherever a name goes, an object or a function of your own does too.
+    """The settings of the radio link: pilots, receiver, beams, and how closely they are modelled.
+
+    The defaults are the paper's. Every setting that names a part also accepts an object or a
+    function of your own. docs/reference/link.md describes each value.
 
     Args:
-        model: What decides the outcome: "asymptotic", "refined", "exact" or "fading". See `Model`.
-        planner: The model that the scheduler plans with. By default it is the same, and under
-            "fading" it draws only for a combiner that cannot be planned for otherwise.
-        pilots: "random", drawn once for the run; "orthogonal"; "assigned" in each slot; the
-            "site"'s; or a complex τ × K matrix, or a file of one. See `Pilots`.
-        serving: "all", the book's "clusters", each sensor's "strongest" APs, or the "site"'s. See
-            `Serving`.
-        estimator: "lmmse" or "ls". See `Estimator`.
-        combiner: At the APs "mr", "l-mmse" or "lp-mmse"; at the CPU "central-mr", "mmse", "p-mmse"
-            or "p-rzf". See `Combiner`.
-        receiver: The CPU's weights on combiners at the APs: "mf" (or "equal"), "lsfd" or
-            "partial-lsfd". See `Weights`.
-        beams: "coherent" or "noncoherent". See `Beams`.
-        energy: What a sensor is credited with: the paper's "bound", which is its own beam, or all
-            that is "received", by idle sensors too.
-        draws: Under "fading", the slots over which the moments of a combiner at the APs are
-            measured in each slot, if it has no exact ones. A planner that must draw takes a tenth
-            as many, and at least 4.
-        coding: "shannon" or "short-packets". See `Coding`.
-        distortion: "none", imperfect "hardware", or a "quantised" fronthaul. See `Distortion`.
-        budget: When an AP's power budget holds: on "average" over the fading, as in the paper, or
+        model: The link model that decides the outcome of a slot: "asymptotic", "refined", "exact"
+            or "fading". See `Model`.
+        planner: The link model that the scheduler plans with. By default it is `model`. Under
+            "fading", the default planner draws slots only for a combiner that has neither a closed
+            form nor an approximation.
+        pilots: "random" for sequences drawn once per run, "orthogonal" for fixed orthogonal pilots,
+            "assigned" for an assignment in each slot, or "site" for those in the site file. It can
+            also be a complex τ × K matrix, or a file that holds one. See `Pilots`.
+        serving: The APs that serve each sensor: "all", user-centric "clusters", its "strongest"
+            APs, or "site" for those in the site file. See `Serving`.
+        estimator: The channel estimator, "lmmse" or "ls" (least squares). See `Estimator`.
+        combiner: The receive combiner. "mr", "l-mmse" and "lp-mmse" work at each AP, and
+            "central-mr", "mmse", "p-mmse" and "p-rzf" work at the CPU. See `Combiner`.
+        receiver: The weights with which the CPU adds the outputs of combiners at the APs: "mf" (or
+            "equal"), "lsfd" or "partial-lsfd". See `Weights`.
+        beams: Whether the APs' energy beams are "coherent" or "noncoherent". See `Beams`.
+        energy: The RF energy that a sensor can harvest. "bound" is the paper's lower bound, which
+            counts only an active sensor's own beam. "received" counts all the energy that reaches
+            any sensor, active or idle.
+        draws: Under "fading", the number of extra slots drawn in each slot to measure the moments
+            of a local combiner that has no exact ones. A planner that needs draws uses a tenth as
+            many, and at least 4.
+        coding: The conversion from SINR to bits, "shannon" or "short-packets". See `Coding`.
+        distortion: "none", "hardware" for imperfect transceivers, or "quantised" for a quantised
+            fronthaul. See `Distortion`.
+        budget: Whether an AP's power budget holds on "average" over the fading, as in the paper, or
             in "every-slot", as a legal limit does.
-        planned_combiner: A cheaper combiner for the scheduler to plan with.
-        phase_error_deg: The standard deviation of a Gaussian phase that each AP adds to its beams,
-            in degrees. It is the same at all of an AP's antennas, and leaves the uplink alone.
+        planned_combiner: A cheaper combiner for the scheduler to plan with. By default it plans
+            with `combiner`.
+        phase_error_deg: The standard deviation, in degrees, of a Gaussian phase error that each AP
+            adds to its beams. The error is the same at all antennas of an AP, and does not affect
+            the uplink.
 
     Example:
         >>> link = Link(model="fading", pilots="assigned", serving="clusters", combiner="p-mmse")
@@ -121,7 +131,10 @@ class Link(Params):
 
 
 def part_of(link: Link, name: str) -> Any:
-    """The object behind one of the link's fields, or None where that is data or stands for data."""
+    """Return the part that a field of the link selects, or None if the field selects no part.
+
+    A matrix of pilots, and the words "random" and "site", are data and not parts.
+    """
     value = getattr(link, name)
     kind, named = KINDS[name]
     if callable(value) or (isinstance(value, str) and value in named):
@@ -130,7 +143,7 @@ def part_of(link: Link, name: str) -> Any:
 
 
 def beams_of(link: Link) -> beams.Beams:
-    """The link's beams, with its phase error."""
+    """Return the link's beams, including its phase error."""
     chosen = part_of(link, "beams")
     if link.phase_error_deg == 0:
         return chosen
@@ -138,18 +151,19 @@ def beams_of(link: Link) -> beams.Beams:
 
 
 def shown(link: Link, name: str) -> str:
-    """A field as it would be typed."""
+    """Return a field and its value as a user would type them, such as `link.model=exact`."""
     value = getattr(link, name)
     words = [word for word, kind in KINDS[name][1].items() if type(value) is kind]
     return f"link.{name}={words[0] if words else shown_name(value)}"
 
 
 def is_word(value: Any, word: str) -> bool:
+    """Return whether a field's value, which may be an array or an object, is this string."""
     return isinstance(value, str) and value == word
 
 
 def is_own(value: Any) -> bool:
-    """Whether a field's value is a user's code."""
+    """Return whether a field's value is user-defined code."""
     return callable(value) and not is_shipped(value)
 
 
@@ -158,17 +172,18 @@ def is_distorted(link: Link) -> bool:
 
 
 def needs_pilots(link: Link) -> bool:
+    """Return whether the model or the planner depends on the pilots that are actually sent."""
     in_use = (part_of(link, "model"), part_of(link, "planner"))
     return any(model is not None and model.general for model in in_use)
 
 
 def has_pilot_index(link: Link) -> bool:
-    """Whether each sensor sends one of the τ orthogonal pilots."""
+    """Return whether each sensor sends one of the τ orthogonal pilots."""
     return not (isinstance(link.pilots, np.ndarray) or is_word(link.pilots, "random"))
 
 
 def make_pilots(link: Link, symbols: int, sensors: int, seed: int) -> Complexes | None:
-    """Ψ, symbols by sensors, if it is fixed for the run and a model in use needs it."""
+    """Return the τ × K pilot matrix Ψ if it is fixed for the run and needed, and else None."""
     if not needs_pilots(link) or has_pilot_index(link):
         return None
     if isinstance(link.pilots, str):

@@ -1,4 +1,4 @@
-"""The SINR of data that rides on a beam, at a sensor that splits its input with its harvester."""
+"""The downlink SINR of a sensor that splits its RF input between its decoder and its harvester."""
 
 from typing import Any
 
@@ -11,7 +11,10 @@ from netsim.devices import Radio
 def downlink_sinr(
     radio: Radio, decodable_j: Floats, received_j: Floats, split: Any = 1.0, noise_w: Any = None
 ) -> Floats:
-    """s·S / (s·(P − S) + σ²), where S and P are given as the RF energies of one slot."""
+    """Return s·S / (s·(P − S) + σ²) for the split s and the decoder's noise power σ².
+
+    The useful power S and the total received power P are given as RF energies over one slot.
+    """
     count = len(received_j)
     split = _for_each("split", split, count)
     noise_w = _for_each("noise_w", radio.noise_w if noise_w is None else noise_w, count)

@@ -1,4 +1,4 @@
-"""What one slot's signals deliver: on average over the fading, or as drawn."""
+"""The rates and energies that one slot delivers, as means over the fading or as drawn."""
 
 from functools import cached_property
 
@@ -22,10 +22,11 @@ from netsim.link.transceiver import Transceiver
 
 
 def listeners(config: Link, costs: Costs, present: Bools, theta: Ints, battery_j: Floats) -> Ints:
-    """The idle sensors that harvest stray energy.
+    """Return the ids of the idle sensors that harvest stray RF energy in a charging slot.
 
-    The paper's bound credits none. Two cases would then have no way back, and are credited all the
-    same: an unbeamed slot, and a sensor too empty to send the pilot that a beam needs.
+    Under the paper's energy bound, idle sensors harvest nothing. There are two exceptions, without
+    which an empty sensor could never recover: a slot without beams, and a sensor that has too
+    little charge to send the pilot that a beam needs.
     """
     if config.energy == "received" or len(theta) == 0:
         idle = present.copy()
@@ -38,7 +39,7 @@ def listeners(config: Link, costs: Costs, present: Bools, theta: Ints, battery_j
 
 
 class MeanSlot:
-    """A slot in which everything is its mean over the fading."""
+    """A slot in which every quantity equals its mean over the fading."""
 
     def __init__(
         self, model: LinkModel, theta: Ints, choices: Choices, seed: int, slot: int
@@ -60,50 +61,50 @@ class MeanSlot:
         return self._estimate
 
     def usage(self) -> tuple[int, int]:
-        """The served links, and the uplink's fronthaul load in each coherence block."""
+        """Return the number of served links, and the uplink fronthaul load per coherence block."""
         if not len(self._theta):
             return 0, 0
         estimate = self.estimate
         all_awake = self._choices.asleep is None
         if estimate.active.serving is None and all_awake and self._model.conditions.all_linked:
-            vars(estimate)["served_links"] = estimate.beta.size  # which spares the count
+            vars(estimate)["served_links"] = estimate.beta.size  # fills the cache without counting
         return estimate.served_links, estimate.fronthaul_load
 
     def load(self, eta: Floats) -> Floats:
-        """Each AP's power under η, as a share of its nominal Nρd."""
+        """Return each AP's power under the beams η, as a fraction of its nominal Nρd."""
         return self.estimate.load(eta)
 
     def unbeamed_load(self) -> Floats:
-        """The same when every AP that is awake radiates its whole budget in all directions."""
+        """Return each AP's load when all that are awake radiate their budget without beams."""
         load = self._model.conditions.budget.copy()
         if self._choices.asleep is not None:
             load[self._choices.asleep] = 0
         return load
 
     def error_share(self, ap: int) -> float:
-        """The squared error of one AP's estimates, as a share of its channels' power."""
+        """Return the squared error of one AP's estimates, divided by its channels' power."""
         statistics = self.estimate.statistics
         explained = (2 * statistics.gain[ap].real - statistics.gamma[ap]).sum()
         return 1 - explained / statistics.active.gains[ap].sum()
 
     def sinr(self, xi: Floats) -> Floats:
-        """The slot's true SINR of each sender."""
+        """Return each sender's true SINR in this slot."""
         return self.estimate.sinr(xi)
 
     def rate(self, xi: Floats) -> Floats:
-        """The mean bit/s/Hz that arrive if the blocks are sized for `sinr`."""
+        """Return the mean delivered rates in bit/s/Hz if blocks are sized for the true SINR."""
         return self.estimate.rate(xi)
 
     def terms(self, xi: Floats) -> Terms:
-        """The parts of `sinr`."""
+        """Return the signal and interference terms behind `sinr`."""
         return self.estimate.terms(xi)
 
     def instant_rate(self, xi: Floats) -> Floats | None:
-        """The rate of a decoder that knew this slot's effective channels."""
+        """Return the rates of a decoder that knows the slot's channels, or None without draws."""
         return None
 
     def rf_j(self, eta: Floats, idle: Ints) -> Floats:
-        """The RF energy at the active sensors and then at those in `idle`."""
+        """Return the RF energy in joules at the active sensors, followed by those in `idle`."""
         if self._model.config.energy == "received":
             return self._model.received_j(self.estimate, eta)[np.concatenate([self._theta, idle])]
         beam_j = self.estimate.beam_j(eta)
@@ -112,7 +113,7 @@ class MeanSlot:
         return np.concatenate([beam_j, self._model.spill_j(self.estimate, eta)[idle]])
 
     def unbeamed_j(self, load: Floats, idle: Ints) -> Floats:
-        """The RF energy at the sensors in `idle` when every antenna radiates its own noise."""
+        """Return the RF joules at the sensors in `idle` when antennas send independent signals."""
         return self._model.stray_j(load)[idle]
 
 
@@ -158,9 +159,9 @@ class DrawnSlot(MeanSlot):
 
     @cached_property
     def measured(self) -> Estimate:
-        """What a combiner at the APs gives on average.
+        """The estimate from which a local combiner's mean rate is computed.
 
-        If that takes draws, they are this slot's alone, so that their errors average out in a run.
+        If that needs draws, each slot gets new ones, so that their errors average out over a run.
         """
         sampling = self._parts.sampling
         if sampling is None:
@@ -216,4 +217,5 @@ class DrawnSlot(MeanSlot):
 
 
 def slot_kind(link: Link) -> type[MeanSlot]:
+    """Return the class of slot that the link's model calls for."""
     return DrawnSlot if part_of(link, "model").draws_slots else MeanSlot

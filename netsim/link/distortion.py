@@ -1,11 +1,11 @@
-"""What imperfect hardware and a quantised fronthaul add to the uplink.
+"""The distortion that imperfect hardware and a quantised fronthaul add to the uplink.
 
-With each AP's own gain divided out, an antenna receives
+After each AP's own gain is divided out, an antenna receives
 
     y = Σ_j g_j·x_j + d,
 
-where x_j has the power p_j, of which the share κt is the signal. With u = (1 − a)/a, the noise d
-has the variance
+where x_j has the power p_j, of which the fraction κt is useful signal. Let κr be the quality of the
+receiver, a the gain of the quantiser, and u = (1 − a)/a. The noise d then has the variance
 
     (1 − κr)/κr · Σ_j p_j·|g_j|²  +  1/κr  +  u/κr · (Σ_j p_j·E|g_j|² + 1).
 """
@@ -21,12 +21,14 @@ from netsim.link.active import ActiveSet, Quality
 from netsim.parameters.fields import positive, whole
 from netsim.parameters.parts import Part
 
-# a of the Lloyd-Max quantiser of a Gaussian number, for 1 to 5 bits
+# The gain a of the Lloyd-Max quantiser for a Gaussian input, with 1 to 5 bits.
 _LLOYD_MAX = (0.6366, 0.8825, 0.96546, 0.990503, 0.997501)
 
 
 class Distortion(Part):
-    """The base of distortions. A function with the signature of `__call__` is one too.
+    """The base class of models for imperfect hardware and fronthaul in the uplink.
+
+    A plain function with the signature of `__call__` also works as `link.distortion`.
 
     Example:
         >>> def half_are_cheap(active):
@@ -40,15 +42,15 @@ class Distortion(Part):
     """
 
     def __call__(self, active: ActiveSet) -> Quality | None:
-        """The `Quality` that the `active` sensors' signals meet, or None if it is ideal.
+        """Return the `Quality` of the uplink for the `active` sensors, or None if it is ideal.
 
-        The same set must get the same answer.
+        The same active set must always get the same result.
         """
         return self._delegate(active)
 
 
 class NoDistortion(Distortion):
-    """The paper's: ideal hardware, and a fronthaul that carries exact numbers.
+    """The paper's assumption of ideal hardware and a fronthaul that carries exact values.
 
     Example:
         >>> NoDistortion()(ActiveSet(netsim.Radio(), np.arange(1), np.ones((1, 1)))) is None
@@ -60,11 +62,15 @@ class NoDistortion(Distortion):
 
 
 class ImperfectHardware(Distortion):
-    """Section 6 of Björnson, Hoydis and Sanguinetti's "Massive MIMO Networks".
+    """Transceivers that turn a fixed fraction of the signal's power into distortion noise.
+
+    The model is from Section 6 of Björnson, Hoydis and Sanguinetti's "Massive MIMO Networks". The
+    defaults correspond to an error vector magnitude (EVM) of about 10%.
 
     Args:
-        transmit_quality: κt, the share of a sensor's power that is signal: about 1 − EVM².
-        receive_quality: κr, the same at each antenna of an AP.
+        transmit_quality: κt, the fraction of a sensor's power that is useful signal, above 0 and at
+            most 1. It is about 1 − EVM².
+        receive_quality: κr, the corresponding fraction at each antenna of an AP.
 
     Example:
         >>> active = ActiveSet(netsim.Radio(), np.arange(1), np.ones((1, 1)))
@@ -80,10 +86,14 @@ class ImperfectHardware(Distortion):
 
 
 class QuantisedFronthaul(Distortion):
-    """Each AP quantises its despread pilots and data samples, and sends them all to the CPU.
+    """A fronthaul on which each AP sends quantised pilots and data samples to the CPU.
+
+    Quantisation scales a sample by a gain a and adds independent noise. For 1 to 5 bits, a is that
+    of the Lloyd-Max quantiser for a Gaussian input. For more bits, it is the high-resolution
+    approximation 1 − (π√3/2)·4^(−bits).
 
     Args:
-        bits: For the real part of a sample, and as many for the imaginary part.
+        bits: The number of bits for the real part of a sample, and equally for the imaginary part.
 
     Example:
         >>> active = ActiveSet(netsim.Radio(), np.arange(1), np.ones((1, 1)))
@@ -105,7 +115,7 @@ NAMED = {"none": NoDistortion, "hardware": ImperfectHardware, "quantised": Quant
 
 
 def checked_quality(given: Any, active: ActiveSet) -> Quality | None:
-    """What a distortion returned, with an entry for each sensor or AP."""
+    """Validate what a distortion returned, and expand it to one entry per sensor or AP."""
     if given is None:
         return None
     if not isinstance(given, Quality):
@@ -133,14 +143,14 @@ def _spread(name: str, given: Any, count: int, whom: str, most: float) -> Floats
 
 
 class Noise(NamedTuple):
-    """The three factors in the variance of d, each for the L APs."""
+    """The three coefficients in the variance of the noise d, each with one entry per AP."""
 
-    instant: Floats  # on the power that an antenna receives in the slot: (1 − κr)/κr
-    mean: Floats  # on that power's mean over the fading: u/κr
-    floor: Floats  # what is left with no signal: (1 + u)/κr
+    instant: Floats  # (1 − κr)/κr, which multiplies the power received in the slot
+    mean: Floats  # u/κr, which multiplies the mean of that power over the fading
+    floor: Floats  # (1 + u)/κr, the variance when no sensor transmits
 
     def added(self, instant_power: Floats, mean_power: Floats) -> Floats:
-        """What each sensor adds to that variance for each unit of its p. All are Ka × L × n."""
+        """Return the variance that each sensor adds per unit of p. All arrays are Ka × L × n."""
         return self.instant[:, None] * instant_power + self.mean[:, None] * mean_power
 
 
@@ -154,7 +164,7 @@ def noise_of(quality: Quality) -> Noise:
 
 
 def antenna_gains(active: ActiveSet) -> Floats:
-    """E|g|² at each antenna, Ka × L × n, with n = 1 under Rayleigh fading."""
+    """Return E|g|² at each antenna, Ka × L × n, where n is 1 under Rayleigh fading and else N."""
     gains = active.gains.T[:, :, None]
     if active.scatter is None:
         return gains

@@ -1,4 +1,4 @@
-"""What one active set can achieve, under all the parts of the link together."""
+"""The rates and energies that one active set can achieve, with all parts of the link together."""
 
 from functools import cached_property
 from typing import Any
@@ -20,22 +20,22 @@ from netsim.solvers.partly_coherent import out_of_phase
 
 
 class Estimate(Sealable):
-    """What the APs' channel estimates give one active set, on average.
+    """The rates and energies that one active set can achieve, on average over the fading.
 
-    `state.link.estimate(sensors)` makes one. Every matrix, η too, is the L APs by the Ka active
-    sensors. It is read-only, with all that it holds and its `terms`, since the medium may use it
-    too.
+    A policy gets one from `state.link.estimate(sensors)`, and uses it to try out powers and beams.
+    Matrices such as η are L APs by Ka active sensors. The object, its arrays and its `terms` are
+    read-only, because the simulator may use the same object to compute the slot's outcome.
 
     Attributes:
-        sensors: Their ids.
-        active: The `ActiveSet`, with its pilots and who serves whom.
-        statistics: What the link model made of it.
-        choices: The pilots, serving APs and sleeping APs that the policy asked for, each None if it
-            did not.
-        beam_scale_j: What turns a beam's squared amplitude into joules: (1−α)Δρd·N², and a little
-            less under `link.budget=every-slot`.
-        adapts: Whether the receiver depends on the powers, so that `terms` hold only near the ξ
-            that they are for.
+        sensors: The ids of the Ka active sensors.
+        active: The `ActiveSet`, which includes the pilots and the serving APs.
+        statistics: The statistics of the channel estimates, from the link model.
+        choices: The pilots, serving APs and sleeping APs that the policy chose. Each is None if the
+            policy left it to the scenario.
+        beam_scale_j: The factor that converts a beam's squared amplitude into joules. It is
+            (1−α)Δρd·N², and slightly less under `link.budget=every-slot`.
+        adapts: Whether the receiver depends on the powers. If it does, `terms` are accurate only
+            near the ξ for which they were computed.
 
     Example:
         >>> with netsim.Simulation(netsim.Scenario()) as simulation:
@@ -52,7 +52,7 @@ class Estimate(Sealable):
     adapts: bool
     _parts: Transceiver
     _receiver: Receiver
-    # The medium mostly asks again what the scheduler has just asked.
+    # The last results are cached, because the medium usually repeats the scheduler's last query.
     _last_tuning: tuple[bytes, Terms, Any] | None = None
     _last_rate: tuple[bytes, Floats] | None = None
 
@@ -62,7 +62,7 @@ class Estimate(Sealable):
         scale_j = radio.payload_s * radio.downlink_power_w * radio.antennas**2
         if parts.every_slot:
             scale_j *= steady_gain(radio.antennas) / radio.antennas
-        # Past __setattr__, which would take a noticeable share of a slot of the paper's hall.
+        # Bypass __setattr__, whose check would take a noticeable part of a slot's run time.
         vars(self).update(
             statistics=statistics,
             active=active,
@@ -77,17 +77,17 @@ class Estimate(Sealable):
 
     @property
     def beta(self) -> Floats:
-        """The linear gains."""
+        """The linear large-scale gains β, L × Ka."""
         return self.active.gains
 
     @property
     def gamma(self) -> Floats:
-        """The variance of each channel estimate at one antenna."""
+        """The variance γ of each channel estimate at one antenna, L × Ka."""
         return self.statistics.gamma
 
     @property
     def beam_gain(self) -> Floats:
-        """The squared amplitude that a share ηγ = 1 of an AP brings its sensor: γ under LMMSE."""
+        """The squared amplitude that a power share ηγ = 1 brings, L × Ka. Under LMMSE it is γ."""
         gamma = self.statistics.gamma
         gain = self.statistics.gain
         squares = gamma if gain is gamma else divide(np.abs(gain) ** 2, gamma)
@@ -95,21 +95,21 @@ class Estimate(Sealable):
 
     @property
     def served(self) -> Bools:
-        """The links that are in use."""
+        """An L × Ka mask of the links that are in use."""
         return self.active.served
 
     @cached_property
     def served_links(self) -> int:
-        """How many those are."""
+        """The number of links that are in use."""
         return int(np.count_nonzero(self.served))
 
     @property
     def fronthaul_load(self) -> int:
-        """The complex numbers that the APs send to the CPU in each coherence block of an uplink.
+        """The number of complex values sent to the CPU in each coherence block of an uplink.
 
-        An AP that combines sends one for each sensor that it serves in each data symbol. For a
-        central combiner or a quantised fronthaul, an AP that serves anybody sends what each antenna
-        received, in the pilot symbols too.
+        With a local combiner, an AP sends one value per data symbol for each sensor that it serves.
+        With a central combiner or a quantised fronthaul, every AP that serves a sensor sends all
+        samples of all its antennas, including the pilot symbols.
         """
         radio = self.active.radio
         quality = self.active.quality
@@ -123,7 +123,7 @@ class Estimate(Sealable):
 
     @property
     def fronthaul_bps(self) -> float | None:
-        """That load in bit/s, or None if `link.distortion` gives a number no size in bits."""
+        """The fronthaul load in bit/s, or None if `link.distortion` sets no bits per sample."""
         quality = self.active.quality
         if quality is None or quality.bits is None:
             return None
@@ -132,23 +132,30 @@ class Estimate(Sealable):
         return 2 * bits * radio.antennas * radio.bandwidth_hz
 
     def eta(self, shares: Any) -> Floats:
-        """The η that gives each sensor these `shares` ηγ of the power of each AP that serves it."""
+        """Return the beam coefficients η for these power `shares` ηγ, L × Ka.
+
+        A share is the fraction of an AP's nominal power that goes to a sensor. Links that are not
+        served get η = 0.
+        """
         serving = self.active.serving
         return divide(shares if serving is None else shares * serving, self.gamma)
 
     def load(self, eta: Floats) -> Floats:
-        """Σ ηγ, the paper's (10): each AP's power under `eta`, as a share of its nominal Nρd."""
+        """Return each AP's power under `eta` as a fraction of Nρd: Σ ηγ, the paper's (10)."""
         return np.einsum("lk,lk->l", eta, self.gamma)
 
     def beam_j(self, eta: Floats) -> Floats:
-        """The RF energy in joules that each sensor's own beam brings under `eta`.
+        """Return the RF energy in joules that each sensor's own beam brings under `eta`.
 
         For coherent beams it is the paper's bound (25), (1−α)Δρd·N²(Σ √η γ)².
         """
         return self.beam_scale_j * self._parts.beams(self._own_arrivals(eta))
 
     def all_beams_j(self, eta: Floats) -> Floats:
-        """`beam_j` under `eta`, plus what other beams aim at a sensor through its pilot."""
+        """Return `beam_j` under `eta`, plus the energy that other beams focus on each sensor.
+
+        Another sensor's beam is partly focused on this one if their pilots overlap.
+        """
         if len(self.sensors) < 2 and self.active.quality is None:  # there is no other beam
             return self.beam_j(eta)
         moments = self.statistics.beam_moments
@@ -162,7 +169,7 @@ class Estimate(Sealable):
         return self.beam_j(eta) + self.beam_scale_j * cross.sum(axis=0)
 
     def downlink_sinr(self, eta: Floats, split: Any = 1.0, noise_w: Any = None) -> Floats:
-        """Each target's SINR for data on its own beam: s·S / (s·(P − S) + σ²).
+        """Return each target's SINR for data sent on its own beam: s·S / (s·(P − S) + σ²).
 
         S is the power of the mean of that beam, and P is all the RF power that reaches the target,
         whatever `link.energy` credits to its battery. The target knows only the mean of its
@@ -173,8 +180,8 @@ class Estimate(Sealable):
             eta: The beams' coefficients η, L × Ka.
             split: s, the share of its input that a target passes to its decoder, from 0 to 1. It
                 is one number, or one for each target.
-            noise_w: σ², the noise of a target's decoder in watts, likewise. By default it is that
-                of an AP's receiver, `radio.noise_w`.
+            noise_w: σ², the noise power of a target's decoder in watts, as one number or one for
+                each target. The default is that of an AP's receiver, `radio.noise_w`.
 
         Example:
             >>> with netsim.Simulation(netsim.Scenario()) as simulation:
@@ -194,7 +201,7 @@ class Estimate(Sealable):
         return downlink_sinr(self.active.radio, *energies, split, noise_w)
 
     def _downlink_energies(self, eta: Floats) -> tuple[Floats, Floats]:
-        """S and P, as the RF joules of a slot."""
+        """Return the useful power S and the total power P, as RF energies over one slot."""
         parts = self._parts
         active = self.active
         radio = active.radio
@@ -222,21 +229,24 @@ class Estimate(Sealable):
 
     @property
     def coherent(self) -> bool:
-        """Whether the beams are the paper's, whose amplitudes add in full."""
+        """Whether the beams are the paper's, whose amplitudes add fully in phase."""
         beams = self._parts.beams
         return mix_of(beams) == (1, 0) and not has_own_shares(beams) and is_aligned(self.statistics)
 
     @property
     def partly_coherent(self) -> bool:
-        """Whether the amplitudes add at least in part, with no rule of the beams' own for shares.
+        """Whether the amplitudes add at least partly in phase, under the default power shares.
 
-        A sensor then gains from being served by many APs at once.
+        A sensor then benefits from being served by many APs at once.
         """
         beams = self._parts.beams
         return mix_of(beams).in_phase > 0 and not has_own_shares(beams)
 
     def best_shares(self, weights: Floats, budget: Floats) -> tuple[Floats, float | None]:
-        """The beams' own `shares` for these Ka `weights` and each AP's `budget`."""
+        """Return the power shares that maximise the weighted energy, and their optimality gap.
+
+        `weights` has one entry per active sensor, and `budget` one per AP. See `Beams.shares`.
+        """
         beams = self._parts.beams
         gain = self.beam_gain
         shares, gap = beams.shares(gain, weights, budget)
@@ -256,28 +266,28 @@ class Estimate(Sealable):
         return shares.T, None if gap is None or value <= 0 else bound * (1 + gap) / value - 1
 
     def _alone(self, weights: Floats, budget: Floats) -> Floats:
-        """The shares in which each sensor has only its strongest AP, from which none cancel."""
+        """Return shares that serve each sensor only from its strongest AP, so nothing cancels."""
         worth = self.beam_gain * weights
         strongest = (worth == worth.max(axis=0)) & (worth > 0)
         return strongest * divide(budget, strongest.sum(axis=1))[:, None]
 
     def terms(self, xi: Floats) -> Terms:
-        """The parts of the SINR, with the receiver tuned to the Ka powers `xi`."""
+        """Return the SINR's terms, with the receiver tuned to the Ka power fractions `xi`."""
         return self._tuning(xi)[1]
 
     def weights(self, xi: Floats) -> np.ndarray | None:
-        """The CPU's weights on the APs' combiners at the powers `xi`; None if they are equal."""
+        """Return the CPU's L × Ka weights at the power fractions `xi`, or None for equal ones."""
         return self._tuning(xi)[2]
 
     def sinr(self, xi: Floats) -> Floats:
-        """Each sensor's SINR at the powers `xi`, the paper's (16)."""
+        """Return each sensor's linear SINR at the power fractions `xi`, the paper's (16)."""
         sinr = self._receiver.sinr_alone(np.asarray(xi, float)) if self.adapts else None
         return self.terms(xi).sinr(xi) if sinr is None else sinr
 
     def rate(self, xi: Floats) -> Floats:
-        """The mean that `link.coding` delivers at the powers `xi`, in bit/s/Hz.
+        """Return each sensor's mean rate in bit/s/Hz at the power fractions `xi`.
 
-        By default it is (1−α)·log2(1 + SINR), the paper's (15).
+        The rate follows `link.coding`. By default it is (1−α)·log2(1 + SINR), the paper's (15).
         """
         xi = np.asarray(xi, dtype=float)
         key = xi.tobytes()
@@ -299,8 +309,9 @@ class Estimate(Sealable):
 
 
 def steadied(antennas: int) -> float:
-    """(N − 1 − c²) / c², which is negative: how much less a beam of fixed norm varies at a sensor.
+    """Return (N − 1 − c²) / c², the correction to the received energy for beams of fixed norm.
 
-    It is a share of what each AP's part of the beam aims there.
+    It is negative, because such a beam fluctuates less. It multiplies the power that each AP
+    focuses on a sensor. c² is `steady_gain`.
     """
     return (antennas - 1) / steady_gain(antennas) - 1

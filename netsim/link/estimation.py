@@ -1,4 +1,4 @@
-"""Step 3: how an AP turns the pilots that it received into channel estimates."""
+"""Step 3 of the link: how an AP estimates the channels from the pilots that it receives."""
 
 from typing import Any, ClassVar, NamedTuple
 
@@ -10,15 +10,16 @@ from netsim.parameters.shortcuts import holds
 
 
 class Observation(NamedTuple):
-    """What an AP knows of a channel g and of the pilot signal y, which it has divided by √Ep.
+    """The statistics from which an `Estimator` computes its matrices.
 
-    The last two axes are matrices, and those before them broadcast over links. g has n entries: N,
-    or 1 where all antennas fade alike and independently. y has m: n with orthogonal pilots, and
-    otherwise n for each pilot symbol.
+    They describe a channel g and the received pilot signal y, which is divided by √Ep. The last two
+    axes of each array form a matrix, and the axes before them broadcast over the links. g has n
+    entries, where n is N, or 1 if all antennas fade independently and identically. y has m entries,
+    where m is n for orthogonal pilots, and otherwise n for each dimension that the pilots span.
 
     Attributes:
-        cross: E[g·yᴴ], n × m.
-        covariance: E[y·yᴴ], m × m.
+        cross: The cross-covariance E[g·yᴴ], n × m.
+        covariance: The covariance E[y·yᴴ], m × m.
         despread: The matrix that correlates y with the sensor's own pilot, n × m.
 
     Example:
@@ -32,7 +33,9 @@ class Observation(NamedTuple):
 
 
 class Estimator(Part):
-    """The base of linear estimators. A function with the signature of `__call__` is one too.
+    """The base class of linear channel estimators, ĝ = W·y.
+
+    A plain function with the signature of `__call__` also works as `link.estimator`.
 
     Example:
         >>> def halved(seen):
@@ -42,18 +45,18 @@ class Estimator(Part):
     """
 
     is_lmmse: ClassVar[bool] = False
-    """Whether this is the LMMSE estimator, for which the closed forms hold.
+    """Whether this is the LMMSE estimator, which most closed forms assume.
 
-    A subclass that replaces `__call__` must say so again.
+    A subclass that overrides `__call__` must set this again.
     """
 
     def __call__(self, seen: Observation) -> Any:
-        """The matrices W of the estimates ĝ = W·y, in a shape that broadcasts to `seen.cross`."""
+        """Return the matrices W of ĝ = W·y, in a shape that broadcasts to `seen.cross`."""
         return self._delegate(seen)
 
 
 class Lmmse(Estimator):
-    """The paper's (4), W = E[g·yᴴ]·E[y·yᴴ]⁻¹, which has the least mean squared error.
+    """The linear minimum mean squared error estimator, W = E[g·yᴴ]·E[y·yᴴ]⁻¹: the paper's (4).
 
     Example:
         >>> Lmmse()(Observation(np.array([[1.0]]), np.array([[5.0]]), np.eye(1))).tolist()
@@ -69,7 +72,7 @@ class Lmmse(Estimator):
 
 
 class LeastSquares(Estimator):
-    """The despread pilot itself, which needs no statistics.
+    """The least-squares estimator, which is the despread pilot and needs no channel statistics.
 
     Example:
         >>> LeastSquares()(Observation(np.array([[1.0]]), np.array([[5.0]]), np.eye(1))).tolist()
@@ -90,7 +93,7 @@ def is_lmmse(estimator: Estimator) -> bool:
 
 
 def estimators(estimator: Estimator, seen: Observation, gains: np.ndarray) -> np.ndarray:
-    """W for links with these `gains`. It is 0 where there is no link, as at a failed AP."""
+    """Return the validated matrices W, which are 0 on links without gain, as at a failed AP."""
     matrices = np.asarray(estimator(seen))
     if type(estimator) is Lmmse:
         return matrices

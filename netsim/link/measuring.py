@@ -1,4 +1,4 @@
-"""One active set's long-run rates and energies, measured on drawn slots, with their errors."""
+"""Monte Carlo measurement of one active set's mean rates and energies, with standard errors."""
 
 import functools
 from collections.abc import Callable, Iterator
@@ -23,12 +23,12 @@ from netsim.link.transceiver import has_exact_form, true_transceiver
 from netsim.link.weights import is_equal
 
 _T = TypeVar("_T")
-_GROUPS = 20  # of slots, whose scatter gives a standard error to about a sixth
-_MOST_IN_A_BATCH = 100  # slots: a batch is what one core does between two looks at Ctrl-C
+_GROUPS = 20  # groups of slots, whose spread gives a standard error to within about a sixth
+_MOST_IN_A_BATCH = 100  # slots per batch; Ctrl-C takes effect between batches
 
 
 class Rates(NamedTuple):
-    """By sensor. `sinr` is the one that gives the long-run rate under Shannon's formula."""
+    """Each sensor's long-run rate, and the SINR that gives that rate under Shannon's formula."""
 
     sinr: Floats
     rate: Floats
@@ -36,10 +36,10 @@ class Rates(NamedTuple):
 
 
 class Measurement:
-    """Each value is a mean over `draws` slots.
+    """A measurement in which each value is a mean over `draws` slots.
 
-    They are drawn in batches, each from its own stream, so no result depends on the number of
-    `cores`. `progress` is told of each batch's slots.
+    The slots are drawn in batches, each from its own random stream, so no result depends on the
+    number of `cores`. `progress` is called with the number of slots in each finished batch.
     """
 
     def __init__(
@@ -63,7 +63,10 @@ class Measurement:
         self._progress = progress
 
     def rates(self, xi: Floats, uatf: bool = False) -> Rates:
-        """With `uatf`, a central combiner too has the use-and-then-forget bound."""
+        """Return the rates at the power fractions `xi`.
+
+        With `uatf`, the use-and-then-forget bound is used even for a central combiner.
+        """
         if self._parts.central and not uatf:
             return self._slot_by_slot(xi)
         outputs, slots = self._outputs(xi, "measured slots")
@@ -77,11 +80,11 @@ class Measurement:
         return Rates(sinr, self._rate(sinr), np.std(without, axis=0) * np.sqrt(len(without) - 1))
 
     def terms_to_fit(self, xi: Floats) -> Terms:
-        """The use-and-then-forget terms, on other slots than `rates` takes."""
+        """Return the use-and-then-forget terms, from other slots than those that `rates` uses."""
         return pooled(*self._outputs(xi, "slots to fit powers")).terms(self._active)
 
     def energies(self, eta: Floats) -> Energies:
-        """The paper's bound on each sensor's energy, all that it receives, and γ."""
+        """Return the mean energies that the beams `eta` deliver, and the measured γ."""
         radio = self._active.radio
         parts = self._parts
 
@@ -93,6 +96,7 @@ class Measurement:
         return mean_energies(radio, parts.beams, totals, self._draws)
 
     def _slot_by_slot(self, xi: Floats) -> Rates:
+        """Return a central combiner's rates, as the mean of each slot's own rate."""
         sample = self._sample
         radio = self._active.radio
         coding = self._parts.coding
@@ -113,11 +117,12 @@ class Measurement:
         return Rates(sinr, rates.mean(axis=0), rates.std(axis=0, ddof=1) / np.sqrt(len(rates)))
 
     def _outputs(self, xi: Floats, purpose: str) -> tuple[list[Output], list[int]]:
-        """The use-and-then-forget output of each group of slots, and their numbers of slots."""
+        """Return the use-and-then-forget output of each group of slots, and the groups' sizes."""
         weights = self._weights(xi, purpose)
 
         def output(rng: np.random.Generator, count: int) -> tuple[Output, int]:
-            if self._exact:  # the whole signal, which assumes nothing of what a closed form does
+            # measure the combined signal, as an independent check of the closed form.
+            if self._exact:
                 return combined(self._sample, weights, xi, rng, count), count
             return scored(self._sample, self._links, weights, xi, rng, count), count
 

@@ -1,4 +1,4 @@
-"""The link's parts, bound to a site."""
+"""The link's parts bound to a site, which policies and the medium query."""
 
 from typing import Any
 
@@ -32,21 +32,21 @@ from netsim.link.transceiver import (
 )
 from netsim.parameters.parts import shown_name
 
-# recent estimates: more saves work for a policy that compares many sets, and takes memory
+# The number of cached estimates. More helps a policy that compares many sets, but takes memory.
 _KEPT = 3
 
 
 class LinkModel(Sealable):
-    """What the scheduler knows of the air: the gains, and what any active set would give.
+    """The scheduler's model of the link, which predicts what any active set would achieve.
 
-    It is `state.link`, and read-only.
+    A policy finds it as `state.link`. It is read-only.
 
     Attributes:
-        name: That of its model.
-        config: The scenario's `Link`.
-        coding: Its `Coding`, which turns a SINR into bits.
-        is_true: Whether what it predicts is what happens: the scenario has no other planner, and
-            nothing fades.
+        name: The name of the link model, such as "asymptotic".
+        config: The scenario's `Link` settings.
+        coding: The `Coding` that converts a SINR into bits.
+        is_true: Whether its predictions are exactly what happens. They are if the scenario has no
+            separate planner and no slots are drawn.
 
     Example:
         >>> with netsim.Simulation(netsim.Scenario()) as simulation:
@@ -79,7 +79,8 @@ class LinkModel(Sealable):
         self._serving_rule = part_of(config, "serving")
         self._estimator = part_of(config, "estimator")
         self._distortion = part_of(config, "distortion") if is_distorted(config) else None
-        # The transceiver where all APs serve all, and where they do not: None if that cannot be.
+        # One transceiver is for when every AP serves every sensor, and the other for clusters. The
+        # second is None if the combiner's closed form does not allow clusters.
         self._parts: Transceiver
         self._clustered_parts: Transceiver | None
         if planning:
@@ -91,7 +92,8 @@ class LinkModel(Sealable):
             if needs_all and self._parts.sampling is None:
                 self._clustered_parts = None
         self._recent: dict[Any, Estimate] = {}
-        self._shared = {} if shared is None else shared  # with a model of another receiver
+        # statistics shared with the planner or the medium.
+        self._shared = {} if shared is None else shared
         self.config = config
         self.conditions = conditions
         self.name = shown_name(getattr(config, field))
@@ -101,19 +103,19 @@ class LinkModel(Sealable):
 
     @property
     def gains(self) -> Floats:
-        """β as it is now, L APs by K sensors. A failed AP's row is 0."""
+        """The current linear gains β, L APs by K sensors. The row of a failed AP is 0."""
         return self.conditions.rows.T
 
     def estimate(
         self, sensors: Any, *, pilots: Any = None, serving: Any = None, asleep: Any = None
     ) -> Estimate:
-        """What the link gives when exactly these sensors are active.
+        """Return the `Estimate` for a slot in which exactly these sensors are active.
 
         Args:
-            sensors: Their Ka ids. There may be none.
-            pilots: Each one's orthogonal pilot, from 0 to τ − 1, in place of `link.pilots`.
-            serving: Which AP serves which of them, L × Ka, in place of `link.serving`.
-            asleep: The ids of APs that neither listen nor radiate in this slot.
+            sensors: The ids of the Ka active sensors. The list may be empty.
+            pilots: Each sensor's orthogonal pilot, from 0 to τ − 1. It overrides `link.pilots`.
+            serving: A mask of which AP serves which sensor, L × Ka. It overrides `link.serving`.
+            asleep: The ids of the APs that neither receive nor radiate in this slot.
         """
         ids = np.array(sensors, dtype=np.int64)
         key: Any = (self.conditions.version, ids.tobytes())
@@ -134,16 +136,20 @@ class LinkModel(Sealable):
         return estimate
 
     def stray_j(self, load: Floats) -> Floats:
-        """The RF energy in joules at each of the K sensors if the APs radiate in no direction.
+        """Return the RF energy in joules at all K sensors when the APs radiate without beams.
 
-        That is (1−α)Δρd·N Σ_l P_l β_lk, for the shares P of their nominal power in `load`.
+        It is (1−α)Δρd·N Σ_l P_l β_lk, where `load` holds each AP's power P_l as a fraction of its
+        nominal power.
         """
         radio = self.conditions.radio
         scale_j = radio.payload_s * radio.downlink_power_w * radio.antennas
         return scale_j * (self.conditions.rows @ load)
 
     def spill_j(self, estimate: Estimate, eta: Floats) -> Floats:
-        """The RF joules that the beams `eta` of an `estimate` bring all K sensors by chance."""
+        """Return the unfocused RF energy in joules that beams bring to each of the K sensors.
+
+        The beams have the coefficients `eta`, and serve the active set of `estimate`.
+        """
         radio = self.conditions.radio
         statistics = estimate.statistics
         active = estimate.active
@@ -161,13 +167,13 @@ class LinkModel(Sealable):
             own = np.einsum("lk,lk->k", eta, np.abs(statistics.gain) ** 2)
             less_j = steadied(radio.antennas) * estimate.beam_scale_j * own
             energy_j[estimate.sensors] = np.maximum(energy_j[estimate.sensors] + less_j, 0)
-        # What arrives by chance has no common phase, so its two sums have the same mean.
+        # Unfocused energy has no common phase, so its coherent and non-coherent sums have one mean.
         return energy_j * sum(mix_of(self._parts.beams))
 
     def received_j(self, sensors: Any, eta: Floats) -> Floats:
-        """All the RF energy in joules at each of the K sensors, under the beams `eta` (L × Ka).
+        """Return the total RF energy in joules at each of the K sensors under the beams `eta`.
 
-        `sensors` are the active ids, or an `Estimate` of them.
+        `sensors` holds the ids of the active sensors, or their `Estimate`. `eta` is L × Ka.
         """
         estimate = sensors if isinstance(sensors, Estimate) else self.estimate(sensors)
         energy_j = self.spill_j(estimate, eta)
@@ -175,10 +181,11 @@ class LinkModel(Sealable):
         return energy_j
 
     def full_beam_j(self, active: int) -> Floats:
-        """About the most RF joules that one slot's beams bring each of the K sensors, if all do.
+        """Estimate the RF joules that each of the K sensors would get from all APs' full power.
 
-        It takes Theorem 1's γ for a sensor among this many `active` ones, spread over the ids. A
-        model with `Statistics` of your own is asked about such sets instead.
+        The result is for one slot in which every AP beams only to that sensor. It uses Theorem 1's
+        γ for an active set of the size `active`, whose other members are spread evenly over the
+        ids. A user's model that returns its own `Statistics` is evaluated on such sets instead.
         """
         now = self.conditions
         radio = now.radio
@@ -195,7 +202,7 @@ class LinkModel(Sealable):
         return scale_j * self._parts.beams(arrivals)
 
     def _own_beam_gains(self, active: int) -> Floats | None:
-        """K × L, from a user's model; None if that only passes on what a shipped one gives."""
+        """Return a user's model's beam gains, K × L, or None if it only wraps a built-in model."""
         rows = self.conditions.rows
         sets = -(-len(rows) // max(active, 1))
         gains = np.empty(rows.shape)
@@ -208,7 +215,7 @@ class LinkModel(Sealable):
         return gains
 
     def _heard(self, radiated: Complexes) -> Floats:
-        """Σ_l tr(radiated_l·R_lk) for each of the K sensors."""
+        """Return Σ_l tr(radiated_l·R_lk) for each of the K sensors."""
         now = self.conditions
         sensors, aps = now.rows.shape
         # Both matrices are Hermitian, so the trace is a dot product of their real numbers.
@@ -235,7 +242,7 @@ class LinkModel(Sealable):
         return Choices(pilots, serving, check_asleep(asleep, aps))
 
     def _statistics(self, ids: Ints, choices: Choices) -> Statistics:
-        if len(ids) == 0:  # no part is asked about nobody
+        if len(ids) == 0:  # the parts are never called with an empty set
             active = self.conditions.active(ids, self._seed, with_shapes=False)
             return seal(Statistics(seal(active), active.gains))
         active = self._active(ids, choices)
@@ -253,7 +260,7 @@ class LinkModel(Sealable):
         return seal(statistics)
 
     def _active(self, ids: Ints, choices: Choices) -> ActiveSet:
-        """The pilots, then who serves whom, and then the distortion."""
+        """Build the active set: first its pilots, then its serving APs, and then its distortion."""
         now = self.conditions
         general = self._model.general
         active = now.active(ids, self._seed, choices.asleep, with_shapes=general)
@@ -291,6 +298,7 @@ class LinkModel(Sealable):
 
 
 def check_asleep(given: Any, aps: int) -> Ints | None:
+    """Return the validated ids of the sleeping APs in ascending order, or None if none sleeps."""
     ids = np.asarray(() if given is None else given)
     if ids.size == 0:
         return None
@@ -305,7 +313,7 @@ def check_asleep(given: Any, aps: int) -> Ints | None:
 def bind_models(
     link: Link, radio: Radio, site: Site, pilots: Complexes | None, seed: int = 0
 ) -> tuple[LinkModel, LinkModel]:
-    """The model that decides what happens, and the scheduler's, on one state of the site."""
+    """Return the medium's link model and the scheduler's, which share one state of the site."""
     conditions = Conditions(radio, site)
     shared: dict[Any, Statistics] = {}
     truth = LinkModel(link, conditions, pilots, seed, shared=shared)

@@ -1,4 +1,4 @@
-"""Step 1: which pilot each active sensor sends."""
+"""Step 1 of the link: which pilot each active sensor sends."""
 
 from typing import Any
 
@@ -11,9 +11,9 @@ from netsim.parameters.parts import Part
 
 
 class Pilots(Part):
-    """The base of rules that share out the τ orthogonal pilots.
+    """The base class of rules that assign the τ orthogonal pilots to the active sensors.
 
-    A function with the signature of `__call__` is one too.
+    A plain function with the signature of `__call__` also works as `link.pilots`.
 
     Example:
         >>> def in_turn(active):
@@ -25,16 +25,16 @@ class Pilots(Part):
     """
 
     def __call__(self, active: ActiveSet) -> Any:
-        """Each `active` sensor's pilot: Ka whole numbers from 0 to τ − 1.
+        """Return the pilot of each `active` sensor, as Ka integers from 0 to τ − 1.
 
-        The same set must get the same answer, since the scheduler asks about sets that it does not
-        choose.
+        The same active set must always get the same result, because the scheduler also evaluates
+        sets that it does not go on to choose.
         """
         return self._delegate(active)
 
 
 class OrthogonalPilots(Pilots):
-    """Sensor k always sends pilot k mod τ.
+    """A fixed assignment, in which sensor k always sends the orthogonal pilot k mod τ.
 
     Example:
         >>> active = ActiveSet(netsim.Radio(pilot_symbols=4), np.array([1, 6]), np.ones((1, 2)))
@@ -47,10 +47,11 @@ class OrthogonalPilots(Pilots):
 
 
 class AssignedPilots(Pilots):
-    """Algorithm 4.1 of Demir, Björnson and Sanguinetti's book, on each slot's active set.
+    """A greedy assignment that limits pilot contamination, made anew for each active set.
 
-    In order of id, the first τ sensors get a pilot each. Each later one gets the pilot with the
-    least total gain so far at its strongest AP.
+    In order of id, the first τ sensors get one pilot each. Each later sensor gets the pilot with
+    the lowest total gain so far at its strongest AP. This is Algorithm 4.1 of Demir, Björnson and
+    Sanguinetti's "Foundations of User-Centric Cell-Free Massive MIMO".
 
     Example:
         >>> gains = np.array([[9.0, 1, 5]]) * 1e-9
@@ -93,12 +94,13 @@ NAMED = {"orthogonal": OrthogonalPilots, "assigned": AssignedPilots}
 
 
 def random_pilots(symbols: int, sensors: int, seed: int) -> Complexes:
-    """The paper's Ψ, τ × K, with entries from CN(0, 1/τ)."""
+    """Draw the paper's pilot matrix Ψ, τ × K, with entries from CN(0, 1/τ)."""
     numbers = stream(seed, "pilots").standard_normal((sensors, 2 * symbols)).view(complex)
     return numbers.T / np.sqrt(2 * symbols)
 
 
 def check_index(source: str, given: Any, count: int, symbols: int) -> Ints:
+    """Return validated pilot indices. `source` names where they came from in any error."""
     try:
         index = np.asarray(given)
     except ValueError:  # ragged
@@ -120,7 +122,7 @@ def check_index(source: str, given: Any, count: int, symbols: int) -> Ints:
 
 
 def as_index(pilots: Any) -> Ints | None:
-    """The pilots' numbers, if any two columns of the matrix are the same or else orthonormal."""
+    """Return pilot indices if the matrix's columns are equal or orthonormal, and else None."""
     overlaps = pilots.conj().T @ pilots
     same = np.abs(overlaps) > 0.5
     if not (same.diagonal().all() and np.allclose(overlaps, same, rtol=0, atol=1e-9)):
@@ -129,11 +131,12 @@ def as_index(pilots: Any) -> Ints | None:
 
 
 def is_reused(index: Ints) -> bool:
+    """Return whether any two sensors send the same pilot."""
     return len(set(index.tolist())) < len(index)
 
 
 def sharing(index: Ints) -> Ints:
-    """Who sends each sensor's pilot, itself included: Ka rows, filled up with −1."""
+    """Return for each sensor a row of all sensors on its pilot, itself included, padded with −1."""
     order = index.argsort(kind="stable")
     counts = np.bincount(index)
     firsts = counts.cumsum() - counts  # where each pilot's senders begin in that order
@@ -144,7 +147,7 @@ def sharing(index: Ints) -> Ints:
 
 
 def sum_by_pilot(values: np.ndarray, index: Ints) -> np.ndarray:
-    """For each sensor (the first axis), the sum over all that send its pilot."""
+    """Return for each sensor (the first axis) the sum of `values` over all sensors on its pilot."""
     rows = np.ascontiguousarray(values).reshape(len(index), -1)
     sums = _summed(rows.view(float), np.ascontiguousarray(index, np.int64))
     return sums.view(rows.dtype).reshape(values.shape)

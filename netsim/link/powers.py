@@ -1,7 +1,7 @@
-"""Uplink power control for one slot, with no regard to energy.
+"""Uplink power control for a single slot, which ignores the energy that it costs.
 
-A receiver depends on the powers, so powers and receiver are found in turns. Each rule takes the
-`rounds` to do that in: a function from ξ to the receiver's `Terms` for each.
+The receiver depends on the powers, so the two are optimised alternately. The `rounds` argument has
+one function for each alternation, which maps ξ to the receiver's `Terms`.
 """
 
 from collections.abc import Callable, Sequence
@@ -18,28 +18,28 @@ from netsim.solvers import max_min as equal_sinr
 from netsim.solvers import uplink
 
 Round = Callable[[Floats], Terms]
-FRACTIONAL_EXPONENT = -0.5  # the book's choice for fairness
-_ROUNDS = 6  # after which the SINRs of max-min agree to about 1e-4
-_CAREFUL_ROUNDS = 2  # of those, where a planner's terms are only approximate
+FRACTIONAL_EXPONENT = -0.5  # the choice for fairness in Demir, Björnson and Sanguinetti's book
+_ROUNDS = 6  # after this many rounds, the max-min SINRs agree to about 1e-4
+_CAREFUL_ROUNDS = 2  # the final rounds, which use accurate terms if the planner's are approximate
 _RANDOM_STARTS = 20
-_MOST_TO_SWITCH = 64  # sensors, up to which each is also tried switched on or off
+_MOST_TO_SWITCH = 64  # with up to this many sensors, each is also tried switched on or off
 
 
 def rounds_for(planned: Estimate, careful: Round | None) -> list[Round]:
-    """The planner's cheap terms bring the powers near, and `careful` ones, if any, finish."""
+    """Return rounds that start with the planner's cheap terms and end with any `careful` ones."""
     if careful is None:
         return [planned.terms] * (_ROUNDS if planned.adapts else 1)
     return [planned.terms] * (_ROUNDS - _CAREFUL_ROUNDS) + [careful] * _CAREFUL_ROUNDS
 
 
 def on_fresh_slots(link: Link, estimate: Estimate, draws: int, purpose: str) -> Estimate:
-    """The same active set, with the true receiver measured on slots that serve no other purpose."""
+    """Return an estimate of the same set, with the true receiver measured on independent draws."""
     parts = true_transceiver(link)._replace(sampling=Sampling(draws, purpose))
     return Estimate(estimate.statistics, parts, estimate.choices)
 
 
 def max_min(rounds: Sequence[Round], cap: Floats) -> Floats:
-    """The ξ ≤ cap that make the worst SINR highest."""
+    """Return the ξ ≤ cap that maximises the lowest SINR."""
     xi = cap
     for terms_at in rounds:
         xi = equal_sinr.solve(*terms_at(xi), cap)
@@ -47,7 +47,10 @@ def max_min(rounds: Sequence[Round], cap: Floats) -> Floats:
 
 
 def sum_rate(rounds: Sequence[Round], cap: Floats, rate_of: Callable[[Floats], Floats]) -> Floats:
-    """The best ξ ≤ cap of many local optima, for the sum of `rate_of` each SINR."""
+    """Return the ξ ≤ cap with the highest sum rate among many local optima.
+
+    `rate_of` converts the SINRs into rates.
+    """
     xi = cap
     for terms_at in rounds:
         xi = _best_of_many(terms_at(xi), cap, xi, rate_of)
@@ -79,7 +82,10 @@ def _best_of_many(
 
 
 def fractional(active: ActiveSet, exponent: float, cap: Floats) -> Floats:
-    """ξ_k ∝ (Σ_l β_lk) ** exponent over k's APs, with a highest of 1 among its neighbours."""
+    """Return the ξ of fractional power control, ξ_k ∝ (Σ_l β_lk) ** exponent over k's APs.
+
+    Each value is divided by the largest one among that sensor's neighbours, and limited to `cap`.
+    """
     strength = (active.gains * active.served).sum(axis=0)
     sends = (strength > 0) & (cap > 0)
     wanted = np.power(strength, exponent, out=np.zeros(len(cap)), where=sends)

@@ -23,19 +23,19 @@ from netsim.link.statistics import Statistics
 from netsim.link.weights import is_equal
 from netsim.parameters.parts import shown_name
 
-ERROR = 0.02  # of a closed form's mean rate, that earns a warning
+ERROR = 0.02  # the relative error of a closed form's mean rate that triggers a warning
 LEAST_PILOT_SYMBOLS = 10  # for the limits in τ
 LEAST_LOCAL_ANTENNAS = 3  # for the limit of local MMSE
-SURE_ANTENNAS = 9  # from which the limit of central MMSE need not be checked against draws
+SURE_ANTENNAS = 9  # with this many antennas, the limit of central MMSE needs no check by draws
 LEAST_USES = 100  # for the normal approximation
 LEAST_BITS = 3  # for a quantiser's noise to be nearly independent of the signal
 LEAST_DRAWS = 50  # for weights that lose little to the noise of their sample
-_CHECKED_RATES = 4000  # drawn for that check, which leaves it an error under 1%
-_CHECKED_ENTRIES = 200_000  # of one slot's estimates, above which that check would take long
+_CHECKED_RATES = 4000  # the rates drawn for that check, enough for an error under 1%
+_CHECKED_ENTRIES = 200_000  # the check is skipped if one slot's estimates have more entries
 
 
 def doubts(link: Link, line_of_sight: bool, radio: Radio) -> list[str]:
-    """Those that the scenario alone gives cause for."""
+    """Return the warnings that follow from the scenario's settings alone."""
     return [*_about_pilots(link), *_about_receiver(link, line_of_sight), *_about_radio(link, radio)]
 
 
@@ -101,7 +101,7 @@ def _about_radio(link: Link, radio: Radio) -> Iterator[str]:
 
 
 def overstatement(model: LinkModel, sensors: Any) -> str | None:
-    """A warning if a closed form of `model` errs on this active set, either way."""
+    """Return a warning if a closed form is too high or too low for this active set, or None."""
     if len(sensors) == 0 or part_of(model.config, "model").draws_slots:
         return None
     checks = (_overlapping_pilots, _few_antennas, _dropped_interference, _few_pilot_symbols)
@@ -145,7 +145,10 @@ def _few_antennas(model: LinkModel, sensors: Any) -> Iterator[str]:
 
 
 def _error_of_limit(model: LinkModel, sensors: Any) -> float:
-    """That of a central combiner's mean rate at full power, on independent estimates."""
+    """Return the relative error of a central combiner's closed form against drawn slots.
+
+    It compares the mean rates at full power, with independent estimates.
+    """
     estimate = model.estimate(sensors)
     active = estimate.active
     radio = active.radio

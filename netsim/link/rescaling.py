@@ -1,7 +1,7 @@
-"""Estimates as an MMSE receiver takes them, where a user's model gives them a gain of their own.
+"""The rescaling of estimates for MMSE receivers, when a user's model has a gain other than γ.
 
-With c = gain / γ, the channel is g = c·ĝ + e, and e is uncorrelated with ĝ. The MMSE combiners and
-a central combiner's rate assume such an error, so they work with c·ĝ in place of ĝ.
+With c = gain / γ, the channel is g = c·ĝ + e, where e is uncorrelated with ĝ. The MMSE combiners
+and a central combiner's rate assume an uncorrelated error, so they use c·ĝ in place of ĝ.
 """
 
 import numpy as np
@@ -47,5 +47,5 @@ class Rescaled(Statistics):
 
 
 def rescaled(statistics: Statistics) -> Statistics:
-    """The statistics themselves, unless a user's model has given them a gain."""
+    """Return the statistics of c·ĝ if a user's model has its own gain, and else the input."""
     return Rescaled(statistics) if has_own_gain(statistics) else statistics

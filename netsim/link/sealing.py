@@ -1,7 +1,7 @@
-"""Objects that the medium and a policy share, and that neither can change once they are handed out.
+"""Read-only protection for the objects that the medium and a policy share.
 
-Sharing them halves the link's work in a slot, since the medium mostly needs what the policy has
-just asked for.
+Sharing them halves the link's work in a slot, because the medium usually needs the estimate that
+the policy has just computed. Sealing keeps a policy from changing the outcome by accident.
 """
 
 import inspect
@@ -11,9 +11,9 @@ import numpy as np
 
 
 class Sealable:
-    """After `seal`, its public arrays are read-only, and netsim's attributes cannot be replaced.
+    """An object whose public attributes and arrays become read-only when `seal` is called.
 
-    A user's subclass can still set attributes of its own, and a copy is open again.
+    A user's subclass can still set attributes of its own, and a copy is writable again.
     """
 
     _public: ClassVar[frozenset[str]] = frozenset()
@@ -47,6 +47,7 @@ _S = TypeVar("_S", bound=Sealable)
 
 
 def seal(shared: _S) -> _S:
+    """Make an object's public attributes and arrays read-only, and return the object."""
     state = vars(shared)
     if "_sealed" in state:
         return shared
@@ -59,7 +60,7 @@ def seal(shared: _S) -> _S:
 
 
 def protect_copies(memo: dict[int, Any]) -> None:
-    """Make what `copy.deepcopy` has copied with this memo read-only where its original is."""
+    """Make the copies in a `copy.deepcopy` memo read-only wherever their originals are."""
     for original in memo.get(id(memo), ()):  # where deepcopy keeps the originals
         if isinstance(original, np.ndarray) and not original.flags.writeable:
             memo[id(original)].setflags(write=False)

@@ -1,4 +1,4 @@
-"""Step 2: which APs serve which sensor, in beams and in reception."""
+"""Step 2 of the link: which APs serve each sensor, both with beams and in the uplink."""
 
 from typing import Any, ClassVar
 
@@ -12,9 +12,9 @@ from netsim.parameters.parts import Part
 
 
 class Serving(Part):
-    """The base of rules for who serves whom.
+    """The base class of rules that decide which APs serve each active sensor.
 
-    A function with the signature of `__call__` is one too.
+    A plain function with the signature of `__call__` also works as `link.serving`.
 
     Example:
         >>> def within_10_db(active):
@@ -28,12 +28,12 @@ class Serving(Part):
     """Whether the rule works only with orthogonal pilots."""
 
     def __call__(self, active: ActiveSet) -> Any:
-        """Which AP serves which `active` sensor, L × Ka of bools; or None if all serve all."""
+        """Return an L × Ka mask of which AP serves which `active` sensor, or None for all."""
         return self._delegate(active)
 
 
 class AllAps(Serving):
-    """The paper's: every AP serves every active sensor.
+    """The paper's rule, in which every AP serves every active sensor.
 
     Example:
         >>> AllAps()(ActiveSet(netsim.Radio(), np.arange(1), np.ones((1, 1)))) is None
@@ -48,7 +48,7 @@ class StrongestAps(Serving):
     """Each sensor is served by the APs with the highest gains to it.
 
     Args:
-        count: How many.
+        count: The number of APs that serve each sensor.
 
     Example:
         >>> active = ActiveSet(netsim.Radio(), np.arange(1), np.array([[1e-9], [5e-9], [3e-9]]))
@@ -68,10 +68,11 @@ class StrongestAps(Serving):
 
 
 class DynamicClusters(Serving):
-    """The clusters of Algorithm 4.1 in Demir, Björnson and Sanguinetti's book.
+    """User-centric clusters, in which each AP serves about one sensor per pilot.
 
-    A sensor's strongest AP serves it, and each AP also serves, on each pilot, the strongest sensor
-    that sends it.
+    Each sensor is served by its strongest AP. Each AP also serves the strongest sensor on each
+    pilot, so the rule needs orthogonal pilots. This is Algorithm 4.1 of Demir, Björnson and
+    Sanguinetti's "Foundations of User-Centric Cell-Free Massive MIMO".
 
     Example:
         >>> active = ActiveSet(netsim.Radio(), np.arange(2), np.array([[3e-9, 1e-9], [1e-9, 2e-9]]))
@@ -114,6 +115,7 @@ NAMED = {"all": AllAps, "clusters": DynamicClusters, "strongest": StrongestAps}
 
 
 def check_serving(source: str, given: Any, shape: tuple[int, ...]) -> Bools | None:
+    """Return a validated mask of serving APs, or None if every AP serves every sensor."""
     if given is None:
         return None
     serving = np.asarray(given)

@@ -1,4 +1,4 @@
-"""What channel estimation gives one active set, on average over the fading."""
+"""The statistics of one active set's channel estimates, averaged over the fading."""
 
 import numpy as np
 
@@ -12,16 +12,18 @@ from netsim.parameters.shortcuts import holds
 
 
 class Statistics(Sealable):
-    """What a link model returns.
+    """The statistics of an active set's channel estimates, which a link `Model` returns.
 
-    This class itself is Rayleigh fading with no coherent pilot contamination.
+    This base class describes uncorrelated Rayleigh fading without coherent pilot contamination. In
+    the methods' shapes, n is N, or 1 if the matrix is a multiple of the identity.
 
     Args:
-        active: The slot's sensors.
-        gamma: The variance γ of each estimate at one antenna, L × Ka.
-        gain: E[ĝᴴg] / N, L × Ka. By default it is γ, as for an estimate whose error is uncorrelated
-            with it. Otherwise the MMSE combiners, and all at the CPU, first scale each estimate by
-            gain / γ, which makes its error so.
+        active: The slot's active sensors.
+        gamma: The variance γ of each estimate at one antenna, as a linear gain, L × Ka.
+        gain: The correlation E[ĝᴴg] / N of each estimate with its channel, L × Ka. The default is
+            γ, which holds if the estimation error is uncorrelated with the estimate. For any other
+            value, the MMSE combiners and all central combiners first scale each estimate by
+            gain / γ, which makes its error uncorrelated.
 
     Example:
         >>> active = ActiveSet(netsim.Radio(), np.arange(1), np.ones((1, 1)))
@@ -47,7 +49,7 @@ class Statistics(Sealable):
 
     @property
     def moments(self) -> Moments:
-        """Those of the matched filter v = ĝ."""
+        """The `Moments` of the matched filter v = ĝ."""
         if self._moments is None:
             self._moments = self._matched_filter()
         if self._sealed:
@@ -56,45 +58,42 @@ class Statistics(Sealable):
 
     @property
     def beam_moments(self) -> Moments:
-        """Those from which the energy of all beams is computed: by reciprocity, the same."""
+        """The `Moments` that give the beams' energy. By reciprocity, they default to `moments`."""
         return self.moments
 
     @property
     def error(self) -> np.ndarray:
-        """The covariance of g − ĝ, L × Ka × n × n.
-
-        Here and below, n is N, or 1 where the matrix is a multiple of the identity.
-        """
+        """The covariance of the estimation error g − ĝ, L × Ka × n × n."""
         return np.maximum(self.active.gains + self.gamma - 2 * self.gain.real, 0)[..., None, None]
 
     def covariances(self, first: Ints, second: Ints) -> np.ndarray:
-        """E[ĝ_i·ĝ_jᴴ], L × pairs × n × n, for the i in `first` and the j in `second`.
+        """Return E[ĝ_i·ĝ_jᴴ], L × pairs × n × n, for each i in `first` and its j in `second`.
 
-        The two of a pair are the same sensor, or send the same orthogonal pilot.
+        The two sensors of a pair must be the same, or must send the same orthogonal pilot.
         """
         return (self.gamma[:, first] * (first == second))[..., None, None]
 
     def covariance_sum(self, weights: Floats) -> np.ndarray:
-        """Σ_l `weights`_l·C_l under Rayleigh fading, Ka × Ka.
+        """Return Σ_l `weights`_l·C_l under Rayleigh fading, Ka × Ka.
 
-        C_lkj is E[ĝ_lk·ĝ_lj*] at one antenna.
+        C_l is the covariance of AP l's estimates at one antenna, C_lkj = E[ĝ_lk·ĝ_lj*].
         """
         return np.diag(weights @ self.gamma)
 
     def covariance_traces(self, matrix: np.ndarray) -> Floats:
-        """tr(C_l·`matrix`) at each AP."""
+        """Return tr(C_l·`matrix`) for each AP, with the C_l of `covariance_sum`."""
         return self.gamma @ matrix.diagonal().real
 
     def radiated(self, eta: Floats) -> np.ndarray:
-        """The covariance of what each AP radiates under `eta` (L × Ka), over ρd, L × n × n."""
+        """Return the covariance of each AP's signal under `eta`, divided by ρd, L × n × n."""
         return np.einsum("lk,lk->l", eta, self.gamma)[:, None, None]
 
     def estimates(self, channels: Complexes, draws: Draws) -> Complexes:
-        """What the APs make of one slot's `channels`, with the noise from `draws`: Ka × L × N."""
+        """Return the estimates of one slot's `channels`, Ka × L × N, with noise from `draws`."""
         raise NotImplementedError("this link model gives statistics only, and cannot draw a slot")
 
     def draw_estimates(self, draws: Draws) -> Complexes:
-        """A slot's estimates from `draws`, where its channels are not wanted."""
+        """Return one slot's estimates from `draws`, when its true channels are not needed."""
         return self.estimates(draws.channels(self.active), draws)
 
     def _matched_filter(self) -> Moments:
@@ -102,16 +101,16 @@ class Statistics(Sealable):
 
 
 class OfEstimator(Statistics):
-    """The statistics of `link.estimator`, whose estimates a receiver takes as they are."""
+    """The statistics of `link.estimator`, whose estimates a receiver uses without rescaling."""
 
 
 def has_own_gain(statistics: Statistics) -> bool:
-    """Whether a user's model has given a gain other than γ."""
+    """Return whether a user's model has given a gain other than γ."""
     return statistics.gain is not statistics.gamma and not isinstance(statistics, OfEstimator)
 
 
 def is_aligned(statistics: Statistics) -> bool:
-    """Whether each sensor's gains have one phase at all APs. A user's own may not."""
+    """Return whether each sensor's gains have the same phase at all APs, as built-in ones do."""
     gain = statistics.gain
     if gain is statistics.gamma:
         return True
@@ -119,12 +118,12 @@ def is_aligned(statistics: Statistics) -> bool:
 
 
 def is_users(statistics: Statistics) -> bool:
-    """Whether a user's model has made or changed these, and not only passed on a shipped one's."""
+    """Return whether a user's model made or changed the statistics that it returned."""
     return has_own_gain(statistics) or not _is_shipped(statistics)
 
 
 def require_sound(statistics: Statistics) -> None:
-    """Refuse statistics from a user's model that cannot be computed with as they stand."""
+    """Raise `ValueError` if the statistics from a user's model are invalid or inconsistent."""
     gamma = statistics.gamma
     gain = statistics.gain
     if np.shape(gain) != gamma.shape:
@@ -148,7 +147,7 @@ def require_sound(statistics: Statistics) -> None:
 
 
 def keeps_its_estimates(statistics: Statistics, shortcut: str) -> bool:
-    """Whether an attribute that stands for `estimates` was written for the one that is in use."""
+    """Return whether the attribute `shortcut` still matches the `estimates` method in use."""
     if "estimates" in vars(statistics):
         return shortcut in vars(statistics)
     return holds(statistics, shortcut, "estimates")

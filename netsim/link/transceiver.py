@@ -1,4 +1,4 @@
-"""The parts that act on the estimates, and the way in which their SINR is found."""
+"""The parts of the link that use the channel estimates, and the method that finds their SINR."""
 
 import dataclasses
 import zlib
@@ -28,17 +28,18 @@ from netsim.link.weights import Lsfd, Weights, checked_weights, is_equal
 from netsim.parameters.stand_in import StandIn
 
 _LEAST_PLANNED_DRAWS = 4
-# `PlannedMmse` takes a line of sight for Gaussian. With fewer antennas, draws make better plans.
+# `PlannedMmse` treats a line of sight as Gaussian. With fewer antennas than this, drawn slots give
+# better plans.
 _LEAST_ANTENNAS_IN_SIGHT = 8
 _APPROXIMATED = (Mmse, PartialMmse, LocalMmse, LocalPartialMmse)  # what `PlannedMmse` stands for
 
 
 class Sampling(NamedTuple):
-    """How many slots a mean is taken over, and which. They are the same at any powers."""
+    """The number of drawn slots in a mean, and their random stream, which no power affects."""
 
     draws: int
     purpose: str
-    slot: int | None = None  # without one, an active set always meets the same slots
+    slot: int | None = None  # with None, an active set always gets the same draws
 
     def rng(self, statistics: Statistics) -> np.random.Generator:
         active = statistics.active
@@ -48,9 +49,10 @@ class Sampling(NamedTuple):
 
 
 class Transceiver(NamedTuple):
-    """The SINR is the combiner's closed form, unless there is a `sampling`.
+    """The combiner, weights, beams and coding of a link, and how its SINR is computed.
 
-    With `approximate`, `PlannedMmse` takes the place of that sampling wherever it fits in memory.
+    The SINR comes from the combiner's closed form, unless `sampling` is set. With `approximate`,
+    `PlannedMmse` replaces that sampling whenever it fits in memory.
     """
 
     combiner: Combiner
@@ -59,7 +61,7 @@ class Transceiver(NamedTuple):
     coding: Coding
     every_slot: bool  # whether the beams have a fixed norm
     central: bool  # whether the true combiner works at the CPU
-    draws: int  # the slots behind a mean of the beams that has no closed form
+    draws: int  # the number of slots drawn for a beam's mean that has no closed form
     sampling: Sampling | None = None
     approximate: bool = False
 
@@ -79,7 +81,7 @@ class Receiver:
         self._planned: PlannedMmse | None = None
 
     def tuned_to(self, xi: Floats) -> tuple[Terms, Any]:
-        """The terms at these powers, and the CPU's weights."""
+        """Return the SINR's terms and the CPU's weights at the power fractions `xi`."""
         parts = self._parts
         statistics = self._statistics
         if len(statistics.active.sensors) == 0:
@@ -100,7 +102,7 @@ class Receiver:
         return combined.terms(weights), weights
 
     def sinr_alone(self, xi: Floats) -> Floats | None:
-        """The SINRs, where they are much cheaper than the terms."""
+        """Return the SINRs if they are much cheaper to compute than the terms, and else None."""
         if self._planned is None or not self._parts.combiner.central:
             return None
         return self._planned.central_sinr(xi * full_snr(self._statistics.active.radio))
@@ -114,7 +116,7 @@ class Receiver:
 
 
 def true_transceiver(link: Link) -> Transceiver:
-    """The one that decides what happens."""
+    """Return the transceiver that decides the actual outcome of a slot."""
     combiner = part_of(link, "combiner")
     parts = Transceiver(
         combiner=combiner,
@@ -131,21 +133,22 @@ def true_transceiver(link: Link) -> Transceiver:
 
 
 def has_exact_form(link: Link) -> bool:
+    """Return whether the link's combiner has a closed form that is exact on every channel."""
     return closed_form_of(part_of(link, "combiner")) == "exact" and not lacks_closed_form(
         link, False
     )
 
 
 def planned_transceiver(link: Link, site: Conditions, all_serve: bool) -> Transceiver:
-    """The cheapest one that the scenario lets the scheduler plan with.
+    """Return the cheapest transceiver that the scenario lets the scheduler plan with.
 
-    That is a closed form where one holds, then `PlannedMmse`, and last a few draws.
+    The first choice is a closed form, the second is `PlannedMmse`, and the last is a few draws.
     """
     parts = true_transceiver(link)._replace(sampling=None)
     if link.planned_combiner is not None:
         link = dataclasses.replace(link, combiner=link.planned_combiner)
         parts = _with_combiner(parts, part_of(link, "combiner"))
-    if isinstance(link.combiner, StandIn):  # a stored run does not tell what it could do
+    if isinstance(link.combiner, StandIn):  # a stored run does not record a user's closed form
         return parts
     planner = part_of(link, "model" if link.planner is None else "planner")
     sampling = Sampling(max(link.draws // 10, _LEAST_PLANNED_DRAWS), "planned slots")
@@ -169,6 +172,6 @@ def planned_transceiver(link: Link, site: Conditions, all_serve: bool) -> Transc
 
 
 def _with_combiner(parts: Transceiver, combiner: Combiner) -> Transceiver:
-    """Combiners at the APs come nearest to one at the CPU with the best weights."""
+    """Replace the combiner. A local one gets LSFD weights if it stands in for a central one."""
     weights = Lsfd() if parts.combiner.central and not combiner.central else parts.weights
     return parts._replace(combiner=combiner, weights=weights)

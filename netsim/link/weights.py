@@ -1,4 +1,4 @@
-"""Step 5: the weights with which the CPU adds up what the APs' combiners give."""
+"""Step 5 of the link: the weights with which the CPU adds the outputs of local combiners."""
 
 from typing import Any
 
@@ -10,7 +10,9 @@ from netsim.parameters.parts import Part
 
 
 class Weights(Part):
-    """The base of the CPU's weightings. A function with the signature of `__call__` is one too.
+    """The base class of rules for the weights with which the CPU adds the APs' outputs.
+
+    A plain function with the signature of `__call__` also works as `link.receiver`.
 
     Example:
         >>> def by_own_sinr(moments, xi):
@@ -20,16 +22,16 @@ class Weights(Part):
     """
 
     def __call__(self, moments: Moments, xi: Floats) -> Any:
-        """The weights a of Σ_l a_lk·v_lkᴴy_l, L × Ka, from the combiners' `moments`.
+        """Return the weights a of Σ_l a_lk·v_lkᴴy_l, L × Ka, or None for equal weights.
 
-        `xi` holds the Ka powers. None stands for equal weights. Those of APs that do not serve a
-        sensor are ignored.
+        `moments` describes the local combiners, and `xi` holds the Ka power fractions. The weights
+        of APs that do not serve a sensor are ignored.
         """
         return self._delegate(moments, xi)
 
 
 class EqualWeights(Weights):
-    """The paper's: a plain sum.
+    """The paper's receiver, in which the CPU adds the APs' outputs with equal weights.
 
     Example:
         >>> scenario = netsim.Scenario(link=netsim.Link(receiver=EqualWeights()))
@@ -43,7 +45,7 @@ class EqualWeights(Weights):
 
 
 class Lsfd(Weights):
-    """Large-scale fading decoding: the weights that maximise each SINR.
+    """Large-scale fading decoding (LSFD): the weights that maximise each sensor's SINR.
 
     Example:
         >>> active = ActiveSet(netsim.Radio(), np.arange(1), np.array([[1.0], [4.0]]))
@@ -56,7 +58,9 @@ class Lsfd(Weights):
 
 
 class PartialLsfd(Weights):
-    """The weights that would be best if only the sensors that share an AP with this one sent.
+    """Partial LSFD: the weights that would be optimal if only a sensor's neighbours transmitted.
+
+    Two sensors are neighbours if they share a serving AP.
 
     Example:
         >>> gains = np.array([[1.0, 0.0], [1.0, 3.0], [0.0, 1.0]])

@@ -1,1 +1,1 @@
-"""The paper's Figs. 2 to 8 and its claims, regenerated."""
+"""The code behind `netsim figures`, which regenerates the paper's figures and tests its claims."""

@@ -26,63 +26,66 @@ class Finding(NamedTuple):
 
 
 class HallResults(NamedTuple):
-    """All that was measured on one hall. Runs have 30 active sensors unless a method is told."""
+    """All measurements on one hall. Unless a method says otherwise, 30 sensors are active."""
 
-    pilots: pd.DataFrame  # of `links.against_pilots`
-    sizes: pd.DataFrame  # of `links.against_size`
+    pilots: pd.DataFrame  # from `links.against_pilots`
+    sizes: pd.DataFrame  # from `links.against_size`
     runs: Runs
-    repeat: int  # which of their halls this is
+    repeat: int  # the index of this hall among the repeats of `runs`
 
     def metric(self, name: str, active: int = 30, w: int | None = 10) -> float:
-        """A figure of a run's summary."""
+        """Return a metric from the summary of a run. `w=None` selects the greedy policy."""
         return self.runs.get(active, w, self.repeat).summary[name]
 
     def series(self, name: str, w: int = 10) -> Any:
-        """A column of a run's slots."""
+        """Return a column from the table of slots of a run."""
         return self.runs.get(30, w, self.repeat).slots[name].to_numpy()
 
     def error(self, quantity: str) -> float:
-        """The closed form's largest relative error against the mean over pilot draws."""
+        """Return the closed form's largest relative error against the mean over pilot draws."""
         ratio = self.pilots[f"{quantity}_closed_form"] / self.pilots[f"{quantity}_mean"]
         return (ratio - 1).abs().max()
 
     def scatter(self, quantity: str) -> float:
-        """The deviation over pilot draws, as a share of the mean."""
+        """Return the standard deviation over pilot draws, as a fraction of the mean."""
         return (self.pilots[f"{quantity}_std"] / self.pilots[f"{quantity}_mean"]).mean()
 
     def fall(self, quantity: str) -> float:
-        """The value at the smallest Ka over that at the largest; NaN unless every step falls."""
+        """Return the ratio of the values at the smallest and largest Ka; NaN if not monotonic."""
         values = self.sizes[quantity].to_numpy()
         return values[0] / values[-1] if (np.diff(values) < 0).all() else np.nan
 
     def settling(self, w: int) -> float:
-        """The slot from which the worst rate stays within 10% of its last value."""
+        """Return the slot from which the worst rate stays within 10% of its final value."""
         rate = self.series("min_rate", w)
         is_far = np.abs(rate - rate[-1]) > 0.1 * rate[-1]
         return np.flatnonzero(is_far).max(initial=-1) + 1
 
     def backlog(self, column: str, w: int, share: float = 1.0) -> float:
-        """The time-average backlog after this share of the run."""
+        """Return the time-average backlog after the fraction `share` of the run."""
         values = mean_backlogs(self.runs.get(30, w, self.repeat))[column].to_numpy()
         return values[int(share * (len(values) - 1))]
 
     def turn_j(self, w: int | None) -> float:
-        """The mean energy of one transmission."""
+        """Return the mean energy of one uplink transmission, in joules."""
         sensors = self.runs.get(30, w, self.repeat).sensors
         return sensors["spent_j"].sum() / sensors["uplink_slots"].sum()
 
     def efficiency(self, w: int | None) -> float:
-        """The energy stored over that radiated."""
+        """Return the energy that the sensors stored, divided by the energy radiated."""
         return self.metric("harvested_j", w=w) / self.metric("radiated_j", w=w)
 
     def ratio(self, top: tuple[int, int | None], bottom: tuple[int, int | None]) -> float:
-        """The ratio of the worst rates of two runs, each given as (Ka, W); NaN over a rate of 0."""
+        """Return the ratio of the worst rates of two runs, each given as (Ka, W).
+
+        The result is NaN if the second rate is 0.
+        """
         divisor = self.metric("min_rate", *bottom)
         return self.metric("min_rate", *top) / divisor if divisor else np.nan
 
 
 def about_links(hall: HallResults) -> Iterator[Finding]:
-    """Figs. 2 to 4."""
+    """Yield the findings for the claims about Figs. 2 to 4."""
     for fig, word, column in (("2", "energy", "energy_uj"), ("3", "rate", "rate")):
         claim = f"The {word}'s closed form matches the mean"
         yield Finding(fig, claim, "largest error, %", 100 * hall.error(column), "< 2")
@@ -92,7 +95,7 @@ def about_links(hall: HallResults) -> Iterator[Finding]:
 
 
 def about_falls(energy: float, rate: float) -> Iterator[Finding]:
-    """Fig. 4, from the factors by which the two fall between Ka = 10 and 100."""
+    """Yield Fig. 4's findings, given how many times energy and rate fall from Ka = 10 to 100."""
     yield Finding("4", "The energy falls as Ka grows", "at Ka = 10 over 100", energy, "> 1")
     yield Finding("4", "The rate falls as Ka grows", "at Ka = 10 over 100", rate, "> 1")
     claim = "The energy is the more sensitive"
@@ -100,7 +103,7 @@ def about_falls(energy: float, rate: float) -> Iterator[Finding]:
 
 
 def about_rates(hall: HallResults) -> Iterator[Finding]:
-    """Figs. 5 and 6."""
+    """Yield the findings for the claims about Figs. 5 and 6."""
     for w in (_LOW, _HIGH):
         claim = f"Stable after about 1000 slots, W = {w}"
         yield Finding("5", claim, "within 10% of the end from slot", hall.settling(w), "< 1200")
@@ -133,7 +136,7 @@ def about_rates(hall: HallResults) -> Iterator[Finding]:
 
 
 def about_queues(hall: HallResults) -> Iterator[Finding]:
-    """Figs. 7 and 8."""
+    """Yield the findings for the claims about Figs. 7 and 8."""
     for name, column in (("ΣX", "x_mj"), ("ΣY", "y")):
         for w in (_LOW, _HIGH):
             claim = f"The time-average {name} stops growing, W = {w}"
@@ -149,7 +152,7 @@ def about_queues(hall: HallResults) -> Iterator[Finding]:
 
 
 def judge(halls: list[HallResults]) -> pd.DataFrame:
-    """A row for each claim, with its measure over the halls and the verdict."""
+    """Return a table with each claim, its measured values over the halls and its verdict."""
     with np.errstate(divide="ignore", invalid="ignore"):  # a short run may have nothing to divide
         by_hall = [[*about_links(hall), *about_rates(hall), *about_queues(hall)] for hall in halls]
     rows = []
@@ -163,7 +166,7 @@ def judge(halls: list[HallResults]) -> pd.DataFrame:
 
 
 def judge_regimes(rates_by_regime: dict[str, pd.DataFrame]) -> pd.DataFrame:
-    """A row for each result of `Runs.regime`: whether 30 active sensors beat 100 there."""
+    """Return a table of whether 30 active sensors beat 100 in each result of `Runs.regime`."""
     rows = []
     for name, rates in rates_by_regime.items():
         verdict = _verdict(rates[30] > rates[100])

@@ -1,4 +1,4 @@
-"""Figs. 2 to 8, each as its charts and its data."""
+"""The paper's Figs. 2 to 8, each built as a list of charts and a table of its data."""
 
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ from netsim.records.result import Result
 _RATE = "rate (bit/s/Hz)"
 _ENERGY = "harvested energy (µJ)"
 _SHOWN_SENSORS = 3
-_FIRST_BAND_SLOT = 30  # until all have had a turn, the band is taller than the plot
+_FIRST_BAND_SLOT = 30  # until every sensor has sent once, the band is taller than the plot
 
 
 class PaperFigure(NamedTuple):
@@ -21,7 +21,7 @@ class PaperFigure(NamedTuple):
 
 
 def accuracy(table: pd.DataFrame, quantity: str, draws: int) -> PaperFigure:
-    """Fig. 2 for "energy_uj", and Fig. 3 for "rate"."""
+    """Return Fig. 2 (for "energy_uj") or Fig. 3 (for "rate"): the closed form against draws."""
     data = table.filter(regex=f"^(sensor|{quantity})").sort_values(f"{quantity}_closed_form")
     place = np.arange(1, len(data) + 1)
     closed_form = data[f"{quantity}_closed_form"].to_numpy()
@@ -47,7 +47,7 @@ def accuracy(table: pd.DataFrame, quantity: str, draws: int) -> PaperFigure:
 
 
 def size(data: pd.DataFrame) -> PaperFigure:
-    """Fig. 4."""
+    """Return Fig. 4, the mean energy and rate against the number of active sensors."""
     active = data["active"].to_numpy()
     energies = [Series("", active, data["energy_uj"], 0, "curve")]
     rates = [
@@ -63,7 +63,10 @@ def size(data: pd.DataFrame) -> PaperFigure:
 
 
 def worst_rate(runs: Runs, active: int) -> PaperFigure:
-    """Figs. 5 and 6. The band is the paper's: ± the deviation of the sensors' mean rates."""
+    """Return Fig. 5 or 6, the lowest time-average rate over time.
+
+    As in the paper, the band is ± the standard deviation of the sensors' mean rates.
+    """
     series = []
     columns = {}
     for index, w in enumerate([*WEIGHTS, None]):
@@ -85,13 +88,13 @@ def worst_rate(runs: Runs, active: int) -> PaperFigure:
 
 
 def mean_backlogs(run: Result) -> pd.DataFrame:
-    """ΣX in mJ and ΣY, averaged from the start."""
+    """Return the running means of the backlogs ΣX, in mJ, and ΣY, in bit/s/Hz."""
     sums = pd.DataFrame({"x_mj": 1e3 * run.slots["x_sum_j"], "y": run.slots["y_sum"]})
     return sums.expanding().mean()
 
 
 def backlogs(runs: Runs) -> PaperFigure:
-    """Fig. 7."""
+    """Return Fig. 7, the time-average backlogs for each W."""
     data = pd.concat([mean_backlogs(runs.get(30, w)).add_prefix(f"w{w}_") for w in WEIGHTS], axis=1)
     charts = []
     for column, label in (("x_mj", "time-average ΣX (mJ)"), ("y", "time-average ΣY (bit/s/Hz)")):
@@ -104,7 +107,7 @@ def backlogs(runs: Runs) -> PaperFigure:
 
 
 def batteries(run: Result) -> PaperFigure:
-    """Fig. 8."""
+    """Return Fig. 8, the battery charges over time."""
     levels_mj = 1e3 * run.history("battery_j")  # slots × sensors
     slot = levels_mj.index
     low = levels_mj.min(axis=1)

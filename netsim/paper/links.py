@@ -15,14 +15,14 @@ SIZES = range(10, 101, 10)
 
 
 def _energy_and_rate(estimate: Estimate) -> Floats:
-    """2 × Ka: the energy in µJ at ηγ = 1/Ka, and the rate at ξ = 1."""
+    """Return two rows of Ka values: the energy in µJ at ηγ = 1/Ka, and the rate at ξ = 1."""
     count = len(estimate.sensors)
     energy_uj = 1e6 * estimate.beam_j(estimate.eta(1 / count))
     return np.array([energy_uj, estimate.rate(np.ones(count))])
 
 
 def against_pilots(scenario: Scenario, draws: int) -> pd.DataFrame:
-    """A row for each sensor of one random active set."""
+    """Compare the closed forms with draws of the pilots, for each sensor of one random set."""
     site = Conditions(scenario.radio, draw_site(scenario)[0])
     rng = stream(scenario.seed, "one schedule")
     sensors = len(site.rows)
@@ -46,7 +46,7 @@ def against_pilots(scenario: Scenario, draws: int) -> pd.DataFrame:
 
 
 def against_size(scenario: Scenario, draws: int) -> pd.DataFrame:
-    """A row for each Ka: the means over random active sets and their sensors."""
+    """Return a table of the mean energy and rate over random active sets, with a row per Ka."""
     site = Conditions(scenario.radio, draw_site(scenario)[0])
     rng = stream(scenario.seed, "schedules")
     asymptotic = LinkModel(Link(model="asymptotic"), site, None, 0)

@@ -1,4 +1,4 @@
-"""Making all the figures and both tables."""
+"""The driver that writes all of the paper's figures and the two tables of verdicts."""
 
 import tempfile
 from pathlib import Path
@@ -17,7 +17,7 @@ from netsim.records.layout import writing
 from netsim.records.result import Result
 from netsim.scenario import Scenario
 
-DRAWS = 500  # of pilots for Figs. 2 and 3, and of active sets for Fig. 4
+DRAWS = 500  # draws of the pilots for Figs. 2 and 3, and of active sets for Fig. 4
 _QUICK_DRAWS = 10
 _QUICK_SLOTS = 100
 _ROUGH = (
@@ -79,7 +79,7 @@ def _measure(hall: Scenario, draws: int, runs: Runs, number: int) -> claims.Hall
 
 
 def _draw(hall: claims.HallResults, traced: Result, draws: int, out: Path) -> None:
-    """`traced` is a run that kept every battery's history."""
+    """Save Figs. 2 to 8. `traced` is a run that kept the history of every battery."""
     _save(figures.accuracy(hall.pilots, "energy_uj", draws), out / "fig2_energy")
     _save(figures.accuracy(hall.pilots, "rate", draws), out / "fig3_rate")
     _save(figures.size(hall.sizes), out / "fig4_active")

@@ -1,4 +1,4 @@
-"""The whole runs behind Figs. 5 to 8, and the settings in which 30 active may beat 100."""
+"""The runs behind Figs. 5 to 8, and other settings in which 30 active sensors may beat 100."""
 
 from pathlib import Path
 from typing import Any
@@ -21,7 +21,7 @@ REGIMES: dict[str, dict[str, Any]] = {
 
 
 class Runs:
-    """Algorithm 1 at each W, and greedy, at both sizes and on several halls."""
+    """The runs of Algorithm 1 at each W and of greedy, with Ka = 30 and 100, on several halls."""
 
     def __init__(
         self,
@@ -48,11 +48,11 @@ class Runs:
         )
 
     def get(self, active: int, w: int | None, repeat: int = 0) -> Result:
-        """One run; greedy's has no `w`."""
+        """Return the result of one run. `w=None` selects the greedy policy."""
         policy = {"policy": "greedy"} if w is None else {"policy": "dpp", "policy.w": w}
         return self._main.result({**policy, "policy.active": active}, repeat)
 
     def regime(self, name: str) -> pd.DataFrame:
-        """Algorithm 1's worst rate at W = 10 under one of REGIMES, as halls × sizes."""
+        """Return Algorithm 1's worst rates at W = 10 in one of REGIMES, by hall and by Ka."""
         sweep = self._sweep(f"regime-{list(REGIMES).index(name)}", {}, REGIMES[name])
         return sweep.runs.pivot(index="repeat", columns="policy.active", values="min_rate")

@@ -1,7 +1,7 @@
-"""The sub-problems of a slot, on plain arrays: tuned, and through CVXPY as the paper poses them.
+"""Solvers for the optimisation problems of one slot, which work on plain arrays.
 
-Policies reach most of them through `State`. These are for a policy that builds its own search, as
-`priced` does.
+Policies reach power control and beamforming through `State`. The functions exported here are for a
+policy that runs its own search for the active set, as `priced` does.
 """
 
 from netsim._support.arrays import divide

@@ -1,4 +1,4 @@
-"""The paper's P3′: energy beamforming to its global optimum, with a certificate."""
+"""The paper's problem P3′, energy beamforming, solved to a certified global optimum."""
 
 import math
 
@@ -7,8 +7,8 @@ import numpy as np
 from netsim._support.arrays import Floats, divide
 from netsim._support.kernels import kernel
 
-GAP = 1e-4  # each tenth of it costs about as many iterations again
-# caps a slot's time; an answer that is cut short is still feasible, and reports its gap
+GAP = 1e-4  # the relative gap at which to stop; a tenth of it about doubles the iterations
+# This limits the time per slot. A result that is cut short is still feasible, and reports its gap.
 MAX_ITERATIONS = 5000
 
 
@@ -18,16 +18,17 @@ def solve(
 ) -> tuple[Floats, Floats, float, int]:
     """Maximise Σ_k w_k A_k², A_k = Σ_l √η_lk γ_lk, subject to Σ_k η_lk γ_lk ≤ budget_l.
 
-    `gamma` is sensors by APs, and some weight must be positive. Returns η in that shape, A², the
+    `gamma` is sensors by APs, and at least one weight must be positive. The iteration stops at the
+    relative `gap`, or after `most` iterations. It returns η in the shape of `gamma`, A², the
     certified relative gap and the number of iterations.
 
     With C_lk = w_k·γ_lk·budget_l, the optimum is the maximum of h(p)² over the simplex, where
 
         h = Σ_l √(Cp)_l,    slope_k = Σ_l C_lk / √(Cp)_l / h.
 
-    Concavity bounds it by h²·max(slope), and the beams made from p reach h²·Σ p·slope². The *plain*
-    step p ← p·slope² never descends. A *bold* one also repeats the last plain step. That is
-    quicker, and is taken back where h falls.
+    By concavity the optimum is at most h²·max(slope), and the beams made from p reach h²·Σ
+    p·slope². The *plain* step p ← p·slope² never lowers h. A *bold* step extrapolates by applying
+    the last plain step again. It converges faster, and is undone if h falls.
     """
     count, aps = gamma.shape
     w = weights / weights.max()
@@ -99,7 +100,7 @@ def solve(
 def solve_sparse(
     gamma: Floats, weights: Floats, budget: Floats, gap: float
 ) -> tuple[Floats, Floats, float]:
-    """`solve` for a `gamma` that is mostly 0, at the cost of its other entries."""
+    """Solve the problem of `solve` for a sparse `gamma`, using only its non-zero entries."""
     from scipy.sparse import csr_array
 
     links = csr_array(gamma)

@@ -1,4 +1,4 @@
-"""The uplink powers that reach given SINRs, and that make the worst SINR of one slot highest.
+"""Uplink powers that reach given SINRs, or that maximise the lowest SINR of one slot.
 
 Throughout, SINR = signal·ξ / (coupling @ ξ + 1).
 """
@@ -7,12 +7,13 @@ import numpy as np
 
 from netsim._support.arrays import Floats, divide
 
-# of the range of log SINR: each costs a linear system, and halves an error that ends near 1e-12
+# The number of bisection steps on log SINR. Each solves a linear system, and the final error is
+# about 1e-12.
 _HALVINGS = 44
 
 
 def least_powers(signal: Floats, coupling: Floats, target: Floats | float) -> Floats:
-    """ξ = (diag(signal / t) − coupling)⁻¹·1, which gives each sensor exactly its `target` SINR t.
+    """Return ξ = (diag(signal / t) − coupling)⁻¹·1, which gives each sensor its `target` SINR t.
 
     The targets can be reached together only if no entry is negative.
     """
@@ -22,7 +23,7 @@ def least_powers(signal: Floats, coupling: Floats, target: Floats | float) -> Fl
 
 
 def solve(signal: Floats, coupling: Floats, cap: Floats) -> Floats:
-    """The max-min ξ ≤ cap, by bisection. A sensor with no signal or no power is left out, at 0."""
+    """Return the max-min ξ ≤ cap, by bisection. A sensor with no signal or no power gets 0."""
     xi = np.zeros(len(cap))
     sending = np.flatnonzero(signal * cap > 0)
     if len(sending) == 0:

@@ -1,10 +1,10 @@
-"""Energy beamforming where the APs' amplitudes add only in part.
+"""Energy beamforming when the APs' amplitudes add only partly in phase.
 
-With the share v_lk of AP l, sensor k receives the power
+If AP l gives the share v_lk of its power to sensor k over the gain g_lk, the sensor receives
 
     a·(Σ_l √(v_lk·g_lk))² + b·Σ_l v_lk·g_lk.
 
-The paper's beams have b = 0, and `downlink.py` solves for those. Matrices are sensors by APs.
+The paper's beams have b = 0, and `downlink.py` solves that case. Matrices are sensors by APs.
 """
 
 import math
@@ -14,7 +14,7 @@ import numpy as np
 from netsim._support.arrays import Floats, divide
 from netsim._support.kernels import kernel
 
-_NEWTON_STEPS = 40  # at most; two or three do, since each search starts from the last answer
+_NEWTON_STEPS = 40  # a limit; two or three suffice, since each search starts from the last result
 _ASCENT_STEPS = 500
 
 
@@ -22,7 +22,7 @@ _ASCENT_STEPS = 500
 def solve(
     gain: Floats, weights: Floats, budget: Floats, a: float, b: float, gap: float, most: int
 ) -> tuple[Floats, float]:
-    """The shares v that maximise Σ_k w_k·power_k within each AP's budget, and the certified gap.
+    """Return the shares v that maximise Σ_k w_k·power_k within the budgets, and a certified gap.
 
     `a` must be positive. The problem is concave in v. With c = b·w·g, a price λ_l on each AP's
     budget and t_k = a·w_k·Σ_l √(v_lk·g_lk), its optimum has
@@ -30,8 +30,8 @@ def solve(
         √v_lk = t_k·√g_lk / (λ_l − c_lk),    slope_k = a·w_k·Σ_l g_lk / (λ_l − c_lk) ≤ 1.
 
     Each step finds the prices that use up the budgets, and then multiplies t by its slope, which
-    never descends. A *bold* step also repeats the last one, and is taken back if the value falls.
-    By Cauchy-Schwarz, no shares are worth more than max(1, slope)·Σ_l λ_l·budget_l.
+    never lowers the value. A *bold* step extrapolates along the last step, and is undone if the
+    value falls. By Cauchy-Schwarz, the optimum is at most max(1, slope)·Σ_l λ_l·budget_l.
     """
     count, aps = gain.shape
     shares = np.zeros((count, aps))
@@ -134,9 +134,10 @@ def solve(
 def out_of_phase(
     amplitudes: np.ndarray, weights: Floats, budget: Floats, a: float, b: float, start: Floats
 ) -> tuple[Floats, float]:
-    """A local optimum and its value, where a share v brings √v times a complex amplitude.
+    """Return locally optimal shares and their value, for amplitudes that differ in phase.
 
-    The value is convex in √v, so a step to the best point of its tangent never descends.
+    A share v brings √v times the complex amplitude. The value is convex in √v, so a step to the
+    best point of its tangent never lowers it.
     """
     roots = np.sqrt(start)
     powers = np.abs(amplitudes) ** 2

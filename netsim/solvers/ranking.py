@@ -1,4 +1,4 @@
-"""Choosing sensors by score."""
+"""Selection of the sensors with the highest scores."""
 
 import numpy as np
 
@@ -7,12 +7,14 @@ from netsim._support.kernels import kernel
 
 
 def highest(scores: Floats, eligible: Bools, count: int) -> Ints:
-    """The places, in order, of the highest scores. Ties go to the lowest place.
+    """Return the indices of the `count` highest scores, in ascending order of index.
+
+    Ties go to the lowest index.
 
     Args:
-        scores: A float vector.
-        eligible: A mask of the same length: only these count.
-        count: How many, at most.
+        scores: A vector of floats.
+        eligible: A boolean mask of the same length. Only the entries that it marks can be chosen.
+        count: The largest number of indices to return.
 
     Example:
         >>> highest(np.array([5.0, 9, 7, 8]), np.array([True, False, True, True]), 2).tolist()
@@ -41,7 +43,7 @@ def _highest(scores: Floats, eligible: Bools, count: int) -> Ints:
         kept[place] = k
         size = min(size + 1, count)
 
-    # Into the order of places, without a sort.
+    # Put the result in order of index, without a sort.
     chosen = np.zeros(len(scores), np.bool_)
     for place in range(size):
         chosen[kept[place]] = True

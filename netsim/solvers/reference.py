@@ -1,7 +1,7 @@
-"""The paper's own recipes through CVXPY: the reference, and the speed baseline.
+"""The paper's own solution methods in CVXPY, as a reference for accuracy and speed.
 
-Each problem is compiled once for its size, and sees only data of order 1: on gains of order 1e-13
-the solvers return wrong answers and call them optimal.
+Each problem is compiled once for its size, and its data are scaled to order 1. On gains of order
+1e-13, the solvers return wrong answers and report them as optimal.
 """
 
 import warnings
@@ -12,9 +12,9 @@ import numpy as np
 
 from netsim._support.arrays import Floats, divide
 
-TRUST_REGION = 0.5  # on each root of a power share: smaller takes more steps
-# A recipe stops when a step adds less than this share: the loosest that ends within 0.1% and 0.5%
-# of the best value.
+TRUST_REGION = 0.5  # the largest step in the square root of a power share
+# A method stops when a step improves the value by less than this fraction. These are the loosest
+# tolerances that end within 0.1% (downlink) and 0.5% (uplink) of the best value.
 DOWNLINK_GAIN = 1e-4
 UPLINK_GAIN = 1e-5
 MAX_DOWNLINK_STEPS = 100
@@ -30,7 +30,7 @@ def _solve(problem: cp.Problem) -> None:
 
 
 class Recipes:
-    """The compiled problems of one run."""
+    """The paper's two solution methods, with the CVXPY problems that one run has compiled."""
 
     def __init__(self) -> None:
         self._compiled: dict[tuple[int, ...], Any] = {}
@@ -43,10 +43,11 @@ class Recipes:
         in_phase: float = 1.0,
         separate: float = 0.0,
     ) -> tuple[Floats, int]:
-        """The power shares, by sequential convex programming in their roots u = μ/√γ.
+        """Return the power shares and the number of steps of sequential convex programming.
 
-        A sensor receives `in_phase` times the square of its amplitudes' sum, and `separate` times
-        the sum of their squares.
+        The variables are the square roots of the shares, u = μ/√γ in the paper's symbols. A sensor
+        receives `in_phase` times the square of the sum of its amplitudes, plus `separate` times the
+        sum of their squares.
         """
 
         def value_at(point: Floats) -> float:
@@ -93,7 +94,10 @@ class Recipes:
         cap: Floats,
         start: Floats,
     ) -> tuple[Floats, int]:
-        """Fractional programming in v = √ξ: the Lagrangian dual, then the quadratic transform."""
+        """Return the power fractions ξ and the number of steps of fractional programming.
+
+        Each step applies the Lagrangian dual transform and then the quadratic transform, in v = √ξ.
+        """
         if signal.shape not in self._compiled:
             v = cp.Variable(len(signal), nonneg=True)
             linear, quadratic, top = (cp.Parameter(len(signal), nonneg=True) for _ in range(3))

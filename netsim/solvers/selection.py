@@ -1,4 +1,4 @@
-"""Choosing senders that disturb each other little."""
+"""A local search for a set of senders that interfere little with each other."""
 
 import math
 
@@ -7,7 +7,7 @@ import numpy as np
 from netsim._support.arrays import Bools, Floats, Ints
 from netsim._support.kernels import kernel
 
-ROUNDS = 10  # of swaps: more find slightly better sets, and each costs a pass over all pairs
+ROUNDS = 10  # rounds of swaps; more find slightly better sets, at one pass over all pairs each
 
 
 def improve_senders(
@@ -21,26 +21,28 @@ def improve_senders(
     first: Ints,
     antennas: float,
 ) -> tuple[Bools, Floats]:
-    """Swap members of a set for outsiders that add more to Σ worth·ln(1 + SINR) − price·q − fee.
+    """Improve a set of senders by swapping members for candidates that add more value.
 
-    The model is the matched filter with perfect estimates, SINR_k = antennas·q_k / (1 + Σ_j
-    overlap_kj·q_j), where q is a sensor's received SNR. Vectors have an entry for each of the n
+    The value of a set is Σ (worth·ln(1 + SINR) − price·q − fee) over its members, where q is a
+    sensor's received SNR. The SINR is that of the matched filter with perfect channel estimates,
+    SINR_k = antennas·q_k / (1 + Σ_j overlap_kj·q_j). Each vector has one entry for each of the n
     candidates.
 
     Args:
-        overlap: n × n: the products of the sensors' gains, each over its sum.
-        worth: Of a nat.
-        price: Of a unit of q.
-        fee: For being in the set.
-        enough: The nats beyond which a sensor has no use for more.
-        cap: The most q.
-        start: The q at which all begin.
-        first: The places of the set's members at the start.
-        antennas: N.
+        overlap: An n × n matrix of Σ_l β_lk·β_lj, with each sensor's gains β normalised to sum to
+            1.
+        worth: The value of one nat, that is, of one unit of ln(1 + SINR).
+        price: The cost of one unit of q.
+        fee: The fixed cost of being in the set.
+        enough: The number of nats beyond which a sensor gains nothing, as when its queue is empty.
+        cap: The largest q that a sensor can reach.
+        start: The q at which every sensor starts.
+        first: The indices of the set's initial members.
+        antennas: N, the number of antennas at each AP.
 
     Returns:
-        The set as a mask, and what each sensor, inside it or not, adds at its best power, net of
-        its interference.
+        A mask of the improved set, and the value that each candidate adds as a member at its best
+        power, after the cost of the interference that it causes.
 
     Example:
         >>> worth = np.array([1.0, 5.0])
@@ -73,7 +75,7 @@ def _improve(
     for k in first:
         inside[k] = True
     disturbance = np.empty(count)  # the SINR's denominator; an outsider's is as if it had joined
-    interference_price = np.empty(count)  # of a unit of q: its energy, and the members' loss
+    interference_price = np.empty(count)  # the cost of a unit of q, in energy and interference
     marginal_rate = np.empty(count)  # the slope of worth·ln(1 + SINR) in ln q
     adds = np.empty(count)
     may_move = np.empty(count, np.bool_)
@@ -94,7 +96,7 @@ def _improve(
                 for k in range(count):
                     interference_price[k] += overlap[j, k] * sensitivity
 
-        # What each adds at its present power, and then a step towards its best one.
+        # Find what each sensor adds at its current power, and then step towards its best power.
         for k in range(count):
             own = overlap[k, k] * marginal_rate[k] / disturbance[k]
             price_of_power = interference_price[k] - own if inside[k] else interference_price[k]
@@ -110,7 +112,7 @@ def _improve(
         # The first round only finds the powers, and the last only values the final set.
         if turn == 0 or turn == rounds - 1:
             continue
-        # Newcomers do not see each other, so the batches shrink.
+        # Sensors that join in the same round ignore each other, so later rounds swap fewer.
         for _ in range(1 + len(first) * (rounds - turn) // (6 * rounds)):
             worst = -1
             best = -1

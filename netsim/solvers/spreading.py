@@ -1,4 +1,4 @@
-"""Choosing sets whose members overlap little."""
+"""Searches for sets and groups whose members overlap little, such as sensors that interfere."""
 
 import numpy as np
 
@@ -7,21 +7,24 @@ from netsim._support.kernels import kernel
 from netsim.solvers.ranking import highest
 
 # More moves or tries find slightly better sets, in proportionally more time.
-_MOVES = 5  # of the tabu search, for each member
-_TRIES = 10_000  # of the annealing, for each member
-_HEAT = 1.5  # at the annealing's start, in standard deviations of the overlaps
+_MOVES = 5  # moves of the tabu search, per member
+_TRIES = 10_000  # tries of the simulated annealing, per member
+_HEAT = 1.5  # the initial temperature of the annealing, in standard deviations of the overlaps
 
 
 def spread_out(scores: Floats, overlap: Floats, count: int) -> Ints:
-    """A set in which no one swap raises the sum of its scores less the overlaps of its pairs.
+    """Choose a set with high scores and little overlap between its members.
+
+    The objective is the sum of the members' scores minus the overlaps of all their pairs. The
+    result is a local optimum, which no single swap improves.
 
     Args:
-        scores: One for each of n candidates.
-        overlap: n × n, symmetric, with 0 on its diagonal.
+        scores: The score of each of the n candidates.
+        overlap: The penalty for each pair, as a symmetric n × n matrix with 0 on its diagonal.
         count: The size of the set.
 
     Returns:
-        Its members' places, in order.
+        The indices of the members, in ascending order.
 
     Example:
         >>> overlap = np.array([[0.0, 5, 0], [5, 0, 0], [0, 0, 0]])  # the two best clash
@@ -36,16 +39,16 @@ def spread_out(scores: Floats, overlap: Floats, count: int) -> Ints:
 
 
 def spread_groups(overlap: Floats, groups: int) -> Ints:
-    """A split into groups of nearly equal size, with little overlap inside them.
+    """Split n items into groups of nearly equal size, with little overlap inside each group.
 
-    The same input gives the same split.
+    The search is simulated annealing with a fixed seed, so the same input gives the same split.
 
     Args:
-        overlap: n × n, symmetric, with 0 on its diagonal.
-        groups: How many.
+        overlap: The penalty for each pair, as a symmetric n × n matrix with 0 on its diagonal.
+        groups: The number of groups.
 
     Returns:
-        The group of each of the n, from 0.
+        The group of each item, counted from 0.
 
     Example:
         >>> overlap = np.array([[0.0, 0, 5, 0], [0, 0, 0, 5], [5, 0, 0, 0], [0, 5, 0, 0]])
@@ -72,7 +75,7 @@ def _square(overlap: Floats, size: int) -> Floats:
 def _annealed(
     overlap: Floats, group: Ints, groups: int, tries: int, heat: float, rng: np.random.Generator
 ) -> Ints:
-    """Swap two members of different groups, and accept a loss ever more rarely."""
+    """Return the groups after simulated annealing, which swaps members of different groups."""
     size = len(group)
     felt = np.zeros((groups, size))  # each member's overlap with each group
     for k in range(size):
@@ -95,9 +98,10 @@ def _annealed(
 
 @kernel("f1 f2 i1 i")
 def _wandered(scores: Floats, overlap: Floats, first: Ints, moves: int) -> np.ndarray:
-    """The best set met by a tabu search, as a mask.
+    """Return a mask of the best set that a tabu search visits.
 
-    In each move the worst member leaves and the best outsider joins, and both then rest.
+    In each move the worst member leaves and the best outsider joins. Neither may then move again
+    for a few moves.
     """
     size = len(scores)
     inside = np.zeros(size, np.bool_)
@@ -109,7 +113,7 @@ def _wandered(scores: Floats, overlap: Floats, first: Ints, moves: int) -> np.nd
 
     rests_until = np.zeros(size, np.int64)
     best = inside.copy()
-    gained = 0.0  # over the best
+    gained = 0.0  # the current value minus the best value so far
     for move in range(moves):
         for joining in (move % 2 == 0, move % 2 == 1):
             sign = 1.0 if joining else -1.0
@@ -122,7 +126,7 @@ def _wandered(scores: Floats, overlap: Floats, first: Ints, moves: int) -> np.nd
             if mover < 0:
                 return best
             inside[mover] = joining
-            rests_until[mover] = move + 2 + move % 7  # uneven rests break cycles
+            rests_until[mover] = move + 2 + move % 7  # varying the tabu time breaks cycles
             gained += gain
             for j in range(size):
                 adds[j] -= sign * overlap[mover, j]
@@ -135,7 +139,7 @@ def _wandered(scores: Floats, overlap: Floats, first: Ints, moves: int) -> np.nd
 
 @kernel("f1 f2 i1")
 def _swapped(scores: Floats, overlap: Floats, first: Ints) -> np.ndarray:
-    """The set, as a mask, after making the best swap for as long as one gains."""
+    """Return a mask of the set after repeating the best swap until no swap improves it."""
     size = len(scores)
     inside = np.zeros(size, np.bool_)
     adds = scores.copy()  # each one's score, less its overlap with the members

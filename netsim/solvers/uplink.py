@@ -1,4 +1,4 @@
-"""The paper's P3″: uplink power control to a stationary point, by steps that never descend."""
+"""The paper's problem P3″, uplink power control, solved to a stationary point."""
 
 import math
 
@@ -7,9 +7,10 @@ import numpy as np
 from netsim._support.arrays import Floats
 from netsim._support.kernels import kernel
 
-# Algorithm 1 at small W amplifies any looser answer into several percent of its rate
+# At a small W, a looser tolerance changes the rate of Algorithm 1 by several percent.
 RESIDUAL = 1e-4
-# caps a slot's time; an answer that is cut short is still feasible, and reports its residual
+# This limits the time per slot. A result that is cut short is still feasible, and reports its
+# residual.
 MAX_ITERATIONS = 500
 
 
@@ -24,24 +25,24 @@ def solve(
     residual: float,
     most: int,
 ) -> tuple[Floats, float, int]:
-    """Maximise Σ worth·ln(1 + SINR) − price·ξ over 0 ≤ ξ ≤ cap, in at `most` so many iterations.
+    """Maximise Σ worth·ln(1 + SINR) − price·ξ over 0 ≤ ξ ≤ cap, in up to `most` iterations.
 
-    Returns ξ, the residual of the first-order conditions (a weighted mean relative step) and the
-    iterations. With B = coupling @ ξ + 1, SINR = signal·ξ / B and w = worth·SINR / (1 + SINR), the
-    *plain* step is
+    It returns ξ, the residual of the first-order conditions (a weighted mean relative step) and the
+    number of iterations. With B = coupling @ ξ + 1, SINR = signal·ξ / B and
+    w = worth·SINR / (1 + SINR), the *plain* step is
 
         ξ_k ← min(cap_k, w_k / (Σ_j w_j·coupling_jk / B_j + price_k)).
 
-    It maximises a lower bound that touches the objective: ln(1 + SINR) lies above its tangent in
-    ln SINR, and −ln B above its tangent in B. A *bold* step also repeats the last plain one. That
-    is quicker, and is taken back where the objective falls.
+    This step maximises a lower bound that touches the objective, because ln(1 + SINR) lies above
+    its tangent in ln SINR, and −ln B lies above its tangent in B. A *bold* step extrapolates by
+    applying the last plain step again. It converges faster, and is undone if the objective falls.
     """
     count = len(signal)
     xi = np.minimum(start, cap)
     for k in range(count):
         if not (0 <= worth[k] < np.inf and 0 <= price[k] < np.inf):
             raise ValueError("the uplink's weights and prices must be finite and not negative")
-        if worth[k] * signal[k] <= price[k]:  # not even worth it with the channel to itself
+        if worth[k] * signal[k] <= price[k]:  # sending does not pay even without interference
             xi[k] = 0.0
     plain = xi.copy()
     previous = xi.copy()

@@ -1,4 +1,4 @@
-"""Step 4: the vectors with which the APs or the CPU combine what the antennas receive."""
+"""Step 4 of the link: the vectors with which the APs or the CPU combine the antennas' signals."""
 
 from netsim.link.combining.base import Combiner, EstimatedSlot
 from netsim.link.combining.local_mmse import LocalMmse, LocalPartialMmse

@@ -1,4 +1,4 @@
-"""What a combiner is given, and what it must do."""
+"""The base class of combiners, and the channel knowledge that a combiner receives."""
 
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
@@ -17,14 +17,18 @@ from netsim.parameters.shortcuts import holds
 
 @dataclass(frozen=True, eq=False)
 class EstimatedSlot:
-    """What the receiver knows in one drawn slot. Powers are over the thermal noise.
+    """What the receiver knows in one drawn slot, which is the input of a `Combiner`.
+
+    All powers are divided by the thermal noise power.
 
     Args:
-        active: The slot's sensors, with who serves whom.
-        estimates: ĝ, L × Ka × N.
-        error: The covariance E of g − ĝ, L × Ka × n × n, with n = 1 where it is a multiple of the
-            identity. It includes what a distortion adds for each unit of that sensor's power.
-        noise: The variance that is left when nobody sends: 1, or with a distortion one for each AP.
+        active: The slot's active sensors, and which APs serve them.
+        estimates: The channel estimates ĝ, L × Ka × N.
+        error: The covariance E of the estimation error g − ĝ, L × Ka × n × n. Here n is N, or 1 if
+            E is a multiple of the identity. With a distortion, E includes the noise that each unit
+            of that sensor's power adds.
+        noise: The noise variance when no sensor transmits. It is 1, or with a distortion one value
+            for each AP.
 
     Example:
         >>> active = ActiveSet(netsim.Radio(antennas=2), np.arange(1), np.ones((1, 1)))
@@ -37,21 +41,21 @@ class EstimatedSlot:
     estimates: Complexes
     error: np.ndarray
     noise: Any = 1.0
-    # shared by the draws of one active set that have the same error
+    # A cache of Z⁻¹, shared by the drawn slots of one active set that have the same error.
     _memory: dict[Any, Any] = field(default_factory=dict, repr=False)
 
     def unknown(self, power: Floats, *, compact: bool = False) -> np.ndarray:
-        """Z = Σ_j p_j·E_j + noise·I at each AP, L × N × N: all that the estimates do not explain.
+        """Return Z = Σ_j p_j·E_j + noise·I, the covariance of estimation errors and noise.
 
-        `power` is Ka long, or L × Ka to count other sensors at each AP. With `compact`, Z is n × n
-        like the error.
+        The result is L × N × N, or with `compact` L × n × n like the error. `power` holds the Ka
+        normalised powers p, or is L × Ka if each AP counts different sensors.
         """
         unknown = unexplained(self.error, self.noise, np.asarray(power)[..., None, :])[:, 0]
         antennas = self.estimates.shape[-1]
         return unknown if compact or unknown.shape[-1] == antennas else unknown * np.eye(antennas)
 
     def whitened(self, power: Floats) -> Complexes:
-        """Z⁻¹·ĝ at these Ka values of `power`, L × Ka × N."""
+        """Return Z⁻¹·ĝ, L × Ka × N, for the Ka normalised powers in `power`."""
         key = power.tobytes()
         inverse = self._memory.get(key)
         if inverse is None:
@@ -62,11 +66,14 @@ class EstimatedSlot:
 
 
 def unexplained(error: np.ndarray, noise: Any, powers: Floats) -> np.ndarray:
-    """Σ_j p_j·E_j + noise·I at [l, i], for several sets i of powers: at [l, i, j] or [i, j]."""
+    """Return Σ_j p_j·E_j + noise·I for each AP l and set of powers i, indexed [l, i].
+
+    `powers` is indexed [l, i, j], or [i, j] if all APs use the same sets.
+    """
     aps, count, size, _ = error.shape
     entries = error.reshape(aps, count, size * size)
     if entries.dtype == complex and entries.strides[-1] == entries.itemsize:
-        summed = (powers @ entries.view(float)).view(complex)  # as real numbers, in half the time
+        summed = (powers @ entries.view(float)).view(complex)  # a real product takes half the time
     else:
         summed = powers @ entries
     summed = summed.astype(np.result_type(summed, float), copy=False)
@@ -75,7 +82,10 @@ def unexplained(error: np.ndarray, noise: Any, powers: Floats) -> np.ndarray:
 
 
 class Combiner(Part):
-    """The base of combiners. A function with the signature of `__call__` is a central one.
+    """The base class of receive combiners, which choose the vectors v that are applied as vᴴy.
+
+    A combiner is *local* if each AP combines its own antennas, and *central* if the CPU combines
+    all of them. A plain function with the signature of `__call__` works as a central combiner.
 
     Example:
         >>> class Normalised(Combiner):
@@ -89,33 +99,38 @@ class Combiner(Part):
     """
 
     central: ClassVar[bool] = True
-    """True if the CPU has the estimates, so that a slot has a rate of its own.
+    """True if the CPU combines and knows the estimates, so that each slot has its own rate.
 
-    False if each AP combines alone.
+    False if each AP combines its own antennas, and the CPU knows only their statistics.
     """
     closed_form: ClassVar[str | None] = None
-    """Where `without_draws` holds: "exact", anywhere; or None, nowhere.
+    """The conditions under which `without_draws` is valid, or None if it never is.
 
-    As an approximation for Rayleigh fading with LMMSE estimates it is "rayleigh", or "rayleigh-all"
-    if all APs must serve all. A subclass that replaces `__call__` or `sinr` must state it again.
+    "exact" means that it is always valid. "rayleigh" means that it is an approximation for Rayleigh
+    fading with LMMSE estimates, and "rayleigh-all" also requires every AP to serve every sensor. A
+    subclass that overrides `__call__` or `sinr` must set this again.
     """
 
     def __call__(self, slot: EstimatedSlot, power: Floats) -> Any:
-        """The vectors v, L × Ka × N, for a `slot` in which each sensor's `power` is p = ξρu/σ².
+        """Return the combining vectors v for one `slot`, L × Ka × N.
 
-        Those of APs that do not serve a sensor are ignored. A sensor with p = 0 needs vectors too.
+        `power` holds each sensor's normalised power p = ξρu/σ². A sensor with p = 0 needs vectors
+        too. The vectors of APs that do not serve a sensor are ignored.
         """
         return self._delegate(slot, power)
 
     def without_draws(self, statistics: Statistics, power: Floats) -> Moments | Terms:
-        """What `statistics` give on average at this `power`: `Terms` if central, else `Moments`."""
+        """Return the mean over the fading in closed form, for these `statistics` and `power`.
+
+        A central combiner returns `Terms`, and a local one returns `Moments`.
+        """
         return self._delegate(statistics, power, method="without_draws")
 
     def sinr(self, slot: EstimatedSlot, power: Floats) -> Floats:
-        """A central combiner's SINRs in one `slot` at this `power`.
+        """Return a central combiner's Ka SINRs in one `slot`, at the normalised `power`.
 
-        That is p_k·|vᴴĝ_k|² / (Σ_j≠k p_j·|vᴴĝ_j|² + vᴴZv). What a sensor's own hardware takes off
-        is applied afterwards.
+        The SINR is p_k·|vᴴĝ_k|² / (Σ_j≠k p_j·|vᴴĝ_j|² + vᴴZv). The caller applies the distortion of
+        the sensor's own transmitter afterwards.
         """
         v = vectors(self, slot, power)
         heard = squared(amplitudes_heard(slot, v)) * power
@@ -127,7 +142,7 @@ class Combiner(Part):
 
 
 def closed_form_of(combiner: Combiner) -> str | None:
-    """Its `closed_form`, unless that was inherited from a class whose definition it replaces."""
+    """Return the combiner's `closed_form`, or None if it overrides the code that it describes."""
     stated_for = next(kind for kind in type(combiner).__mro__ if "closed_form" in vars(kind))
     definitions = ["__call__", "sinr"] if combiner.central else ["__call__"]
     if combiner.central != getattr(stated_for, "central", combiner.central):
@@ -139,13 +154,13 @@ def closed_form_of(combiner: Combiner) -> str | None:
 
 
 def works_as(combiner: Combiner, kind: type[Combiner]) -> bool:
-    """Whether it is this `kind` of combiner, or a subclass that has kept its whole definition."""
+    """Return whether the combiner is a `kind` that has not overridden any of its definition."""
     own = type(combiner)
     return own.__call__ is kind.__call__ and own.sinr is kind.sinr and own.central == kind.central
 
 
 def amplitudes_heard(slot: EstimatedSlot, v: Complexes) -> Complexes:
-    """v_kᴴ·ĝ_j at [k, j], for the result of `vectors`."""
+    """Return v_kᴴ·ĝ_j indexed [k, j], where `v` is the result of `vectors`."""
     estimates = slot.estimates.swapaxes(0, 1)
     if not is_sparse(slot.active):
         return flat(v).conj() @ flat(estimates).T
@@ -154,7 +169,7 @@ def amplitudes_heard(slot: EstimatedSlot, v: Complexes) -> Complexes:
 
 
 def vectors(combiner: Combiner, slot: EstimatedSlot, power: Floats) -> Complexes:
-    """A combiner's vectors, held to its contract, on the links that are served: Ka × L × N."""
+    """Return a combiner's validated vectors, Ka × L × N, with 0 on links that are not served."""
     v = np.asarray(combiner(slot, power))
     due = slot.estimates.shape
     if v.shape != due or not np.isfinite(v.sum()):

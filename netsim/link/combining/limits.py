@@ -1,4 +1,4 @@
-"""MMSE combining without draws, under Rayleigh fading: the limits for many antennas."""
+"""MMSE combining in closed form under Rayleigh fading, as the limit for many antennas."""
 
 import numpy as np
 
@@ -12,14 +12,18 @@ from netsim.link.pilots import is_reused
 from netsim.link.rescaling import rescaled
 from netsim.link.statistics import Statistics
 
-# on the last relative step: smaller costs steps, and is far under the approximation's own error
+# The iteration stops at this relative step, which is far below the approximation's own error.
 _TOLERANCE = 1e-9
-_CORRELATED_TOLERANCE = 1e-6  # the same where each step inverts a matrix
+_CORRELATED_TOLERANCE = 1e-6  # looser, because each of these steps inverts a matrix
 _MAX_STEPS = 2000
 
 
 def local_limit(statistics: Statistics, power: Floats) -> Moments:
-    """Correlated estimates on one pilot are parallel, and all others count as independent."""
+    """Return the moments of local MMSE combining in the limit for many antennas.
+
+    Correlated estimates on the same orthogonal pilot are parallel. All other estimates are treated
+    as independent.
+    """
     statistics = rescaled(statistics)
     active = statistics.active
     antennas = active.radio.antennas
@@ -43,7 +47,10 @@ def local_limit(statistics: Statistics, power: Floats) -> Moments:
 
 
 def central_limit(statistics: Statistics, power: Floats) -> Terms:
-    """Where all APs serve all: SINR_k = N·p_k·Σ_l T_l·γ_lk, and its slopes."""
+    """Return the terms of central MMSE combining when every AP serves every sensor.
+
+    They reproduce SINR_k = N·p_k·Σ_l T_l·γ_lk and its derivatives at `power`.
+    """
     statistics = rescaled(statistics)
     radio = statistics.active.radio
     antennas = radio.antennas
@@ -55,7 +62,8 @@ def central_limit(statistics: Statistics, power: Floats) -> Terms:
     left = (1 + power * gain) ** -2  # the power that nulling leaves
     weighted = gamma * (antennas * t * t)
     overlap = weighted @ gamma.T
-    # How the gains fall with each p and with the noise, counting that a lower SINR is nulled less.
+    # The derivatives of the gains with respect to each p and to the noise. The linear system
+    # accounts for a sensor with a lower SINR being nulled less.
     direct = np.column_stack([weighted @ error.T + overlap * left, weighted.sum(axis=1)])
     slopes = np.linalg.solve(np.eye(len(power)) - overlap * (power * power * left), direct)
     coupling = slopes[:, :-1]
@@ -73,14 +81,17 @@ def central_limit(statistics: Statistics, power: Floats) -> Terms:
 
 
 def _error(statistics: Statistics) -> Floats:
-    """The variance of each estimate's error at one antenna, Ka × L."""
+    """Return the variance of each estimate's error at one antenna, Ka × L."""
     if type(statistics).error is Statistics.error:
         return np.maximum(statistics.active.gains.T - statistics.gamma.T, 0)
     return diagonals(statistics.error).mean(axis=-1).T
 
 
 def after_nulling(gram: Complexes, power: Floats) -> tuple[Floats, np.ndarray]:
-    """With H = ĜᴴZ⁻¹Ĝ: each SINR / p, and (I + H·P)⁻¹, whose diagonal is 1 / (1 + SINR)."""
+    """Return each sensor's SINR / p under MMSE combining, and (I + H·P)⁻¹.
+
+    `gram` is H = ĜᴴZ⁻¹Ĝ, and P = diag(p). The diagonal of the inverse is 1 / (1 + SINR).
+    """
     inverse = np.linalg.inv(np.eye(len(power)) + gram * power)
     kept = np.maximum(np.einsum("kj,jk->k", inverse, gram).real, 0)
     return kept / inverse.diagonal().real, inverse
@@ -89,7 +100,7 @@ def after_nulling(gram: Complexes, power: Floats) -> tuple[Floats, np.ndarray]:
 def _with_correlation(
     statistics: Statistics, power: Floats, floor: Floats, t: Floats
 ) -> tuple[Floats, Floats]:
-    """SINR / p where estimates share pilots, and the slope of p / SINR through that sharing."""
+    """Return SINR / p for correlated estimates, and the coherent part of the slope of p / SINR."""
     for _ in range(_MAX_STEPS):
         gram = statistics.active.radio.antennas * statistics.covariance_sum(t)
         gain, inverse = after_nulling(gram, power)
@@ -105,9 +116,10 @@ def _with_correlation(
 
 @kernel("f2 f1 f b")
 def resolvent(heard: Floats, floor: Floats, antennas: float, shared: bool) -> Floats:
-    """T_l = 1 / (floor_l + Σ_i heard_il / (1 + S_i)), the limit of tr((Σ p·ĝ·ĝᴴ + Z)⁻¹) / N.
+    """Solve T_l = 1 / (floor_l + Σ_i heard_il / (1 + S_i)) for each AP by iteration.
 
-    S_i is N·T_l·heard_il where each AP combines alone, and its sum over the APs if `shared`.
+    T_l is the limit of tr((Σ p·ĝ·ĝᴴ + Z)⁻¹) / N. The SINR S_i is N·T_l·heard_il if each AP combines
+    alone, and the sum of that over the APs if `shared`.
     """
     count, aps = heard.shape
     t = 1 / floor

@@ -1,4 +1,4 @@
-"""MMSE combining at each AP alone."""
+"""Local MMSE combining, in which each AP uses only its own antennas."""
 
 import numpy as np
 
@@ -11,16 +11,16 @@ from netsim.link.statistics import Statistics
 
 
 def mmse_vectors(estimates: Complexes, power: Floats, unknown: np.ndarray) -> Complexes:
-    """(Σ_j p_j·ĝ_j·ĝ_jᴴ + Z)⁻¹·ĝ_k, for a stack of estimates at [..., j, n].
+    """Return (Σ_j p_j·ĝ_j·ĝ_jᴴ + Z)⁻¹·ĝ_k for a stack of estimates indexed [..., j, n].
 
-    The usual factor p_k is the same at every AP, so it changes no rate.
+    The usual factor p_k is left out. It is the same at every AP, so it changes no rate.
     """
     covariance = estimates.mT @ (estimates.conj() * power[..., None]) + unknown
     return estimates @ hermitian_inverse(covariance).mT
 
 
 class LocalMmse(Combiner):
-    """Each AP suppresses all active sensors as well as its own antennas allow.
+    """Local MMSE combining (L-MMSE): each AP suppresses interference from all active sensors.
 
     Example:
         >>> active = ActiveSet(netsim.Radio(antennas=2), np.arange(2), np.ones((1, 2)))
@@ -37,12 +37,14 @@ class LocalMmse(Combiner):
         return mmse_vectors(slot.estimates, power, slot.unknown(power))
 
     def without_draws(self, statistics: Statistics, power: Floats) -> Moments:
-        """The limit of many antennas, for these `statistics` at this `power`."""
+        """Return the limit for many antennas, for these `statistics` at this `power`."""
         return local_limit(statistics, power)
 
 
 class LocalPartialMmse(Combiner):
-    """Each AP suppresses only the sensors that it serves, so its work does not grow.
+    """Local partial MMSE combining (LP-MMSE): each AP suppresses only the sensors it serves.
+
+    The work of an AP therefore does not grow with the size of the network.
 
     Example:
         >>> active = ActiveSet(netsim.Radio(antennas=2), np.arange(2), np.ones((1, 2)))

@@ -7,7 +7,7 @@ from netsim.link.statistics import Statistics
 
 
 class MaximumRatio(Combiner):
-    """The paper's matched filter at each AP.
+    """Maximum-ratio combining (MR) at each AP, v = ĝ, which is the paper's matched filter.
 
     Example:
         >>> active = ActiveSet(netsim.Radio(antennas=2), np.arange(1), np.ones((1, 1)))
@@ -27,7 +27,7 @@ class MaximumRatio(Combiner):
 
 
 class CentralMaximumRatio(Combiner):
-    """The same vectors at a CPU that knows the estimates.
+    """Maximum-ratio combining, v = ĝ, at a CPU that knows the channel estimates of each slot.
 
     Example:
         >>> active = ActiveSet(netsim.Radio(antennas=2), np.arange(2), np.ones((1, 2)))

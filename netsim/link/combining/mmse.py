@@ -10,7 +10,10 @@ from netsim.link.statistics import Statistics
 
 
 class Mmse(Combiner):
-    """The combiner with the highest SINR: v = (Σ_j p_j·ĝ_j·ĝ_jᴴ + Z)⁻¹·ĝ_k.
+    """Central MMSE combining, which maximises the SINR: v = (Σ_j p_j·ĝ_j·ĝ_jᴴ + Z)⁻¹·ĝ_k.
+
+    Z is the covariance of the estimation errors and the noise. The estimates are stacked over the
+    APs that serve sensor k.
 
     Example:
         >>> active = ActiveSet(netsim.Radio(antennas=2), np.arange(2), np.ones((1, 2)))
@@ -34,18 +37,19 @@ class Mmse(Combiner):
         return power * after_nulling(gram, power)[0]
 
     def without_draws(self, statistics: Statistics, power: Floats) -> Terms:
-        """The limit of many antennas for these `statistics`, as the tangent of p / SINR at `power`.
+        """Return the limit for many antennas for these `statistics`, linearised at `power`.
 
-        That ratio is concave in p, so the tangent understates the SINR elsewhere, and is safe to
-        optimise on.
+        The terms are the tangent of p / SINR. That ratio is concave in p, so the tangent
+        understates the SINR at other powers, and an optimiser can rely on it.
         """
         return central_limit(statistics, power)
 
 
 class PartialMmse(Combiner):
-    """MMSE against only the sensors that share an AP with this one.
+    """Partial MMSE combining (P-MMSE) at the CPU, which suppresses only a sensor's neighbours.
 
-    Its work for a sensor does not grow with the network.
+    Two sensors are neighbours if they share a serving AP. The work for one sensor therefore does
+    not grow with the size of the network.
 
     Example:
         >>> active = ActiveSet(netsim.Radio(antennas=1), np.arange(2), np.ones((2, 2)))
@@ -60,7 +64,10 @@ class PartialMmse(Combiner):
 
 
 class PartialRzf(Combiner):
-    """The same, but blind to the estimates' errors: v = (Σ_neighbours p_j·ĝ_j·ĝ_jᴴ + I)⁻¹·ĝ_k.
+    """Partial regularised zero-forcing (P-RZF) at the CPU: v = (Σ_j p_j·ĝ_j·ĝ_jᴴ + I)⁻¹·ĝ_k.
+
+    The sum runs over the sensors that share a serving AP with sensor k. Unlike `PartialMmse`, this
+    combiner ignores the estimation errors.
 
     Example:
         >>> active = ActiveSet(netsim.Radio(antennas=1), np.arange(1), np.ones((1, 1)))

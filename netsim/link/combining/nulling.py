@@ -1,4 +1,4 @@
-"""The vectors of the combiners that null interference at the CPU. This is their definition."""
+"""The reference implementation of the central combiners that null interference."""
 
 import numpy as np
 
@@ -8,10 +8,11 @@ from netsim.link.combining.base import EstimatedSlot, unexplained
 
 
 def nulling(slot: EstimatedSlot, power: Floats, among: Bools | None, with_error: bool) -> Complexes:
-    """v_k = (Ĝ·P·Ĝᴴ + Z)⁻¹·ĝ_k, over the APs that serve k and the sensors in row k of `among`.
+    """Return v_k = (Ĝ·P·Ĝᴴ + Z)⁻¹·ĝ_k for each sensor k, L × Ka × N.
 
-    Z is I if not `with_error`. The system is solved among the sensors, as Z⁻¹Ĝ·(I +
-    P·ĜᴴZ⁻¹Ĝ)⁻¹·e_k, so the work for a sensor grows with its own APs and neighbours alone.
+    Ĝ holds the estimates of the sensors in row k of `among`, at the APs that serve k. Z is I unless
+    `with_error` is set. The vector is computed as Z⁻¹Ĝ·(I + P·ĜᴴZ⁻¹Ĝ)⁻¹·e_k, so the work for a
+    sensor depends only on the numbers of its own APs and neighbours.
     """
     estimates = slot.estimates.swapaxes(0, 1)
     served = slot.active.served.T

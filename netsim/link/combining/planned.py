@@ -1,12 +1,15 @@
-"""The MMSE combiners without draws on any channel, with any clusters. It suits a planner only.
+"""An approximation of the MMSE combiners for any channel and clusters, which needs no draws.
 
-Let P_ij = E[ĝ_i·ĝ_jᴴ] at an AP, which is 0 unless i and j share a pilot. Many antennas make
-T = (Σ_j p_j·ĝ_j·ĝ_jᴴ + Z)⁻¹ nearly its mean, and that solves
+It is accurate enough for a scheduler to plan with, but not for reported results.
+
+Let P_ij = E[ĝ_i·ĝ_jᴴ] at an AP, which is 0 unless sensors i and j share a pilot. With many
+antennas, T = (Σ_j p_j·ĝ_j·ĝ_jᴴ + Z)⁻¹ is close to its mean, which solves
 
     G_ij = tr(T·P_ji),    Q = (diag(1/p) + G)⁻¹,    T = (Z + Σ_ij Q_ij·P_ij)⁻¹.
 
-A local combiner has such a G at each AP. A central one has one for each sensor, summed over its
-APs, and each AP takes the mean Q of the sensors that it serves. Either is called a *receiver* here.
+A local combiner has one G at each AP. A central combiner has one G for each sensor, summed over
+that sensor's APs, and each AP uses the mean Q of the sensors that it serves. In this module, a
+*receiver* is whatever owns a G: an AP in the first case, and a sensor in the second.
 """
 
 import numpy as np
@@ -29,12 +32,15 @@ from netsim.link.pilots import sharing
 from netsim.link.rescaling import rescaled
 from netsim.link.statistics import Statistics
 
-_STEPS = 2  # from the start below; more move a rate by less than the approximation's own error
-_MOST_ENTRIES = 20_000_000  # of all the P_ij together
+_STEPS = 2  # fixed-point steps; more would change a rate by less than the approximation's error
+_MOST_ENTRIES = 20_000_000  # the memory limit, in entries of all the P_ij together
 
 
 def _groups(active: ActiveSet) -> Ints:
-    """The senders of each pilot, filled up with −1. Overlapping pilots count as separate ones."""
+    """Return a row of senders for each pilot, padded with −1.
+
+    With non-orthogonal pilots, each sensor is treated as having a pilot to itself.
+    """
     if active.pilot_index is None:
         return np.arange(len(active.sensors))[:, None]
     firsts = np.unique(active.pilot_index, return_index=True)[1]
@@ -42,6 +48,7 @@ def _groups(active: ActiveSet) -> Ints:
 
 
 def fits_in_memory(active: ActiveSet) -> bool:
+    """Return whether `PlannedMmse` stays within its memory limit for this active set."""
     aps, count = active.gains.shape
     index = np.arange(count) if active.pilot_index is None else active.pilot_index
     senders = np.bincount(index)
@@ -51,10 +58,11 @@ def fits_in_memory(active: ActiveSet) -> bool:
 
 
 class PlannedMmse:
-    """For one active set. With `partial`, a local combiner counts only the sensors it serves.
+    """The approximate MMSE combiner for one active set.
 
-    Matrices at the APs are kept in the mixed form of `algebra.py`, in which a trace is a dot
-    product. A P_ij between two sensors is held as two Hermitian matrices, H + i·K.
+    With `partial`, a local combiner counts only the sensors that its AP serves. Matrices at the APs
+    are kept in the mixed form of `algebra.py`, in which a trace is a dot product. A P_ij between
+    two different sensors is stored as two Hermitian matrices, H + i·K.
     """
 
     def __init__(self, statistics: Statistics, central: bool, partial: bool) -> None:
@@ -105,7 +113,7 @@ class PlannedMmse:
         return self._local_moments(power, amplitudes, rest, variance, noise)
 
     def central_sinr(self, power: Floats) -> Floats:
-        """That of the `Terms`, which does not need to know who causes the interference."""
+        """Return a central combiner's SINRs, without splitting interference by its source."""
         _, amplitudes, rest, _ = self._solved(power)
         everyone = np.arange(len(power))
         heard = squared(self._on_own_pilot(amplitudes, everyone, everyone)) * power
@@ -115,10 +123,11 @@ class PlannedMmse:
         return divide(signal, heard.sum(axis=1) + rest.diagonal())
 
     def _solved(self, power: Floats) -> tuple[Complexes, Complexes, Floats, Floats]:
-        """T, and what the vectors v_k = T·Ĝ·c_k hear, where C = I − Q·G.
+        """Return T, and what the vectors v_k = T·Ĝ·c_k receive, where C = I − Q·G.
 
-        They hear the estimates on their own pilot with the `amplitudes` G·C, and all the `rest`
-        with the power c_kᴴ·G·c_k. That over G_kk is also the share of ĝ_k that nulling has `left`.
+        `amplitudes` is G·C, with which they receive the estimates on their own pilot. `rest` is
+        c_kᴴ·G·c_k, the power of everything else. `left` is `rest` divided by G_kk, which is the
+        fraction of the power of ĝ_k that remains after nulling.
         """
         t, gram, q = self._fixed_point(power)
         c = np.eye(gram.shape[-1]) - _product(q, gram)
@@ -128,7 +137,7 @@ class PlannedMmse:
         return t, amplitudes, rest, left
 
     def _fixed_point(self, power: Floats) -> tuple[Complexes, Complexes, Complexes]:
-        """T at each AP, and G and Q at [receiver, pilot, i, j]."""
+        """Return T for each AP, and G and Q indexed [receiver, pilot, i, j]."""
         size = self._size
         powers = power * self._counted
         unknown = (powers[:, None, :] @ self._error)[:, 0]
@@ -146,7 +155,7 @@ class PlannedMmse:
         return t, gram, q
 
     def _start(self, powers: Floats, unknown: Floats) -> Floats:
-        """The coefficients that white and independent estimates of the same power would have."""
+        """Return the starting coefficients, which assume white and independent estimates."""
         antennas = self._active.radio.antennas
         heard = np.ascontiguousarray((powers * self._gamma).T)
         t = resolvent(heard, np.maximum(unknown, 1), antennas, self._central)
@@ -156,7 +165,7 @@ class PlannedMmse:
         return coefficients
 
     def _gram(self, t: Complexes) -> Complexes:
-        """G_ij = tr(T·H_ij) − i·tr(T·K_ij)."""
+        """Return G_ij = tr(T·H_ij) − i·tr(T·K_ij)."""
         traces = (self._covariances @ to_mixed(t)[:, :, None])[:, :, 0]
         traces *= self._active.radio.antennas / self._size
         if self._central:
@@ -172,20 +181,21 @@ class PlannedMmse:
         return gram
 
     def _coefficients(self, q: Complexes) -> Floats:
-        """Those of the covariances in Σ_ij Q_ij·P_ij at each AP."""
+        """Return the coefficient of each stored covariance in Σ_ij Q_ij·P_ij, for each AP."""
         pilot, left, right = self._pairs
         between = 2 * q[:, pilot, left, right]
         coefficients = np.hstack([self._by_sensor(diagonals(q)), between.real, -between.imag])
         return self._shares @ coefficients if self._central else coefficients
 
     def _by_sensor(self, values: np.ndarray) -> np.ndarray:
-        """From [receiver, pilot, sender] to [receiver, j]."""
+        """Reindex an array from [receiver, pilot, sender] to [receiver, sensor]."""
         return values[:, self._pilot, self._place]
 
     def _shapes(self, t: Complexes, left: Floats) -> tuple[Floats, Floats]:
-        """Up to a factor for each vector: the variance at [link, j], and each link's noise.
+        """Return the variances indexed [link, j] and each link's noise, up to a scale factor.
 
-        A vector's covariance is about T·Φ_k·T. It hears j's error, and what is `left` of ĝ_j.
+        The factor differs between vectors. The covariance of a vector is about T·Φ_k·T. It picks up
+        the estimation error of sensor j, and the fraction `left` of ĝ_j that nulling leaves.
         """
         links = self._links
         aps, members, size, _ = self._served_phi.shape
@@ -200,10 +210,10 @@ class PlannedMmse:
         return np.maximum(links.listed(variance), 0), np.maximum(links.listed(noise), 0)
 
     def _on_own_pilot(self, amplitudes: Complexes, receivers: Ints, sensors: Ints) -> Complexes:
-        """v_kᴴ·ĝ_j at [row, j], with a row for each of these receivers and sensors k."""
+        """Return v_kᴴ·ĝ_j indexed [row, j], with a row for each pair of receiver and sensor k."""
         count = len(self._pilot)
         pilots = self._pilot[sensors]
-        means = np.zeros((len(sensors), count + 1), complex)  # the last column takes the −1s
+        means = np.zeros((len(sensors), count + 1), complex)  # the last column absorbs the padding
         rows = np.arange(len(sensors))[:, None]
         means[rows, self._groups[pilots]] = amplitudes[receivers, pilots, self._place[sensors]]
         return means[:, :count]
@@ -237,7 +247,7 @@ class PlannedMmse:
 
 
 def _product(left: Complexes, right: Complexes) -> Complexes:
-    """left @ right. For stacks of matrices this small, `@` spends its time on starting each."""
+    """Return left @ right, avoiding the overhead of `@` on stacks of very small matrices."""
     if left.shape[-1] > 3:
         return left @ right
     product = left[..., :, :1] * right[..., :1, :]

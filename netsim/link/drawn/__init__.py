@@ -1,1 +1,1 @@
-"""Drawn slots: their random numbers, and what a receiver makes of a sample of them."""
+"""Monte Carlo simulation of slots: drawing channels and noise, and averaging over the draws."""

@@ -1,6 +1,7 @@
-"""What a receiver gives on average, from a sample of slots.
+"""The mean performance of a receiver, estimated from a sample of drawn slots.
 
-Weights flatter on the slots that they were fitted to, so they are always scored on others.
+The CPU's weights look too good on the slots that they were fitted to, so they are always evaluated
+on other slots.
 """
 
 import functools
@@ -21,15 +22,16 @@ from netsim.link.moments.listed import ServedLinks
 from netsim.link.moments.terms import pooled
 from netsim.link.weights import Weights, checked_weights, is_equal
 
-# Each fold is scored with weights from the others. More folds waste fewer slots, and take longer.
+# The number of cross-validation folds. Each fold is evaluated with weights that are fitted to the
+# others. More folds leave more slots for fitting, and take longer.
 FOLDS = 4
 
 
 def central_terms(sample: Sample, slots: Iterable[EstimatedSlot], xi: Floats) -> Terms:
-    """Terms whose rate at ξ is the mean over these slots, and has that mean's slopes."""
+    """Return terms that match the mean rate over these slots, and its derivatives, at ξ."""
     power = full_snr(sample.active.radio) * xi
     own_sinr = type(sample.combiner).sinr not in (Combiner.sinr, Mmse.sinr)
-    xi = np.maximum(xi, 1e-30)  # a silent sensor's terms are those of its first bit of power
+    xi = np.maximum(xi, 1e-30)  # a silent sensor gets the terms of a vanishing power
     nats = []
     coupling = np.zeros((len(xi), len(xi)))
     total = np.zeros(len(xi))
@@ -50,7 +52,7 @@ def central_terms(sample: Sample, slots: Iterable[EstimatedSlot], xi: Floats) ->
 def local_terms(
     sample: Sample, rule: Weights, xi: Floats, rng: np.random.Generator, count: int
 ) -> tuple[Terms, Any]:
-    """The use-and-then-forget terms over `count` slots, and the CPU's weights."""
+    """Return the use-and-then-forget terms over `count` drawn slots, and the CPU's weights."""
     active = sample.active
     links = ServedLinks(active)
     if is_equal(rule):
@@ -78,6 +80,7 @@ def local_sums(
     count: int,
     folds: int = 1,
 ) -> list[Sums]:
+    """Return a local combiner's sums over `count` drawn slots, split into `folds` parts."""
     power = full_snr(sample.active.radio) * xi
     sizes = [len(range(fold, count, folds)) for fold in range(folds)]
     return fast_sums(sample, links, power, rng, count, folds) or [
@@ -86,7 +89,7 @@ def local_sums(
 
 
 def fitted(sample: Sample, links: ServedLinks, rule: Weights, xi: Floats, sums: Sums) -> Any:
-    """The rule's weights for these slots, scaled to a gain of 1, so that folds can be pooled."""
+    """Return the rule's weights for these sums, scaled to unit gain so that folds can be pooled."""
     moments = sums.moments_to_fit(sample.active, links)
     weights = checked_weights(rule, moments, xi)
     if weights is None:
@@ -103,10 +106,11 @@ def scored(
     rng: np.random.Generator,
     count: int,
 ) -> Output:
-    """The use-and-then-forget output of any combiner with given weights, over `count` slots."""
+    """Return the use-and-then-forget output for given weights, over `count` drawn slots."""
     active = sample.active
     if not sample.combiner.central and active.quality is None:
-        # The APs are independent, so each one's means can be taken apart, which scatters less.
+        # The APs fade independently, so their means can be estimated separately, with less
+        # variance.
         sums = local_sums(sample, links, xi, rng, count)[0]
         return sums.moments(active, links).output(weights)
     return combined(sample, weights, xi, rng, count)
@@ -115,7 +119,10 @@ def scored(
 def combined(
     sample: Sample, weights: Any, xi: Floats, rng: np.random.Generator, count: int
 ) -> Output:
-    """The same from the CPU's combined signal itself. This is the definition."""
+    """Return the same output as `scored`, computed directly from the CPU's combined signal.
+
+    This is the reference implementation.
+    """
     active = sample.active
     power = full_snr(active.radio) * xi
     amplitudes = []

@@ -13,9 +13,9 @@ from netsim.link.drawn.sample import Signals
 
 
 def beam_vectors(gamma: Floats, estimates: Complexes, eta: Floats, every_slot: bool) -> Complexes:
-    """What each AP sends for each sensor, over √ρd, Ka × L × N.
+    """Return the vector that each AP transmits for each sensor, divided by √ρd, Ka × L × N.
 
-    That is √η·ĝ*. For a budget that holds in `every_slot`, ĝ is first scaled to its mean norm.
+    The vector is √η·ĝ*. If the budget holds in `every_slot`, ĝ is first scaled to the norm √(Nγ).
     """
     power = eta.T
     if every_slot:
@@ -26,13 +26,13 @@ def beam_vectors(gamma: Floats, estimates: Complexes, eta: Floats, every_slot: b
 def with_drawn_phases(
     beams: WithPhaseError, vectors: Complexes, rng: np.random.Generator
 ) -> tuple[Beams, Complexes]:
-    """The beams without their mean phase error, and the `vectors` with one slot's errors."""
+    """Draw one slot's phase errors, and return the plain beams and the rotated `vectors`."""
     phases = rng.normal(0, beams.deviation_rad, vectors.shape[1])
     return beams.beams, vectors * np.exp(1j * phases)[:, None]
 
 
 def energies_j(radio: Radio, beams: Beams, vectors: Complexes, channels: Complexes) -> Floats:
-    """The RF energy that beam k brings to the sensor with `channels[j]`, at [k, j]."""
+    """Return the RF energy in joules that beam k brings to sensor j, indexed [k, j]."""
     aps = range(vectors.shape[1])
     arrivals = Arrivals(
         in_phase=lambda: squared(flat(vectors) @ flat(channels).T),
@@ -42,10 +42,10 @@ def energies_j(radio: Radio, beams: Beams, vectors: Complexes, channels: Complex
 
 
 class Energies(NamedTuple):
-    """The mean RF joules that a slot's beams bring each active sensor, and the estimates' γ."""
+    """The mean RF energies at each active sensor in joules, and the measured γ of each link."""
 
     beam_j: Floats  # the paper's bound, from the mean of its own beam
-    decodable_j: Floats  # the part of that which carries data
+    decodable_j: Floats  # the part of `beam_j` that carries data
     received_j: Floats
     gamma: Floats
 
@@ -58,7 +58,7 @@ def beam_sums(
     every_slot: bool,
     slots: Iterable[Signals],
 ) -> list[Any]:
-    """Summed over the slots: each link's own amplitude, the energy received, and ‖ĝ‖²."""
+    """Return the sums over `slots` of each link's own amplitude, the received energy and ‖ĝ‖²."""
     own = np.zeros(eta.shape, complex)
     received_j = np.zeros(eta.shape[1])
     sizes = np.zeros(eta.shape)
@@ -71,7 +71,7 @@ def beam_sums(
 
 
 def mean_energies(radio: Radio, beams: Beams, sums: list[Any], slots: int) -> Energies:
-    """The means, from the `beam_sums` of so many slots."""
+    """Return the mean energies, given the `beam_sums` over this number of `slots`."""
     own, received_j, sizes = (total / slots for total in sums)
     arrivals = Arrivals(lambda: squared(own.sum(axis=0)), lambda: squared(own).sum(axis=0))
     scale_j = radio.payload_s * radio.downlink_power_w

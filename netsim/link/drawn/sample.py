@@ -1,4 +1,4 @@
-"""Drawn slots of one active set, and what a combiner makes of each: the driver of all draws."""
+"""Drawn slots of one active set, and the output of a combiner in each of them."""
 
 from collections.abc import Iterator
 from functools import cached_property
@@ -26,7 +26,7 @@ class Signals(NamedTuple):
 
 
 class Sample:
-    """The slots that the `statistics` of an active set describe, as a `combiner` meets them."""
+    """A source of drawn slots that follow the `statistics`, as seen by a `combiner`."""
 
     def __init__(self, statistics: Statistics, combiner: Combiner) -> None:
         self.statistics = statistics
@@ -37,12 +37,13 @@ class Sample:
         self._memory: dict[Any, Any] = {}
 
     def signals(self, rng: np.random.Generator, count: int) -> Iterator[Signals]:
+        """Yield the true channels and the estimates of `count` drawn slots."""
         draws = self._draws(rng)
         for _ in range(count):
             yield draw(self.statistics, draws)
 
     def estimated(self, rng: np.random.Generator, count: int) -> Iterator[EstimatedSlot]:
-        """Slots whose true channels are not wanted."""
+        """Yield what the receiver knows in `count` drawn slots, without their true channels."""
         draws = self._draws(rng)
         statistics = self.statistics
         has_shortcut = keeps_its_estimates(statistics, "draw_estimates")
@@ -53,7 +54,7 @@ class Sample:
                 yield self.known(Statistics.draw_estimates(statistics, draws))
 
     def known(self, estimates: Complexes) -> EstimatedSlot:
-        """What the receiver knows in a slot with these estimates."""
+        """Return what the receiver knows in a slot with these estimates."""
         active = self.active
         if isinstance(self._as_taken, Rescaled):
             estimates = estimates * self._as_taken.factor.T[:, :, None]
@@ -62,7 +63,7 @@ class Sample:
         noise = noise_of(active.quality)
         mean_power = antenna_gains(active)
         error = self._error
-        if noise.instant.any():  # then each antenna's noise is its own
+        if noise.instant.any():  # the distortion then differs between antennas
             believed = squared(estimates) + diagonals(error).swapaxes(0, 1)
             added = noise.added(believed, mean_power)
             error = error * np.eye(active.radio.antennas) if error.shape[-1] == 1 else error
@@ -72,14 +73,14 @@ class Sample:
         return EstimatedSlot(active, estimates.swapaxes(0, 1), error, noise.floor)
 
     def vectors(self, signals: Signals, power: Floats, weights: Any = None) -> Complexes:
-        """The whole receiver's, Ka × L × N: the combiner's, times the CPU's `weights`."""
+        """Return the combiner's vectors multiplied by the CPU's `weights`, Ka × L × N."""
         v = vectors(self.combiner, self.known(signals.estimates), power)
         if weights is not None:
             v *= weights.T.conj()[:, :, None]
         return v
 
     def central_sinr(self, slot: EstimatedSlot, power: Floats) -> Floats:
-        """That of a CPU which knows the slot's estimates."""
+        """Return the SINRs of a CPU that knows the slot's estimates, with transmit distortion."""
         sinr = np.asarray(self.combiner.sinr(slot, power))
         if sinr.shape != power.shape or not ((sinr >= 0) & (sinr < np.inf)).all():
             raise ValueError("link.combiner must give one finite SINR for each active sensor")
@@ -89,7 +90,7 @@ class Sample:
         return useful * sinr / (1 + (1 - useful) * sinr)
 
     def central_output(self, slot: EstimatedSlot, power: Floats) -> Output:
-        """The parts of that SINR, if it is the one that the combiner's vectors give."""
+        """Return the signal, interference and noise that a central combiner's vectors give."""
         v = vectors(self.combiner, slot, power)
         heard = amplitudes_heard(slot, v)
         sizes = norms(v)
@@ -114,7 +115,7 @@ def draw(statistics: Statistics, draws: Draws) -> Signals:
 
 
 def true_output(active: ActiveSet, v: Complexes, channels: Complexes) -> Output:
-    """What the vectors `v` make of one slot's true channels, for a decoder that knows v_kᴴ·g_k."""
+    """Return the output of the vectors `v` on true channels, for a decoder that knows v_kᴴ·g_k."""
     heard = flat(v).conj() @ flat(channels).T
     interference = _of_others(heard)
     sizes = norms(v)
@@ -125,7 +126,7 @@ def true_output(active: ActiveSet, v: Complexes, channels: Complexes) -> Output:
 
 
 def distortion_power(active: ActiveSet, channels: Complexes) -> Floats:
-    """The noise that each sensor causes at each antenna, for each unit of its power: Ka × L × N."""
+    """Return the distortion that each sensor causes per unit of its power, Ka × L × N."""
     assert active.quality is not None
     return noise_of(active.quality).added(squared(channels), antenna_gains(active))
 

@@ -1,4 +1,4 @@
-"""The moments of a combiner at the APs, as sums over drawn slots."""
+"""The moments of a local combiner, accumulated as sums over drawn slots."""
 
 from typing import NamedTuple
 
@@ -11,18 +11,18 @@ from netsim.link.distortion import noise_of
 from netsim.link.drawn.sample import Sample, distortion_power
 from netsim.link.moments.listed import ListedMoments, ServedLinks
 
-# The standard errors by which a sample's mean must differ from 0 before weights are fitted to it.
-# Between orthogonal pilots nearly every combiner's is truly 0, so that takes more.
+# Weights are fitted to a sample mean only if it differs from 0 by this many standard errors. The
+# threshold is higher between orthogonal pilots, where the true mean is 0 for nearly every combiner.
 _LIKELY = 1.5
 _CERTAIN = 5.0
 
 
 class Sums(NamedTuple):
-    """Over some slots, for each served link (l, k)."""
+    """Sums over a number of drawn slots, for each served link (l, k)."""
 
     slots: int
     heard: Complexes  # v_lkᴴ·g_lj at [link, j]
-    power: Floats  # its square, with the distortion that j causes
+    power: Floats  # |v_lkᴴ·g_lj|², plus the distortion that sensor j causes
     noise: Floats  # ‖v_lk‖², times the AP's noise
 
     def plus(self, other: "Sums", sign: int = 1) -> "Sums":
@@ -34,11 +34,14 @@ class Sums(NamedTuple):
         )
 
     def moments(self, active: ActiveSet, links: ServedLinks) -> ListedMoments:
-        """To score weights on. The powers that any of them let through are unbiased."""
+        """Return the moments for evaluating weights, which give unbiased output powers."""
         return self._moments(active, links, self.heard / self.slots, None)
 
     def moments_to_fit(self, active: ActiveSet, links: ServedLinks) -> ListedMoments:
-        """Without the means that may be only chance, which weights would null at a real cost."""
+        """Return the moments for fitting weights, with insignificant means set to 0.
+
+        Weights would otherwise give up real signal in order to null what is only sampling noise.
+        """
         mean = self.heard / self.slots
         index = active.pilot_index
         groups = np.arange(mean.shape[1]) if index is None else index
@@ -62,7 +65,7 @@ class Sums(NamedTuple):
 def drawn_sums(
     sample: Sample, links: ServedLinks, power: Floats, rng: np.random.Generator, count: int
 ) -> Sums:
-    """For any combiner, slot by slot. This is the definition."""
+    """Return any local combiner's sums, slot by slot. This is the reference implementation."""
     active = sample.active
     members = links.members, np.arange(len(active.gains))[:, None]
     shape = (*links.members.shape, len(power))

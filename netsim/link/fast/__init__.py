@@ -1,5 +1,5 @@
-"""Quicker ways to the numbers that the rest of the link defines.
+"""Fast paths, which compute the same numbers as the link's reference implementation.
 
-Each holds for a special case only, and is tested against the definition. `choosing.py` says which
-applies. New physics goes into the definition first, and the fast paths step aside for it.
+Each one covers a special case and is tested against the reference. `choosing.py` selects them. Add
+new physics to the reference first, and make the fast paths decline the cases that use it.
 """

@@ -1,4 +1,4 @@
-"""Which fast path applies. Each function returns None where none does."""
+"""The selection of a fast path. Each function returns None if no fast path applies."""
 
 import numpy as np
 
@@ -17,12 +17,12 @@ from netsim.link.models.general import ReusedPilots
 from netsim.link.moments.listed import ServedLinks
 from netsim.link.statistics import Statistics, keeps_its_estimates
 
-# up to which Ka × Ka matrices are quicker than τ × τ ones; both are exact
+# Up to this ratio Ka/τ, Ka × Ka matrices are faster than τ × τ ones. Both are exact.
 _SENSORS_PER_SYMBOL = 1.5
 
 
 def fast_statistics(active: ActiveSet, estimator: Estimator) -> Statistics | None:
-    """In place of `models.general`, where there is no distortion."""
+    """Return the statistics of `models.general` by a fast path, which needs ideal hardware."""
     if active.quality is not None:
         return None
     if active.scatter is not None:
@@ -44,7 +44,7 @@ def fast_sums(
     count: int,
     folds: int,
 ) -> list[Sums] | None:
-    """In place of `drawn.sums`, for local MMSE with orthogonal pilots and no distortion."""
+    """Return the sums of `drawn.sums` for local MMSE with orthogonal pilots and no distortion."""
     statistics = sample.statistics
     if not isinstance(statistics, OrthogonalStatistics | ReusedPilots):
         return None

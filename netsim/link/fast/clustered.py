@@ -1,4 +1,4 @@
-"""The moments of reused pilots where few APs serve each sensor, at the cost of the served links."""
+"""Moments for reused pilots and small clusters, at a cost proportional to the served links."""
 
 import numpy as np
 
@@ -7,18 +7,19 @@ from netsim._support.kernels import kernel
 from netsim.link.active import ActiveSet, full_snr
 from netsim.link.moments.factored import ReusedPilotMoments
 
-# of the links, from which products over all of them are quicker; both ways are exact
+# Dense products are faster if at least this fraction of the links is served. Both are exact.
 _DENSE_SHARE = 0.12
-_LEAST_LINKS = 50_000  # under which they are quicker anyway
+_LEAST_LINKS = 50_000  # with fewer links than this, dense products are always faster
 
 
 def is_sparse(active: ActiveSet) -> bool:
+    """Return whether few enough links are served for sparse products to be faster."""
     serving = active.serving
     return serving is not None and serving.size >= _LEAST_LINKS and serving.mean() < _DENSE_SHARE
 
 
 class ClusteredMoments(ReusedPilotMoments):
-    """The same numbers as `ReusedPilotMoments`."""
+    """A faster `ReusedPilotMoments` for sparse clusters, with the same results."""
 
     _by_cluster = True
 
@@ -30,7 +31,7 @@ class ClusteredMoments(ReusedPilotMoments):
         return self._by_pilot(power.T * np.abs(self._left) ** 2, self._right**2)
 
     def _by_pilot(self, left: np.ndarray, right: Floats) -> Floats:
-        """|left @ right.T| between the sensors that share a pilot."""
+        """Return |left @ right.T| between sensors that share a pilot, and 0 elsewhere."""
         products = np.zeros((len(left), len(left)))
         for pilot in np.unique(self._index):
             senders = np.flatnonzero(self._index == pilot)
@@ -60,7 +61,7 @@ class ClusteredMoments(ReusedPilotMoments):
 
 @kernel("f2 b2 i1 i1")
 def _of_neighbours(heard: Floats, among: Bools, sensors: Ints, aps: Ints) -> Floats:
-    """For each link, the sum of its AP's row of `heard` over the other sensors that count."""
+    """Sum, for each link, its AP's row of `heard` over the other sensors that `among` marks."""
     sums = np.empty(len(aps))
     counted = np.empty(len(among))
     for link in range(len(aps)):

@@ -1,7 +1,8 @@
 """LMMSE estimates of correlated or Rician channels with orthogonal pilots and no distortion.
 
-The numbers are those of `ReusedPilots`. Its time goes into passes over arrays of Ka × L matrices,
-so here there are few of them: one inverse for each pilot, and means only where a pilot is shared.
+The results equal those of `ReusedPilots`, which spends its time on passes over arrays of Ka × L
+matrices. This version makes fewer passes: it computes one inverse per pilot, and computes means
+only between sensors that share a pilot.
 """
 
 from functools import cached_property
@@ -25,10 +26,10 @@ class CorrelatedLmmse(ReusedPilots):
         self._distortion = None
         gains = np.ascontiguousarray(active.gains.T, float)
         scatter = np.ascontiguousarray(active.scatter.swapaxes(0, 1), complex)
-        self._los = np.zeros(scatter.shape[:-1], complex)  # m itself, Ka × L × N
+        self._los = np.zeros(scatter.shape[:-1], complex)  # the line of sight m, Ka × L × N
         if active.los is not None:
             self._los += np.sqrt(gains)[:, :, None] * active.los.swapaxes(0, 1)
-        self._pilot = np.unique(self._index, return_inverse=True)[1]  # among those in use
+        self._pilot = np.unique(self._index, return_inverse=True)[1]  # renumbered without gaps
         self._r, heard = _covariances(
             scatter, self._los, gains, self._pilot, 1 / active.radio.pilot_gain
         )
@@ -82,7 +83,7 @@ class CorrelatedLmmse(ReusedPilots):
 def _covariances(
     scatter: Complexes, los: Complexes, gains: Floats, pilot: Ints, noise: float
 ) -> tuple[Complexes, Complexes]:
-    """R = β·S + m·mᴴ of each link, and E[y·yᴴ] of each pilot at each AP."""
+    """Return R = β·S + m·mᴴ for each link, and E[y·yᴴ] for each pilot at each AP."""
     count, aps, size = los.shape
     r = np.empty_like(scatter)
     heard = np.zeros((pilot.max() + 1, aps, size, size), np.complex128)
@@ -108,7 +109,7 @@ def _covariances(
 def _on_shared_pilots(
     w: Complexes, r: Complexes, los: Complexes, pilot: Ints, sensors: Ints, aps: Ints
 ) -> tuple[Complexes, Floats]:
-    """tr(W_kᴴ·R_j) and |m_jᴴ·W_k·m_j|² at [link, j]. Both are 0 unless j sends k's pilot."""
+    """Return tr(W_kᴴ·R_j) and |m_jᴴ·W_k·m_j|² indexed [link, j], or 0 if j has another pilot."""
     count, _, size = los.shape
     mean = np.zeros((len(aps), count), np.complex128)
     fixed = np.zeros((len(aps), count))

@@ -1,8 +1,9 @@
-"""The sums of `drawn.sums` for local MMSE with orthogonal pilots: an AP at a time, in all slots.
+"""The sums of `drawn.sums` for local MMSE with orthogonal pilots, computed one AP at a time.
 
-An AP's moments depend on its own channels alone. So all APs can draw from one pool of random
-numbers, each a sensor further along than the last. Every AP's slots then have exactly the right
-distribution, and a sensor's links still have independent numbers.
+An AP's moments depend only on its own channels. All APs can therefore share one pool of random
+numbers, with each AP starting one sensor further into the pool than the previous AP. Every AP's
+slots then have exactly the right distribution, and the links of one sensor still get independent
+numbers.
 """
 
 import math
@@ -18,7 +19,8 @@ from netsim.link.drawn.sums import Sums
 from netsim.link.moments.listed import ServedLinks
 from netsim.link.statistics import Statistics
 
-_BLOCK_ENTRIES = 150_000  # of an AP's largest array: more leaves the cache, and less takes calls
+# The entries in an AP's largest array: more overflow the CPU cache, and fewer need more calls.
+_BLOCK_ENTRIES = 150_000
 
 
 def local_mmse_sums(
@@ -31,7 +33,10 @@ def local_mmse_sums(
     count: int,
     folds: int,
 ) -> list[Sums]:
-    """Over `count` slots, dealt out in turn to so many `folds`. The estimates are `filters`·y."""
+    """Return the sums over `count` slots, which are dealt in turn to this number of `folds`.
+
+    The channel estimates are `filters`·y.
+    """
     active = statistics.active
     assert active.pilot_index is not None
     aps, sensors = active.gains.shape
@@ -73,7 +78,7 @@ def local_mmse_sums(
 
 
 def _shaping(statistics: Statistics) -> np.ndarray:
-    """The matrices that make each link's channel of white numbers and a phase, at [k, l]."""
+    """Return the matrices, indexed [k, l], that turn white noise and a phase into a channel."""
     active = statistics.active
     size = np.sqrt(active.gains.T)[:, :, None, None]
     if active.scatter is None:
@@ -89,13 +94,13 @@ def _white(rng: np.random.Generator, rows: int, slots: int, size: int) -> Comple
 
 
 def _times(vectors: Complexes, matrices: np.ndarray) -> Complexes:
-    """Each sensor's matrix applied to its vector in every slot. A 1 × 1 matrix is a number."""
+    """Apply each sensor's matrix to its vector in every slot. A 1 × 1 matrix acts as a scalar."""
     return vectors * matrices if matrices.shape[-1] == 1 else vectors @ matrices.mT
 
 
 @kernel("c3 c3 i1 i1")
 def _despread(channels: Complexes, noise: Complexes, index: Ints, wanted: Ints) -> Complexes:
-    """The y of each `wanted` pilot: its noise, and the channels of the sensors that send it."""
+    """Return y for each `wanted` pilot: its noise plus the channels of the sensors that send it."""
     size = channels[0].size
     rows = channels.reshape(len(channels), size)
     seen = np.empty((len(wanted), size), np.complex128)
@@ -119,6 +124,7 @@ def _add_up(
     powers: Floats,
     sizes: Floats,
 ) -> None:
+    """Add each slot's amplitudes, their powers and ‖v‖² to the sums of that slot's fold."""
     for slot in range(len(amplitudes)):
         fold = slot % len(heard)
         for i in range(len(links)):

@@ -1,4 +1,4 @@
-"""The vectors of `combining.nulling`, for all sensors at once."""
+"""The vectors of `combining.nulling`, computed for all sensors at once."""
 
 import numpy as np
 
@@ -8,16 +8,16 @@ from netsim.link.combining.base import EstimatedSlot, unexplained
 from netsim.link.combining.nulling import nulling
 from netsim.link.moments.listed import ServedLinks
 
-# of the matrices that are held at a time: more is quicker, and takes memory
+# The number of matrix entries held at a time. More is faster, but takes more memory.
 _BLOCK_ENTRIES = 4_000_000
-_MOST_SENSORS = 300  # for whom a matrix each is held at once
-_DENSE_SHARE = 0.5  # of the pairs of sensors, from which it pays to treat all as neighbours
+_MOST_SENSORS = 300  # the most sensors for which one matrix each is held at once
+_DENSE_SHARE = 0.5  # dense products are faster if this fraction of the pairs are neighbours
 
 
 def fast_nulling(
     slot: EstimatedSlot, power: Floats, among: Bools | None, with_error: bool
 ) -> Complexes:
-    """By the quickest way that suits the slot, which may be the definition itself."""
+    """Return the result of `nulling` by the fastest method for this slot, which may be itself."""
     count = len(power)
     served = slot.active.served
     if among is not None and among.all():
@@ -42,7 +42,7 @@ def fast_nulling(
 
 
 def _from_each_ap(slot: EstimatedSlot, whitened: Complexes) -> Floats:
-    """Each sensor's ĜᴴZ⁻¹Ĝ in mixed form, from one product at each AP."""
+    """Return each sensor's ĜᴴZ⁻¹Ĝ in mixed form, from one matrix product per AP."""
     aps, count, _ = slot.estimates.shape
     served = slot.active.served.astype(float)
     left = slot.estimates.astype(complex, order="C").view(float)
@@ -56,11 +56,11 @@ def _from_each_ap(slot: EstimatedSlot, whitened: Complexes) -> Floats:
 
 
 def _link_by_link(slot: EstimatedSlot, powers: Floats) -> Complexes:
-    """Where sensor k counts the powers in row k, so that each of its links has a Z of its own."""
+    """Return the vectors when sensor k counts row k of `powers`, so each link has its own Z."""
     links = ServedLinks(slot.active)
     count = len(powers)
     unknown = links.listed(unexplained(slot.error, slot.noise, powers[links.members]))
-    inverse = hermitian_inverse(unknown) * (1 + 1j)  # turned, as in hermitian_product
+    inverse = hermitian_inverse(unknown) * (1 + 1j)  # as in hermitian_product
     estimates = slot.estimates.astype(complex, order="C")
     starts = links.sensors.searchsorted(np.arange(count + 1))
     grams = np.zeros((count, count * count))
@@ -81,7 +81,7 @@ def _whitened(inverse: Complexes, vectors: Complexes) -> Complexes:
 
 
 def _mixes(grams: Floats, powers: Floats) -> Complexes:
-    """Row k is (I + P·H_k)⁻¹·e_k, for the H_k in mixed form in row k of `grams`."""
+    """Return (I + P·H_k)⁻¹·e_k in row k, where row k of `grams` is H_k in mixed form."""
     count = len(grams)
     powers = np.broadcast_to(powers, (count, count))
     mixes = np.empty((count, count), complex)

@@ -1,4 +1,4 @@
-"""Rayleigh fading with orthogonal pilots, where each estimate is a number times one signal."""
+"""Rayleigh fading with orthogonal pilots, where an estimate is a scaled despread pilot."""
 
 import numpy as np
 
@@ -18,7 +18,10 @@ _ONE = np.ones((1, 1))
 
 
 class OrthogonalStatistics(OfEstimator):
-    """ĝ_k = w_k·y, where y is the sum of the channels on k's pilot, plus noise of variance 1/Ep."""
+    """The statistics of the estimates ĝ_k = w_k·y, with a scalar w_k for each link.
+
+    Here y is the sum of the channels of all sensors on k's pilot, plus noise of variance 1/Ep.
+    """
 
     def __init__(self, active: ActiveSet, estimator: Estimator) -> None:
         assert active.pilot_index is not None
@@ -44,7 +47,7 @@ class OrthogonalStatistics(OfEstimator):
 
     @property
     def filters(self) -> Complexes:
-        """w, Ka × L × 1 × 1."""
+        """The estimator's coefficients w, Ka × L × 1 × 1."""
         return frozen(self._w[..., None, None])
 
     def covariances(self, first: Ints, second: Ints) -> np.ndarray:

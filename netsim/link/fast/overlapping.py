@@ -4,7 +4,7 @@ With D = diag(β_l), the estimates at one antenna of AP l have the covariance
 
     C_l = Ep·D·Ψᴴ·Z_l⁻¹·Ψ·D,    Z_l = I + Ep·Ψ·D·Ψᴴ.
 
-It is found among the sensors or among the pilot symbols, whichever is less work.
+`AmongSensors` computes it with Ka × Ka matrices, and `AmongSymbols` with τ × τ matrices.
 """
 
 import math
@@ -32,16 +32,16 @@ class _Overlapping(Statistics):
         return _Moments(self.active, self.gamma, self._summed, self._rows)
 
     def _summed(self, weights: np.ndarray | None) -> Complexes:
-        """Σ_l a_lk·C_lkj at [k, j]."""
+        """Return Σ_l a_lk·C_lkj for the weights a, indexed [k, j]."""
         raise NotImplementedError
 
     def _rows(self, rows: slice) -> Complexes:
-        """C_lkj at [k, j, l], for some k."""
+        """Return C_lkj indexed [k, j, l], for a slice of the sensors k."""
         raise NotImplementedError
 
 
 class _Moments(FactoredMoments):
-    """μ_lkj / N = conj(C_lkj). The weights are conjugated in its place, which is less work."""
+    """The moments μ_lkj / N = conj(C_lkj). To save work, the weights are conjugated instead."""
 
     _contaminated = True
 
@@ -68,7 +68,7 @@ class _Moments(FactoredMoments):
 
 
 class AmongSensors(_Overlapping):
-    """C = √D·(I − (I + Ep·√D·ΨᴴΨ·√D)⁻¹)·√D, in which ΨᴴΨ is the same at every AP."""
+    """The statistics from C = √D·(I − (I + Ep·√D·ΨᴴΨ·√D)⁻¹)·√D, where all APs share ΨᴴΨ."""
 
     def __init__(self, active: ActiveSet) -> None:
         assert active.pilots is not None
@@ -111,7 +111,7 @@ class AmongSensors(_Overlapping):
 
 
 class AmongSymbols(_Overlapping):
-    """With Z = L·Lᴴ and F = √Ep·L⁻¹·Ψ·D, C = FᴴF."""
+    """The statistics from C = FᴴF, where F = √Ep·L⁻¹·Ψ·D and L is the Cholesky factor of Z."""
 
     def __init__(self, active: ActiveSet) -> None:
         assert active.pilots is not None
@@ -151,7 +151,7 @@ class AmongSymbols(_Overlapping):
 
 
 def _inverse_cholesky(pilots: Complexes, snr: Floats) -> Complexes:
-    """L_l⁻¹ for each row of `snr`."""
+    """Return the inverse Cholesky factor of Z_l for each AP, given its row of pilot SNRs."""
     from scipy.linalg.lapack import zpotrf, ztrtri
 
     rank, count = pilots.shape

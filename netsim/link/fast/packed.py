@@ -1,8 +1,8 @@
-"""Kernels on every AP's Hermitian Ka × Ka matrix at once.
+"""Kernels that work on the Hermitian Ka × Ka matrices of all APs at once.
 
-The matrices are packed as [real or imaginary, k(k + 1)/2 + j, AP] for j ≤ k. With the AP as the
-innermost index, each step of a small factorisation is one long vector operation. APs with no gain
-fill up the last cache line.
+The lower triangles (j ≤ k) are packed as [real or imaginary, k(k + 1)/2 + j, AP]. With the AP as
+the innermost index, each step of a small factorisation is one long vector operation. The AP axis is
+padded to a whole number of cache lines with APs of zero gain.
 """
 
 import math
@@ -16,7 +16,7 @@ _LINE = 8  # numbers in a cache line
 
 
 def covariances(gram: Complexes, beta: Floats) -> tuple[Floats, Floats]:
-    """The packed C = √D·T·√D and its diagonal γ, for D = diag(beta[:, AP]).
+    """Return the packed C = √D·T·√D and its diagonal γ, for D = diag(beta[:, AP]).
 
     T is I − (I + B)⁻¹, with B = √D·gram·√D. Gauss-Jordan sweeps leave −(I + B)⁻¹ in place of I + B.
     Starting from B alone, and putting B_pp / (1 + B_pp) at each pivot, they leave T itself. So a
@@ -33,7 +33,7 @@ def covariances(gram: Complexes, beta: Floats) -> tuple[Floats, Floats]:
 
 
 def _aligned(*shape: int) -> Floats:
-    """An empty array that starts on a cache line. Rows that straddle two take a quarter longer."""
+    """Return an empty array aligned to a cache line, since unaligned rows take 25% longer."""
     size = math.prod(shape)
     spare = np.empty(size + _LINE)
     start = -spare.ctypes.data // spare.itemsize % _LINE
@@ -42,7 +42,7 @@ def _aligned(*shape: int) -> Floats:
 
 @kernel("c2 f2 F3 F4")
 def _sweep(gram: Complexes, root: Floats, packed: Floats, columns: Floats) -> Floats:
-    """Fill `packed` with C, and return γ. `columns` is room for two pivots' columns, x and y."""
+    """Fill `packed` with C, and return γ. `columns` is workspace for two pivot columns, x and y."""
     count, aps = root.shape
     re = packed[0]
     im = packed[1]
@@ -54,7 +54,7 @@ def _sweep(gram: Complexes, root: Floats, packed: Floats, columns: Floats) -> Fl
             for ap in range(aps):
                 re[at, ap] = x * root[k, ap] * root[j, ap]
                 im[at, ap] = y * root[k, ap] * root[j, ap]
-    # Each pivot's column waits, so that one pass over the matrix subtracts those of two pivots.
+    # Pivots are applied in pairs, so that one pass over the matrix subtracts both columns.
     scale = np.empty(aps)
     x_re = columns[0, 0]
     x_im = columns[0, 1]
@@ -64,7 +64,7 @@ def _sweep(gram: Complexes, root: Floats, packed: Floats, columns: Floats) -> Fl
         own_re = columns[p % 2, 0]
         own_im = columns[p % 2, 1]
         pivot = p * (p + 3) // 2
-        for k in range(count if p % 2 else 0):  # this column needs the first one's share now
+        for k in range(count if p % 2 else 0):  # apply the pair's first pivot to this column
             i = max(k, p)
             j = min(k, p)
             for ap in range(aps):
@@ -123,7 +123,7 @@ def _sweep(gram: Complexes, root: Floats, packed: Floats, columns: Floats) -> Fl
 
 @kernel("f3 i i")
 def unpacked(packed: Floats, count: int, aps: int) -> Complexes:
-    """The whole matrices, at [k, j, AP]."""
+    """Return the full matrices, indexed [k, j, AP]."""
     whole = np.empty((count, count, aps), np.complex128)
     for k in range(count):
         for j in range(count):
@@ -136,7 +136,10 @@ def unpacked(packed: Floats, count: int, aps: int) -> Complexes:
 
 @kernel("f3 f2 c3 c3")
 def estimates(packed: Floats, beta: Floats, channels: Complexes, noise: Complexes) -> Complexes:
-    """D·n + C·(D⁻¹·g − n) for the channels g and despread noise n, all at [k, AP, antenna]."""
+    """Return ĝ = D·n + C·(D⁻¹·g − n) for the channels g and the despread noise n.
+
+    The channels, the noise and the result are indexed [k, AP, antenna].
+    """
     count, aps, antennas = channels.shape
     z = np.empty((count, antennas, 2, aps))
     total = np.empty((antennas, 2, aps))
@@ -149,7 +152,7 @@ def estimates(packed: Floats, beta: Floats, channels: Complexes, noise: Complexe
     estimated = np.empty_like(channels)
     for k in range(count):
         total[:] = 0.0
-        # two columns in one pass halve the stores, which are what limits it
+        # Taking two columns per pass halves the stores, which limit the speed.
         for j in range(0, count, 2):
             i = min(j + 1, count - 1)
             second = 1.0 if j + 1 < count else 0.0

@@ -1,4 +1,4 @@
-"""The link models: how the statistics of channel estimation are found."""
+"""The link models, which compute the statistics of the channel estimates."""
 
 from typing import ClassVar
 
@@ -11,7 +11,9 @@ from netsim.parameters.parts import Part
 
 
 class Model(Part):
-    """The base of link models. A function with the signature of `__call__` is one too.
+    """The base class of link models, which compute the `Statistics` of the channel estimates.
+
+    A plain function with the signature of `__call__` also works as `link.model`.
 
     Example:
         >>> def perfect_estimates(active, estimator):
@@ -23,19 +25,20 @@ class Model(Part):
     """
 
     general: ClassVar[bool] = True
-    """Whether it follows the scenario's channel, pilots and estimator, or assumes the paper's."""
+    """True if it uses the scenario's channel, pilots and estimator, and not the paper's."""
     draws_slots: ClassVar[bool] = False
     """Whether each slot's channels and noise are drawn, through `Statistics.estimates`."""
 
     def __call__(self, active: ActiveSet, estimator: Estimator) -> Statistics:
-        """What the APs' `estimator` gives when the `active` sensors send their pilots."""
+        """Return the statistics that `estimator` gives when the `active` sensors send pilots."""
         return self._delegate(active, estimator)
 
 
 class Asymptotic(Model):
-    """The paper's Theorems 1 and 2, for many random pilot symbols.
+    """The paper's Theorems 1 and 2, which are limits for many random pilot symbols.
 
-    It overstates the rate of large active sets.
+    Theorem 2 omits part of the interference, so this model overstates the rate of large active
+    sets.
 
     Example:
         >>> active = ActiveSet(netsim.Radio(), np.arange(2), np.array([[1e-10, 1e-8]]))
@@ -50,7 +53,9 @@ class Asymptotic(Model):
 
 
 class Refined(Asymptotic):
-    """The same limits, with the interference that Theorem 2 drops, as its mean over the pilots.
+    """The limits of `Asymptotic`, with the interference that Theorem 2 omits added back.
+
+    That interference is taken as its mean over random pilots.
 
     Example:
         >>> crowd = ActiveSet(netsim.Radio(), np.arange(200), np.full((4, 200), 1e-8))
@@ -65,7 +70,7 @@ class Refined(Asymptotic):
 
 
 class Exact(Model):
-    """The exact statistics for the pilots sent, on any channel and with any linear estimator.
+    """The exact statistics for the pilots that are sent, for any channel and linear estimator.
 
     Example:
         >>> pair = ActiveSet(
@@ -76,14 +81,16 @@ class Exact(Model):
     """
 
     def __call__(self, active: ActiveSet, estimator: Estimator) -> Statistics:
-        # Imported here, since the fast paths build on the definitions in this package.
+        # This import is local because the fast paths themselves import from this package.
         from netsim.link.fast.choosing import fast_statistics
 
         return fast_statistics(active, estimator) or general(active, estimator)
 
 
 class Fading(Exact):
-    """Each slot draws its channels and noise, and the APs beam and combine with what they estimate.
+    """A Monte Carlo model, in which each slot draws its own channels and noise.
+
+    The APs estimate the drawn channels, and then beam and combine with those estimates.
 
     Example:
         >>> scenario = netsim.load_scenario("site_files").with_values({"link.model": Fading()})

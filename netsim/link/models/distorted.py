@@ -1,9 +1,9 @@
-"""What a distortion adds to the pilots, and to the moments of the matched filter.
+"""The terms that a distortion adds to the pilots and to the moments of the matched filter.
 
-The symbols are those of `general.py` and `link/distortion.py`. Over √Ep, each dimension of the
-pilots holds the share π_j = ‖ψ_j‖²/τ of sensor j's power. Its hardware adds an e_ja of the variance
-ε_j = (1 − κt)·π_j there, and an AP's adds noise of the variance ρ·Σ_j π_j·|g_jn|² at antenna n,
-with ρ = (1 − κr)/κr.
+The symbols are those of `general.py` and `link/distortion.py`, and the pilot signal is divided by
+√Ep. Each dimension a of the pilots carries the fraction π_j = ‖ψ_j‖²/τ of sensor j's power. In that
+dimension, the sensor's hardware adds an error e_ja of variance ε_j = (1 − κt)·π_j. An AP's hardware
+adds noise of variance ρ·Σ_j π_j·|g_jn|² at antenna n, where ρ = (1 − κr)/κr.
 """
 
 import numpy as np
@@ -19,7 +19,7 @@ from netsim.link.moments.listed import ListedMoments, ServedLinks
 
 
 class PilotDistortion:
-    """All that one dimension of the pilots holds besides the pilots themselves."""
+    """The distortion and the noise in one dimension of the received pilots."""
 
     def __init__(self, active: ActiveSet, r: Complexes) -> None:
         assert active.quality is not None
@@ -34,18 +34,18 @@ class PilotDistortion:
         received = np.tensordot(self.share, diagonals(r), axes=1)  # L × n
         noise = self._instant * received + self._thermal
         self.covariance = np.tensordot(self.leak, r, axes=1) + as_diagonal(noise)  # L × n × n
-        self.symbol_power = received + noise  # of one pilot symbol with the pilots in it, L × n
+        self.symbol_power = received + noise  # the total power of a pilot symbol, L × n
 
     def quantised(self, power: Floats) -> Floats:
-        """The variance that the fronthaul adds to samples of this mean `power`, ... × L × n."""
+        """Return the variance that quantisation adds to samples of mean `power`, ... × L × n."""
         return self._coarseness * power
 
     def noise_variance(self, channels: Complexes) -> Floats:
-        """That of the APs' own noise in a slot with these `channels`, L × N."""
+        """Return the variance of the APs' own noise in a slot with these `channels`, L × N."""
         return self._instant * np.tensordot(self.share, squared(channels), axes=1) + self._thermal
 
     def leaked(self, channels: Complexes, draws: Draws, dimensions: int) -> Complexes:
-        """Σ_j e_ja·g_j in one slot, at [a, l, n]."""
+        """Draw the sensors' distortion Σ_j e_ja·g_j for one slot, indexed [a, l, n]."""
         errors = draws.pilot_errors(dimensions, len(channels)) * np.sqrt(self.leak)
         return np.tensordot(errors, channels, axes=1)
 
@@ -58,7 +58,11 @@ def distorted_moments(
     filters: tuple[Complexes, Complexes],
     undistorted: tuple[ServedLinks, Complexes, Floats, Floats],
 ) -> tuple[Moments, Moments]:
-    """The moments in the uplink, and those of beams, which meet only the distorted estimates."""
+    """Return the moments of the uplink and those of the energy beams.
+
+    The beams are affected only through the distorted estimates, and the uplink also through the
+    distorted data.
+    """
     assert active.quality is not None
     links, mean, variance, sizes = undistorted
     w, sent = filters
@@ -84,7 +88,7 @@ def distorted_moments(
             in_pilots[ap] -= distortion.leak * squared(own).sum(axis=1)
 
     def leaks(k: int) -> Complexes:
-        """λ_lkaj = tr(W_kaᴴ·R_j), over N and times √ε_j, at [l, a, j]."""
+        """Return √ε_j·λ_lkaj / N indexed [l, a, j], where λ_lkaj = tr(W_kaᴴ·R_j)."""
         rows = w[k].swapaxes(1, 2).reshape(aps, -1, size * size).conj()
         columns = r.reshape(count, aps, -1).transpose(1, 2, 0)
         return rows @ columns * (np.sqrt(distortion.leak) / size)
@@ -107,10 +111,11 @@ def _through_receiver(
     leak: Floats,
     through_noise: Floats,
 ) -> tuple[Floats, Floats]:
-    """What one AP's hardware adds because its noise and the estimates both grow with |g_jn|².
+    """Return the terms that arise because an AP's distortion and estimates both grow with |g_jn|².
 
-    Both results are at [i, j], for its sensors i: the addition to s_ij, and to Σ_n E|v_n|²·|g_jn|².
-    Each is a sum of covariances of two linear forms α and β of g_j, which are
+    Both results are indexed [i, j], where i runs over the AP's sensors. The first is added to s_ij,
+    and the second to Σ_n E|v_n|²·|g_jn|². Each is a sum of covariances between two linear forms α
+    and β of g_j, for which
 
         cov(|α|², |β|²) = |E[α·β*]|² − |α(m)|²·|β(m)|².
     """

@@ -1,13 +1,14 @@
-"""The definition: exact statistics on any channel, for any pilots, estimator and distortion.
+"""The reference implementation: exact statistics for any channel, pilots and distortion.
 
-An AP observes y = Σ_j x_j ⊗ g_j + noise, where x_j is what sensor j sends in the pilots' dimensions
-a, and estimates ĝ_k = Σ_a W_ka·y_a = Σ_j A_kj·g_j + noise. That has the covariance Φ_k. With
-R = S + m·mᴴ, the matched filter has
+An AP observes y = Σ_j x_j ⊗ g_j + noise, where x_j is what sensor j sends in the dimensions a of
+the pilots. Its linear estimate ĝ_k = Σ_a W_ka·y_a = Σ_j A_kj·g_j + noise has the covariance Φ_k. A
+channel has the line of sight m, the scatter's covariance S, and the correlation R = S + m·mᴴ. For
+the matched filter v = ĝ, the mean and the variance of v_kᴴ·g_j, and the noise, are
 
     μ_kj = tr(A_kjᴴ·R_j),    s_kj = tr(Φ_k·R_j) − |m_jᴴ·A_kj·m_j|²,    E‖v_k‖² = tr(Φ_k).
 
-`distorted.py` adds what a distortion does to these. Matrices are n × n, with n = 1 under Rayleigh
-fading. In private arrays, the first two axes are the sensor and the AP.
+`distorted.py` adds the effect of a distortion. Matrices are n × n, where n is 1 under Rayleigh
+fading and N otherwise. In private arrays, the first two axes are the sensor and the AP.
 """
 
 import math
@@ -29,6 +30,7 @@ from netsim.link.statistics import OfEstimator, Statistics
 
 
 def general(active: ActiveSet, estimator: Estimator) -> Statistics:
+    """Return the exact statistics of an active set, without any fast path."""
     index = active.pilot_index
     if index is None and active.quality is not None:
         # Orthogonal pilots are despread before they are quantised, also if given as a matrix.
@@ -39,7 +41,7 @@ def general(active: ActiveSet, estimator: Estimator) -> Statistics:
 
 
 def second_moments(active: ActiveSet) -> Complexes:
-    """R = E[g·gᴴ], Ka × L × n × n."""
+    """Return the channels' correlation matrices R = E[g·gᴴ], Ka × L × n × n."""
     gains = active.gains.T[..., None, None]
     if active.scatter is None:
         return np.ascontiguousarray(gains, complex)
@@ -48,6 +50,8 @@ def second_moments(active: ActiveSet) -> Complexes:
 
 
 class General(OfEstimator):
+    """The exact statistics, apart from the steps that depend on the kind of pilots."""
+
     def __init__(self, active: ActiveSet, estimator: Estimator) -> None:
         self.active = active
         self._r = second_moments(active)
@@ -60,15 +64,15 @@ class General(OfEstimator):
         super().__init__(active, gamma, gain)
 
     def _estimate(self, estimator: Estimator) -> tuple[Complexes, Complexes]:
-        """Φ, and E[ĝ·gᴴ]."""
+        """Return the estimates' covariances Φ, and their cross-covariances E[ĝ·gᴴ]."""
         raise NotImplementedError
 
     def _against(self, who: Ints, matrices: Complexes) -> Complexes:
-        """tr(A_kjᴴ·X_j) at [l, i, j], for the sensors k = who[l, i] and a matrix X of each link."""
+        """Return tr(A_kjᴴ·X_j) indexed [l, i, j], for k = who[l, i] and the `matrices` X."""
         raise NotImplementedError
 
     def _filters(self) -> tuple[Complexes, Complexes]:
-        """W_ka at [k, l, :, a, :], and the mean of the x_j that k's estimate sees, at [k, a, j]."""
+        """Return W_ka indexed [k, l, :, a, :], and the mean x_j that k sees, indexed [k, a, j]."""
         raise NotImplementedError
 
     @property
@@ -99,7 +103,7 @@ class General(OfEstimator):
         return uplink, seal(beams)
 
     def _listed(self) -> tuple[ServedLinks, Complexes, Floats, Floats]:
-        """The served links, with their μ / N, s / N and E‖v‖² / N."""
+        """Return the served links, with their μ / N, s / N and E‖v‖² / N."""
         active = self.active
         size = self._r.shape[-1]
         links = ServedLinks(active)
@@ -114,7 +118,10 @@ class General(OfEstimator):
 
 
 class ReusedPilots(General):
-    """Orthogonal pilots. An estimate needs one dimension, its own pilot's, so A_kj = W_k·x_j."""
+    """The statistics for orthogonal pilots, which several sensors may share.
+
+    An estimate needs only the dimension of its own pilot, so A_kj = W_k·x_j.
+    """
 
     def __init__(self, active: ActiveSet, estimator: Estimator, index: Ints) -> None:
         self._index = index
@@ -140,11 +147,11 @@ class ReusedPilots(General):
 
     @property
     def filters(self) -> Complexes:
-        """W, Ka × L × n × n."""
+        """The estimator's matrices W, Ka × L × n × n."""
         return frozen(self._w)
 
     def _on_own_pilot(self) -> Floats:
-        """The amplitude of sensor j on the pilot of k, at [k, j]."""
+        """Return the amplitude of sensor j on the pilot of sensor k, indexed [k, j]."""
         return (self._index[:, None] == self._index) * self._sent
 
     def _against(self, who: Ints, matrices: Complexes) -> Complexes:
@@ -171,7 +178,7 @@ class ReusedPilots(General):
 
 
 class AnyPilots(General):
-    """Pilots that overlap. Each AP observes all the dimensions that they span, at all antennas."""
+    """The statistics for non-orthogonal pilots, where an estimate uses all their dimensions."""
 
     def _estimate(self, estimator: Estimator) -> tuple[Complexes, Complexes]:
         active = self.active
@@ -202,7 +209,7 @@ class AnyPilots(General):
         return phi, shared
 
     def _noise_covariance(self) -> np.ndarray:
-        """Of all but the pilots in one dimension, L × n × n."""
+        """Return the covariance of noise and distortion in one pilot dimension, L × n × n."""
         _, aps, size, _ = self._r.shape
         if self._distortion is None:
             noise = np.eye(size) / self.active.radio.pilot_gain
@@ -241,13 +248,13 @@ class AnyPilots(General):
 
 
 def despread(active: ActiveSet, index: Ints, channels: Complexes, draws: Draws) -> Complexes:
-    """Each sensor's y in one slot with orthogonal pilots and no distortion."""
+    """Draw each sensor's despread pilot y for one slot with orthogonal pilots and no distortion."""
     noise = draws.noise(index.max() + 1)[index] / math.sqrt(active.radio.pilot_gain)
     return sum_by_pilot(channels, index) + noise
 
 
 def _useful_amplitudes(active: ActiveSet) -> Floats:
-    """√κt."""
+    """Return √κt, the undistorted fraction of each sensor's amplitude."""
     if active.quality is None:
         return np.ones(len(active.sensors))
     return np.sqrt(active.quality.transmit)
@@ -258,7 +265,7 @@ def _outer(vectors: Complexes) -> Complexes:
 
 
 def _traces(left: Complexes, right: Complexes) -> Complexes:
-    """tr(left[l, i]ᴴ·right[j, l]) at [l, i, j]."""
+    """Return tr(left[l, i]ᴴ·right[j, l]) indexed [l, i, j]."""
     left = left.reshape(*left.shape[:2], -1)
     right = right.reshape(*right.shape[:2], -1)
     return left.conj() @ right.transpose(1, 2, 0)

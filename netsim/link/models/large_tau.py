@@ -1,4 +1,4 @@
-"""The models that need no pilots: the paper's theorems, and the same with all the interference."""
+"""The `asymptotic` and `refined` statistics, which are limits for many random pilot symbols."""
 
 from typing import Any
 
@@ -14,7 +14,7 @@ from netsim.link.statistics import Statistics
 
 
 class PaperStatistics(Statistics):
-    """Theorem 1's γ, the paper's (24), and Theorem 2's rate, its (28)."""
+    """The paper's γ from Theorem 1, equation (24), and its rate from Theorem 2, equation (28)."""
 
     def __init__(self, active: ActiveSet) -> None:
         radio = active.radio
@@ -24,24 +24,26 @@ class PaperStatistics(Statistics):
         super().__init__(active, gamma.T)
 
     def _matched_filter(self) -> Moments:
-        """Theorem 2: sensor j adds (ϱ + Ep·β·ϑ)_lk·β_lj at each AP, and nothing coherently."""
+        """Return Theorem 2's moments, where sensor j adds only (ϱ + Ep·β·ϑ)_lk·β_lj at AP l."""
         return FactoredMoments(
             self.active, self.gain, self.gamma, self.active.gains, self._spread.T
         )
 
     @property
     def beam_moments(self) -> Moments:
-        """The paper has no formula for all the energy received, so that one is the refinement's."""
+        """The refined moments, since the paper has no formula for the total received energy."""
         return RefinedMoments(self.active, self.gain, self.gamma, self._z, self._z2)
 
 
 class RefinedStatistics(PaperStatistics):
+    """The paper's γ, with the refined moments in the uplink as well as for the beams."""
+
     def _matched_filter(self) -> Moments:
         return self.beam_moments
 
 
 class RefinedMoments(FactoredMoments):
-    """Coherent interference as its mean over random pilots.
+    """Moments that include the coherent interference, as its mean over random pilots.
 
     With c = β / (1 + s·z), that mean is
 

@@ -5,12 +5,13 @@ import numpy as np
 from netsim._support.arrays import Floats
 from netsim._support.kernels import kernel
 
-_SERIES_LIMIT = 0.05  # larger spares more full sums; here the first term left out is under 1e-7
+# The largest e for the power series, whose first omitted term is then under 1e-7.
+_SERIES_LIMIT = 0.05
 
 
 @kernel("f2 f f")
 def limits(beta: Floats, pilot_gain: float, tau: float) -> tuple[Floats, Floats, Floats, Floats]:
-    """γ, Theorem 2's ϱ + Ep·β·ϑ, z and z2, each sensors by APs like `beta`.
+    """Return γ, Theorem 2's ϱ + Ep·β·ϑ, z and z2, each sensors by APs like `beta`.
 
     With s = Ep·β and t_j = s_j z / (1 + s_j z), z solves z + Σ t_j / τ = 1 over the sensors other
     than k. It is solved once per AP with all of them, giving z0. Then z = z0·(1 + e), where e is
@@ -124,7 +125,7 @@ def limits(beta: Floats, pilot_gain: float, tau: float) -> tuple[Floats, Floats,
 
 
 def typical_gamma(rows: Floats, pilot_gain: float, tau: int, active: int) -> Floats:
-    """Theorem 1's γ for every sensor, a row each, among the same `active` − 1 others."""
+    """Return Theorem 1's γ, K × L, for each sensor among the same `active` − 1 other sensors."""
     others = pilot_gain * rows[np.linspace(0, len(rows) - 1, active - 1).astype(int)]
     z = np.zeros(rows.shape[1])
     for _ in range(20):  # Newton's method on z + Σ t / τ = 1

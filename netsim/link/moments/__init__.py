@@ -1,4 +1,4 @@
-"""The statistics of combiners at the APs, from which the CPU's weights and the SINR follow."""
+"""The moments of local combiners, from which the CPU's weights and the SINR follow."""
 
 from netsim.link.moments.base import Moments
 from netsim.link.moments.terms import Output, Terms

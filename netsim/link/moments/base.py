@@ -1,4 +1,4 @@
-"""All that the rate of a receiver with combiners at the APs depends on: the paper's (27)."""
+"""The moments that determine the rate of a local combiner, as in the paper's equation (27)."""
 
 from typing import Any, NamedTuple
 
@@ -10,12 +10,12 @@ from netsim.link.moments.lsfd import solve_weights
 from netsim.link.moments.terms import Terms
 from netsim.link.sealing import Sealable
 
-# of the systems for the weights, solved at a time: more is quicker, and takes memory
+# The number of matrix entries solved for at a time. More is faster, but takes more memory.
 _BLOCK_ENTRIES = 2_000_000
 
 
 class Interferers(NamedTuple):
-    """What reaches several APs in phase, for a block of sensors k."""
+    """The coherent interference, which adds in phase across APs, for a block of sensors k."""
 
     means: np.ndarray  # μ_lkj / N at [k, i, l], where i runs over the j that can matter
     amplitudes: Floats  # √(N·ξ_j) at [k, i]; 0 for a j that does not count
@@ -23,15 +23,16 @@ class Interferers(NamedTuple):
 
 
 class Moments(Sealable):
-    """The means μ_lkj and variances s_lkj of v_lkᴴ·g_lj.
+    """The means μ_lkj and variances s_lkj of v_lkᴴ·g_lj, from which a `Weights` rule works.
 
-    Here v_lk is AP l's combiner for sensor k, and g_lj its channel from sensor j. They are given
-    over N, and through sums, since most receivers need never form all L·Ka² of them.
+    Here v_lk is AP l's combining vector for sensor k, and g_lj is its channel from sensor j. All
+    moments are divided by the number of antennas N. The methods return sums of them, because most
+    receivers never need all L·Ka² values.
 
     Args:
-        active: The slot's sensors.
-        gain: μ_lkk / N, L × Ka.
-        noise: E‖v_lk‖² / N, L × Ka.
+        active: The slot's active sensors.
+        gain: The mean gain of each sensor's own signal, μ_lkk / N, L × Ka.
+        noise: The gain of the noise, E‖v_lk‖² / N, L × Ka.
 
     Example:
         >>> active = ActiveSet(netsim.Radio(), np.arange(1), np.array([[1.0], [4.0]]))
@@ -44,7 +45,7 @@ class Moments(Sealable):
     gain: np.ndarray
     noise: Floats
     leaks = False
-    """Whether the diagonals of `in_phase` and `separate` hold what a distortion adds."""
+    """Whether the diagonals of `in_phase` and `separate` hold a sensor's own distortion."""
     _contaminated = True  # whether any μ_lkj is not 0 for j ≠ k
     _by_cluster = False  # whether a sensor's weights are solved for on its own APs alone
 
@@ -54,33 +55,39 @@ class Moments(Sealable):
         self.noise = noise
 
     def variance(self, xi: Floats, among: Bools | None = None) -> Floats:
-        """The part of interference and noise that is independent between APs, over Nρu, L × Ka.
+        """Return the interference and noise that are independent between APs, L × Ka.
 
-        It is for the Ka powers `xi`. Sensor k counts only the sensors in row k of `among`, if that
-        is given.
+        The result is for the Ka power fractions `xi`, and is divided by N·ρu. If the Ka × Ka mask
+        `among` is given, sensor k counts only the sensors in its row k.
         """
         raise NotImplementedError
 
     def terms(self, weights: np.ndarray | None) -> Terms:
-        """The parts of the SINR under these `weights`, L × Ka, or None for equal ones."""
+        """Return the SINR's terms for the CPU's `weights`, L × Ka, or None for equal weights."""
         raise NotImplementedError
 
     def in_phase(self, weights: np.ndarray | None) -> Floats:
-        """|Σ_l a_lk·μ_lkj / N|² at [k, j], for the `weights` a. The diagonal is not to be used."""
+        """Return |Σ_l a_lk·μ_lkj / N|² for the `weights` a, indexed [k, j].
+
+        The diagonal is meaningful only if `leaks` is true.
+        """
         raise NotImplementedError
 
     def separate(self, power: Floats) -> Floats:
-        """Σ_l `power`_lk·|μ_lkj / N|² at [k, j]. The diagonal is not to be used."""
+        """Return Σ_l `power`_lk·|μ_lkj / N|², indexed [k, j].
+
+        The diagonal is meaningful only if `leaks` is true.
+        """
         raise NotImplementedError
 
     def scattered(self, power: Floats) -> Floats:
-        """Σ_l Σ_k `power`_lk·s_lkj / N for each j."""
+        """Return Σ_l Σ_k `power`_lk·s_lkj / N for each sensor j."""
         raise NotImplementedError
 
     def optimal_weights(self, xi: Floats, among: Bools | None = None) -> np.ndarray:
-        """The weights, L × Ka, that maximise each SINR at the powers `xi`.
+        """Return the weights, L × Ka, that maximise each SINR at the power fractions `xi`.
 
-        With `among`, sensor k counts only the sensors in its row.
+        If the Ka × Ka mask `among` is given, sensor k counts only the sensors in its row k.
         """
         # a_k = conj(M⁻¹·μ_kk), with M = diag(variance) + Σ_j≠k N·ξ_j·μ_kj·μ_kjᴴ. A row is a sensor.
         gain = self.gain.T
@@ -111,12 +118,12 @@ class Moments(Sealable):
         return rows
 
     def _blocks(self, used: Bools) -> list[tuple[Any, Ints | None]]:
-        """Sensors to solve for together, each with its APs; or a slice of them, on all APs."""
+        """Return the blocks to solve together, as (sensors, their APs) or (slice, None for all)."""
         count, aps = used.shape
         if not self._by_cluster:
             step = max(_BLOCK_ENTRIES // (count * aps), 1)
             return [(slice(first, first + step), None) for first in range(0, count, step)]
-        # Clusters of like size go together, and the smaller are filled up with unused APs.
+        # Clusters of similar size share a block, and the smaller ones are padded with unused APs.
         sizes = used.sum(axis=1)
         used_first = np.argsort(~used, axis=1, kind="stable")
         blocks = 1 + count * count * int(sizes.max()) // _BLOCK_ENTRIES
@@ -126,18 +133,18 @@ class Moments(Sealable):
         ]
 
     def _served_variance(self, xi: Floats, among: Bools | None) -> Floats:
-        """`variance`, Ka × L, and 0 on the links that are not served."""
+        """Return `variance` as Ka × L, with 0 on the links that are not served."""
         variance = self.variance(xi, among).T
         return variance if self.active.serving is None else variance * self.active.serving.T
 
     def _interferers(
         self, sensors: Any, aps: Ints | None, xi: Floats, among: Bools | None
     ) -> Interferers:
-        """For one of the `_blocks`."""
+        """Return the coherent interferers for one of the `_blocks`."""
         raise NotImplementedError
 
     def _amplitudes(self, sensors: Any, who: Ints, xi: Floats, among: Bools | None) -> Floats:
-        """√(N·ξ_j) for the j = who[k, i] that are other sensors and count. A j of −1 is nobody."""
+        """Return √(N·ξ_j) for j = who[k, i], or 0 if j is k, padding (−1) or not in `among`."""
         own = np.arange(len(xi))[sensors, None]
         counted = (who != own) & (who >= 0)
         if among is not None:

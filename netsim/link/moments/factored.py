@@ -13,9 +13,10 @@ from netsim.link.pilots import is_reused, sharing
 
 
 class FactoredMoments(Moments):
-    """With no coherent interference, as in Theorem 2. Subclasses add it.
+    """Moments without coherent interference, as in Theorem 2. Subclasses add that interference.
 
-    A sensor's own variance has `noise` in place of `spread`. Private arrays are Ka × L.
+    The variance of a sensor's own signal uses `noise` in place of `spread`. Private arrays are
+    Ka × L.
     """
 
     _contaminated = False
@@ -40,7 +41,7 @@ class FactoredMoments(Moments):
             useful = weights.T * useful
             noise = power * noise
             spread = power * spread
-        if useful.dtype.kind == "c":  # only the size of the sum counts, so turn that to be real
+        if useful.dtype.kind == "c":  # only the sum's magnitude matters, so rotate it to be real
             phase = np.angle(useful.sum(axis=1, keepdims=True))
             useful = (useful * np.exp(-1j * phase)).real
         interference = self._spread_over(spread)
@@ -51,7 +52,7 @@ class FactoredMoments(Moments):
         return Terms(*_over_noise(useful, noise, beta, interference, snr, radio.antennas))
 
     def _spread_over(self, spread: Floats) -> Floats:
-        """Σ_l spread_lk·residual_lj at [k, j]."""
+        """Return Σ_l spread_lk·residual_lj, indexed [k, j]."""
         return spread.dot(self._residual.T)
 
     def variance(self, xi: Floats, among: Bools | None = None) -> Floats:
@@ -71,7 +72,7 @@ class FactoredMoments(Moments):
 
 
 class ReusedPilotMoments(FactoredMoments):
-    """With orthogonal pilots: μ_lkj / N = left_lk·right_lj if k and j share one, and else 0."""
+    """Moments for orthogonal pilots: μ_lkj / N is left_lk·right_lj on a shared pilot, else 0."""
 
     def __init__(
         self,
@@ -112,7 +113,7 @@ class ReusedPilotMoments(FactoredMoments):
 
 
 def of_others(rows: Floats, among: Bools | None) -> Floats:
-    """For each sensor, the sum of the other sensors' rows: of all, or of those `among`."""
+    """Return for each sensor the sum of the other sensors' rows, limited to `among` if given."""
     if among is None:
         return np.maximum(rows.sum(axis=0) - rows, 0)
     return (among & ~np.eye(len(rows), dtype=bool)) @ rows
@@ -122,7 +123,7 @@ def of_others(rows: Floats, among: Bools | None) -> Floats:
 def _over_noise(
     useful: Floats, noise: Floats, beta: Floats, interference: Floats, snr: float, antennas: int
 ) -> tuple[Floats, Floats]:
-    """The `Terms`, from the weighted gains and noises of each link."""
+    """Return the signal and the coupling of `Terms`, from each link's weighted gain and noise."""
     count, aps = beta.shape
     signal = np.zeros(count)
     coupling = np.zeros((count, count))

@@ -1,8 +1,8 @@
-"""Moments where the sensors' own distortion of their pilots leaks into every estimate.
+"""Moments for sensors that distort their own pilots, which leaks into every estimate.
 
-Sensor j adds a random e_ja to each dimension a of the pilots, and every AP hears the same one. So
-v_lkᴴ·g_lj has parts conj(e_ja)·λ_lkaj that add up over the APs as the means do, and that more
-antennas do not remove.
+Sensor j adds a random error e_ja to each dimension a of the pilots, and every AP receives the same
+error. So v_lkᴴ·g_lj contains terms conj(e_ja)·λ_lkaj that add coherently across the APs, like the
+means. More antennas do not remove them.
 """
 
 from collections.abc import Callable
@@ -19,9 +19,10 @@ from netsim.link.moments.terms import Output
 
 
 class LeakingMoments(ListedMoments):
-    """`leaked(k)` gives λ / N times the deviation of e, at [l, a, j].
+    """Listed moments with the coherent interference that distorted pilots cause.
 
-    The diagonals of `in_phase` and `separate` hold what leaks into a sensor's own beam.
+    `leaked(k)` returns λ / N times the standard deviation of e, indexed [l, a, j]. The diagonals of
+    `in_phase` and `separate` hold what leaks into a sensor's own beam.
     """
 
     leaks = True
@@ -52,14 +53,14 @@ class LeakingMoments(ListedMoments):
         return _without_diagonal(super().separate(power)) + leaked
 
     def _leaked(self, weights: np.ndarray | None) -> Floats:
-        """Σ_a |Σ_l a_lk·λ_lkaj / N|² at [k, j]."""
+        """Return Σ_a |Σ_l a_lk·λ_lkaj / N|², indexed [k, j]."""
         served = self.active.served
         rows = served.T * 1.0 if weights is None else (weights * served).T
         summed = (np.tensordot(row, self._leaks(k), axes=1) for k, row in enumerate(rows))
         return np.array([squared(each).sum(axis=0) for each in summed])
 
     def _blocks(self, used: Bools) -> list[tuple[Any, Ints | None]]:
-        """One sensor at a time, since each has up to τ times as many interferers."""
+        """Return one block per sensor, since each has up to τ times as many interferers."""
         return [
             (np.array([k]), np.argsort(~row, kind="stable")[None, : max(row.sum(), 1)])
             for k, row in enumerate(used)

@@ -1,4 +1,4 @@
-"""Moments with no structure, listed for the served links. This is the general case."""
+"""Moments in the general case, stored explicitly for each served link."""
 
 from typing import Any
 
@@ -14,7 +14,7 @@ from netsim.link.pilots import sharing
 
 
 class ServedLinks:
-    """The served links of an active set, numbered sensor by sensor, and the same AP by AP."""
+    """An index of an active set's served links, numbered by sensor and also listed by AP."""
 
     def __init__(self, active: ActiveSet) -> None:
         served = active.served
@@ -22,26 +22,26 @@ class ServedLinks:
         self.count = len(self.aps)
         self.numbers = np.zeros(served.shape[::-1], np.int64)  # Ka × L; 0 where not served
         self.numbers[self.sensors, self.aps] = np.arange(self.count)
-        # Row l lists the sensors that AP l serves, and then others, to the length of the longest.
+        # Row l lists the sensors that AP l serves, padded with other sensors to a common length.
         longest = max(served.sum(axis=1).max(), 1)
         self.members = np.argsort(~served, axis=1, kind="stable")[:, :longest]
         self._places = served.cumsum(axis=1)[self.aps, self.sensors] - 1
 
     def listed(self, by_member: np.ndarray) -> np.ndarray:
-        """An array at [l, i, ...] over the `members`, with one row for each link instead."""
+        """Reindex an array from [l, i, ...] over the `members` to [link, ...]."""
         return by_member[self.aps, self._places]
 
     def spread_out(self, values: np.ndarray) -> np.ndarray:
-        """One value for each link as L × Ka, with 0 where no link is served."""
+        """Return one value per link as an L × Ka matrix, with 0 on links that are not served."""
         rows = np.zeros(self.numbers.shape, values.dtype)
         rows[self.sensors, self.aps] = values
         return rows.T
 
 
 class ListedMoments(Moments):
-    """From μ / N and s / N at [link, j], and the noise of each link.
+    """Moments given as μ / N and s / N, indexed [link, j], and the noise of each link.
 
-    With `pilot_index`, the means are known to be 0 between sensors on different pilots.
+    If `pilot_index` is given, the means are known to be 0 between sensors on different pilots.
     """
 
     _by_cluster = True
@@ -63,7 +63,7 @@ class ListedMoments(Moments):
         super().__init__(active, links.spread_out(own), links.spread_out(noise))
 
     def output(self, weights: np.ndarray | None) -> Output:
-        """What these `weights` leave in each sensor's combined signal, over N."""
+        """Return each sensor's combined signal under these `weights`, with powers divided by N."""
         antennas = self.active.radio.antennas
         means, variances = self._summed(weights)
         coherent = antennas * squared(means)
@@ -93,7 +93,7 @@ class ListedMoments(Moments):
     def _summed(
         self, weights: np.ndarray | None, powers: Floats | None = None
     ) -> tuple[Complexes, Floats]:
-        """Σ_l a_lk·μ_lkj and Σ_l |a_lk|²·s_lkj at [k, j], with any other `powers` in place of s."""
+        """Return Σ_l a_lk·μ_lkj and Σ_l |a_lk|²·s_lkj, indexed [k, j]. `powers` can replace s."""
         links = self._links
         each = np.ones(links.count) if weights is None else weights[links.aps, links.sensors]
         powers = self._variance if powers is None else powers

@@ -1,19 +1,19 @@
-"""The linear system of large-scale fading decoding, for a block of sensors at once."""
+"""The linear system of large-scale fading decoding (LSFD), solved for a block of sensors."""
 
 import numpy as np
 
 from netsim._support.arrays import Complexes, Floats
 from netsim._support.kernels import kernel
 
-_CACHED_ENTRIES = 16_000  # that stay in the cache between two passes
+_CACHED_ENTRIES = 16_000  # the number of entries that stay in the CPU cache between two passes
 
 
 def solve_weights(
     means: np.ndarray, amplitudes: Floats, scale: Floats, gain: np.ndarray
 ) -> np.ndarray:
-    """conj(M⁻¹·gain) for each k, where M = diag(1 / scale²) + Σ_i amplitude_i²·μ_i·μ_iᴴ.
+    """Return conj(M⁻¹·gain) for each k, where M = diag(1 / scale²) + Σ_i amplitude_i²·μ_i·μ_iᴴ.
 
-    `means` holds μ at [k, i, l], `amplitudes` is at [k, i], and the rest is at [k, l].
+    `means` holds μ indexed [k, i, l]. `amplitudes` is indexed [k, i], and the other arrays [k, l].
     """
     if means.dtype == complex and 8 <= means.shape[1] < means.shape[2]:
         return _in_one_pass(means, amplitudes, scale, gain)
@@ -32,7 +32,7 @@ def solve_weights(
 def _in_one_pass(
     means: Complexes, amplitudes: Floats, scale: Floats, gain: np.ndarray
 ) -> Complexes:
-    """The case `others < aps`, with one pass over the L·Ka² means and half the products."""
+    """Solve the case of fewer interferers than APs, with one pass over the L·Ka² means."""
     means = np.ascontiguousarray(means)
     precision = np.ascontiguousarray(scale * scale)
     mixed = np.empty((*amplitudes.shape, amplitudes.shape[1]))  # as in algebra.hermitian_product
@@ -50,7 +50,7 @@ def _in_one_pass(
 
 @kernel("c3 f2")
 def _turned(means: Complexes, precision: Floats) -> Complexes:
-    """(1 + i)·precision·μ."""
+    """Return (1 + i)·precision·μ, the right-hand factor of a product in mixed form."""
     turned = np.empty_like(means)
     for k in range(means.shape[0]):
         for j in range(means.shape[1]):
@@ -63,7 +63,7 @@ def _turned(means: Complexes, precision: Floats) -> Complexes:
 
 @kernel("f3 f2")
 def _system(mixed: Floats, amplitudes: Floats) -> Complexes:
-    """I + a·H·a, for the Hermitian H whose mixed form is given."""
+    """Return I + diag(a)·H·diag(a) for the `amplitudes` a, given H in mixed form."""
     system = np.empty(mixed.shape, np.complex128)
     for k in range(len(mixed)):
         for i in range(mixed.shape[1]):

@@ -1,4 +1,4 @@
-"""The form in which every receiver ends, and all that the uplink's solvers see."""
+"""The common form to which every receiver's SINR is reduced, and which the uplink solvers use."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -11,11 +11,16 @@ from netsim.link.algebra import squared
 
 
 class Terms(NamedTuple):
-    """The parts of SINR = signal·ξ / (coupling @ ξ + 1), in units of the noise.
+    """The terms of the uplink SINR = signal·ξ / (coupling @ ξ + 1), relative to the noise.
+
+    Here ξ holds each active sensor's power, as a fraction of its full power.
 
     Attributes:
-        signal: The paper's D over N, for each of the Ka sensors.
-        coupling: Its I over N, Ka × Ka, with U on the diagonal: row k is what sensor k suffers.
+        signal: Each of the Ka sensors' useful signal at full power. It is the term D of the paper's
+            equation (27), divided by that equation's noise term.
+        coupling: The interference at full power, Ka × Ka, where entry [k, j] is what sensor j
+            causes to sensor k. These are the paper's terms I, with the beamforming uncertainty U on
+            the diagonal, divided by the noise term.
 
     Example:
         >>> Terms(np.array([6.0]), np.array([[2.0]])).sinr(np.ones(1)).tolist()
@@ -26,15 +31,15 @@ class Terms(NamedTuple):
     coupling: Floats
 
     def sinr(self, xi: Floats) -> Floats:
-        """Each SINR at the Ka powers `xi`."""
+        """Return each sensor's linear SINR at the Ka power fractions `xi`."""
         return self.signal * xi / (self.coupling.dot(xi) + 1)
 
 
 class Output(NamedTuple):
-    """What is in the CPU's combined signal for each sensor, if every sensor sends with p = 1."""
+    """The contents of each sensor's combined signal at the CPU, if all sensors send at p = 1."""
 
-    amplitude: Complexes  # of its own signal, as far as the decoder knows it; Ka
-    interference: Floats  # the power of all else that sensor j brings, at [k, j]
+    amplitude: Complexes  # the amplitude of its own signal that the decoder knows, Ka
+    interference: Floats  # the power of everything else from sensor j, indexed [k, j]
     noise: Floats  # Ka
 
     def terms(self, active: ActiveSet) -> Terms:
@@ -48,9 +53,9 @@ class Output(NamedTuple):
 
 
 def pooled(outputs: Sequence[Output], slots: Sequence[float]) -> Output:
-    """The use-and-then-forget output over several samples, of so many `slots` each.
+    """Return the use-and-then-forget output of several samples, whose sizes are `slots`.
 
-    The decoder knows only the mean amplitude, so what varies between the samples is interference.
+    The decoder knows only the mean amplitude, so its variation between samples is interference.
     """
     shares = np.divide(slots, np.sum(slots))
     amplitudes = np.array([each.amplitude for each in outputs])

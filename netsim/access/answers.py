@@ -21,7 +21,7 @@ def rule_for_one_sensor(scenario: Any) -> Callable[..., Any]:
     rule = scenario.access
     if not is_shipped(rule):
         rule = copy.deepcopy(rule, dict(shared_by_sensors(scenario)))
-    # A bound method is called twice as fast as its object, and this is done K times in a slot.
+    # Calling the bound method is twice as fast as calling the object, and happens K times a slot.
     return rule if inspect.isroutine(rule) else rule.__call__
 
 

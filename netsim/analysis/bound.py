@@ -153,7 +153,7 @@ def _network(replay: Replay) -> _Network:
     # Step 2, the cap C_k. With equal weights on all APs, a lower limit on γ can tighten it.
     sinr_cap = radio.antennas * (power * gamma / (1 + power * beta)).sum(axis=1)
     is_plain_sum = link.receiver in ("mf", "equal") and is_word(link.serving, "all")
-    z = 1 - (senders - 1) / radio.pilot_symbols  # the least share of the pilot dimensions left
+    z = 1 - (senders - 1) / radio.pilot_symbols  # a lower limit on Lemma 1's z
     knows_least_gamma = is_closed_form and z > 0 and not has_choices and not is_distorted(link)
     if is_plain_sum and knows_least_gamma:
         least_gamma = beta * pilot_snr * z / (1 + pilot_snr * z)

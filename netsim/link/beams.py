@@ -208,7 +208,8 @@ def _powers(beams: Beams, in_phase: Floats, separate: Floats) -> Floats:
     powers = np.asarray(beams(Arrivals(in_phase.copy, separate.copy)))
     if powers.dtype.kind not in "iuf" or powers.shape != in_phase.shape:
         raise ValueError(
-            f"it must give real numbers in their shape, not {powers.dtype} of {powers.shape}"
+            f"it must give real numbers in the shape of the arrivals, {in_phase.shape}, "
+            f"not {powers.dtype} of {powers.shape}"
         )
     return powers.astype(float)
 

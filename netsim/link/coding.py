@@ -238,7 +238,7 @@ class _Checked(Coding):
         if wrong.any():
             raise ValueError(
                 f"link.coding gives {bits[wrong][0]:.6g} bits where Shannon's formula gives "
-                f"{limit[wrong][0]:.6g}; it must give from 0 to that"
+                f"{limit[wrong][0]:.6g}; it must give from 0 to that many bits"
             )
         return np.minimum(bits, limit)
 

@@ -33,7 +33,6 @@ class Conditions(Sealable):
     working: Bools
     present: Bools
     in_service: Bools
-    all_in_service: bool
     all_linked: bool
     r_max: float
 
@@ -134,7 +133,6 @@ class Conditions(Sealable):
             working=frozen(self._working.copy()),
             present=frozen(self._present.copy()),
             in_service=frozen(in_service),
-            all_in_service=bool(in_service.all()),
             all_linked=bool(rows.all()),
             r_max=radio.payload_share * float(np.log2(1 + snr)),  # no coding carries more
         )

@@ -160,7 +160,7 @@ class Estimate(Sealable):
             return self.beam_j(eta)
         moments = self.statistics.beam_moments
         aimed = Arrivals(lambda: moments.in_phase(np.sqrt(eta)), lambda: moments.separate(eta))
-        cross = self._parts.beams(aimed)  # at [beam, sensor]
+        cross = self._parts.beams(aimed)  # indexed [beam, sensor]
         if self._parts.every_slot:
             less = steadied(self.active.radio.antennas) * sum(mix_of(self._parts.beams))
             cross = cross + less * moments.separate(eta)

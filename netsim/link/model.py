@@ -159,7 +159,8 @@ class LinkModel(Sealable):
             energy_j = self.stray_j(radiated[:, 0, 0].real)
         else:
             energy_j = scale_j * self._heard(radiated)
-        # A beam follows its sensor's estimate, which matters here only where that is not Gaussian.
+        # A beam is correlated with its own sensor's channel. That changes the unfocused energy only
+        # if the channel or the noise is not Gaussian.
         if active.los is not None or active.quality is not None:
             scattered = statistics.beam_moments.scattered(eta)
             energy_j[estimate.sensors] = scale_j * radio.antennas * scattered

@@ -73,7 +73,7 @@ def _best_of_many(
     rng = stream(0, "starts")
     starts = [start, cap, *(cap * 10 ** rng.uniform(-4, 0, (_RANDOM_STARTS, count)))]
     best = max(map(climb, starts), key=total)
-    # The optima differ mostly in who is silent.
+    # The local optima differ mostly in which sensors are silent, so try switching each one.
     for k in range(count if count <= _MOST_TO_SWITCH else 0):
         switched = np.maximum(best, 1e-6 * cap)
         switched[k] = 0 if best[k] > 1e-6 * cap[k] else cap[k]

@@ -24,12 +24,12 @@ from netsim.link.weights import is_equal
 from netsim.parameters.parts import shown_name
 
 ERROR = 0.02  # the relative error of a closed form's mean rate that triggers a warning
-LEAST_PILOT_SYMBOLS = 10  # for the limits in τ
-LEAST_LOCAL_ANTENNAS = 3  # for the limit of local MMSE
+LEAST_PILOT_SYMBOLS = 10  # the fewest for which `asymptotic` and `refined` hold
+LEAST_LOCAL_ANTENNAS = 3  # the fewest for which the closed form of local MMSE holds
 SURE_ANTENNAS = 9  # with this many antennas, the limit of central MMSE needs no check by draws
-LEAST_USES = 100  # for the normal approximation
-LEAST_BITS = 3  # for a quantiser's noise to be nearly independent of the signal
-LEAST_DRAWS = 50  # for weights that lose little to the noise of their sample
+LEAST_USES = 100  # the fewest channel uses for which the normal approximation holds
+LEAST_BITS = 3  # with fewer bits, quantisation noise depends too much on the signal
+LEAST_DRAWS = 50  # with fewer draws, the fitted weights suffer from sampling noise
 _CHECKED_RATES = 4000  # the rates drawn for that check, enough for an error under 1%
 _CHECKED_ENTRIES = 200_000  # the check is skipped if one slot's estimates have more entries
 
@@ -67,12 +67,12 @@ def _about_receiver(link: Link, line_of_sight: bool) -> Iterator[str]:
     if combiner.central and approximate:
         yield (
             f"{approximate}, the rate of {name} is an approximation and no proved bound, "
-            "since an estimate's error is then not independent of it"
+            "since the estimation error is then not independent of the estimate"
         )
     if quantised and distortion.bits < LEAST_BITS:
         yield (
-            f"link.distortion=quantised takes a quantiser's error for Gaussian noise, which is "
-            f"rough under {LEAST_BITS} bits: a real one's rates can differ by a tenth or more"
+            f"link.distortion=quantised models a quantiser's error as Gaussian noise, which is "
+            f"rough under {LEAST_BITS} bits: a real quantiser's rates can differ by a tenth or more"
         )
     if sampled and link.draws < LEAST_DRAWS and not is_equal(part_of(link, "receiver")):
         yield (
@@ -81,7 +81,7 @@ def _about_receiver(link: Link, line_of_sight: bool) -> Iterator[str]:
         )
     if sampled and part_of(link, "coding").loses_blocks:
         yield (
-            f"under link.model=fading the true SINR of {name} scatters round the planned one, "
+            f"under link.model=fading the true SINR of {name} scatters around the planned one, "
             f"so {shown(link, 'coding')} can lose far more blocks than it aims at"
         )
 

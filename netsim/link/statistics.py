@@ -132,7 +132,7 @@ def require_sound(statistics: Statistics) -> None:
         raise ValueError("link.model must give a finite gain, and a finite gamma of at least 0")
     if not _is_shipped(statistics):
         return
-    # A shipped model finds its moments from the pilots, so it does not follow later changes.
+    # A built-in model computes its moments from the pilots, so it would ignore later changes.
     moments = statistics.moments
     served = statistics.active.served
     pairs = [(moments.gain, gain)]

@@ -66,7 +66,7 @@ class PartialLsfd(Weights):
         >>> gains = np.array([[1.0, 0.0], [1.0, 3.0], [0.0, 1.0]])
         >>> active = ActiveSet(netsim.Radio(), np.arange(2), gains, serving=gains == 1)
         >>> moments = Statistics(active, gamma=gains).moments
-        >>> PartialLsfd()(moments, np.ones(2))[:, 0].round(2).tolist()  # blind to sensor 1
+        >>> PartialLsfd()(moments, np.ones(2))[:, 0].round(2).tolist()  # ignores sensor 1
         [1.0, 1.0, 0.0]
     """
 

@@ -11,7 +11,7 @@ from netsim.paper.runs import WEIGHTS, Runs
 
 _LOW = WEIGHTS[0]
 _HIGH = WEIGHTS[-1]
-_GREEDY = None  # in place of a W
+_GREEDY = None  # passed in place of a W to select the greedy policy
 _FIGURE_OF_SIZE = {30: "5", 100: "6"}
 
 
@@ -99,7 +99,7 @@ def about_falls(energy: float, rate: float) -> Iterator[Finding]:
     yield Finding("4", "The energy falls as Ka grows", "at Ka = 10 over 100", energy, "> 1")
     yield Finding("4", "The rate falls as Ka grows", "at Ka = 10 over 100", rate, "> 1")
     claim = "The energy is the more sensitive"
-    yield Finding("4", claim, "ratio of those two", energy / rate, "> 1")
+    yield Finding("4", claim, "ratio of the two falls", energy / rate, "> 1")
 
 
 def about_rates(hall: HallResults) -> Iterator[Finding]:
@@ -117,7 +117,7 @@ def about_rates(hall: HallResults) -> Iterator[Finding]:
         yield Finding(fig, f"Far above greedy, Ka = {size}", "ratio of worst rates", lead, "> 2")
     claim = "A transmission costs less than greedy's"
     saving = hall.turn_j(_GREEDY) / hall.turn_j(_LOW)
-    yield Finding("5", claim, "greedy's energy over its", saving, "> 1")
+    yield Finding("5", claim, "greedy's energy over Algorithm 1's", saving, "> 1")
     claim = "WPT is more efficient than greedy's"
     gain = hall.efficiency(_LOW) / hall.efficiency(_GREEDY)
     yield Finding("5", claim, "ratio of stored per radiated", gain, "> 1")
@@ -127,7 +127,7 @@ def about_rates(hall: HallResults) -> Iterator[Finding]:
         gain = hall.ratio((size, _HIGH), (size, _LOW))
         yield Finding(fig, claim, f"W = {_HIGH} over {_LOW}", gain, "> 1")
     later = hall.settling(_HIGH) - hall.settling(_LOW)
-    yield Finding("5", "A larger W settles later", "slots more at the larger", later, "> 0")
+    yield Finding("5", "A larger W settles later", "extra slots at the larger W", later, "> 0")
 
     for name, weight in {f"W = {_LOW}": _LOW, f"W = {_HIGH}": _HIGH, "greedy": _GREEDY}.items():
         claim = f"Ka = 30 beats Ka = 100, {name}"
@@ -146,7 +146,7 @@ def about_queues(hall: HallResults) -> Iterator[Finding]:
         yield Finding("7", f"{name} grows with W", f"W = {_HIGH} over {_LOW}", growth, "> 1")
 
     under = 100 * hall.metric("below_floor_share")
-    yield Finding("8", "The batteries cross b0", "sensor-slots under it, %", under, "> 0")
+    yield Finding("8", "The batteries cross b0", "sensor-slots under b0, %", under, "> 0")
     lowest_mj = 1e3 * hall.metric("battery_min_j")
     yield Finding("8", "No battery is ever exhausted", "lowest charge, mJ", lowest_mj, "> 0")
 

@@ -90,6 +90,6 @@ def solve(
         if left <= residual:
             break
     for k in range(count):
-        if signal[k] * plain[k] < 1e-9 * disturbance[k] and w[k] < 1e-9 * mass:  # on its way to 0
+        if signal[k] * plain[k] < 1e-9 * disturbance[k] and w[k] < 1e-9 * mass:  # converging to 0
             plain[k] = 0.0
     return plain, left, iteration

@@ -173,7 +173,7 @@ def vectors(combiner: Combiner, slot: EstimatedSlot, power: Floats) -> Complexes
     v = np.asarray(combiner(slot, power))
     due = slot.estimates.shape
     if v.shape != due or not np.isfinite(v.sum()):
-        given = "others" if v.shape == due else f"the shape {v.shape}"
+        given = "values that are not finite" if v.shape == due else f"the shape {v.shape}"
         raise ValueError(
             f"link.combiner must give finite vectors in the shape of the estimates, {due}, "
             f"but gave {given}"

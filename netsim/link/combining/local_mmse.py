@@ -26,7 +26,7 @@ class LocalMmse(Combiner):
         >>> active = ActiveSet(netsim.Radio(antennas=2), np.arange(2), np.ones((1, 2)))
         >>> slot = EstimatedSlot(active, np.array([[[1, 0j], [1, 1]]]), np.zeros((1, 2, 1, 1)))
         >>> v = LocalMmse()(slot, np.array([1.0, 1e6]))
-        >>> v[0, 0].real.round(2).tolist()  # at right angles to the loud sensor
+        >>> v[0, 0].real.round(2).tolist()  # orthogonal to the strong sensor's channel
         [0.33, -0.33]
     """
 
@@ -50,7 +50,7 @@ class LocalPartialMmse(Combiner):
         >>> active = ActiveSet(netsim.Radio(antennas=2), np.arange(2), np.ones((1, 2)))
         >>> active.serving = np.array([[True, False]])
         >>> slot = EstimatedSlot(active, np.array([[[1, 0j], [1, 1]]]), np.zeros((1, 2, 1, 1)))
-        >>> LocalPartialMmse()(slot, np.array([1.0, 1e6]))[0, 0].real.tolist()  # blind to it
+        >>> LocalPartialMmse()(slot, np.array([1.0, 1e6]))[0, 0].real.tolist()  # ignores sensor 1
         [0.5, 0.0]
     """
 

@@ -30,7 +30,7 @@ class Mmse(Combiner):
     def sinr(self, slot: EstimatedSlot, power: Floats) -> Floats:
         if slot.active.serving is not None or type(self).__call__ is not Mmse.__call__:
             return super().sinr(slot, power)
-        # When all APs serve all, one inverse gives every SINR, and no vector is needed.
+        # When every AP serves every sensor, one inverse gives all SINRs without any vectors.
         estimates = slot.estimates.swapaxes(0, 1)
         whitened = slot.whitened(power).swapaxes(0, 1)
         gram = hermitian_product(flat(estimates), flat(whitened))
@@ -53,7 +53,7 @@ class PartialMmse(Combiner):
 
     Example:
         >>> active = ActiveSet(netsim.Radio(antennas=1), np.arange(2), np.ones((2, 2)))
-        >>> active.serving = np.eye(2, dtype=bool)  # so neither knows of the other
+        >>> active.serving = np.eye(2, dtype=bool)  # the two sensors are not neighbours
         >>> slot = EstimatedSlot(active, np.ones((2, 2, 1), complex), np.zeros((2, 2, 1, 1)))
         >>> PartialMmse()(slot, np.array([3.0, 9.0]))[:, :, 0].real.round(2).tolist()
         [[0.25, 0.0], [0.0, 0.1]]

@@ -22,7 +22,7 @@ def nulling(slot: EstimatedSlot, power: Floats, among: Bools | None, with_error:
     for k in np.flatnonzero(served.any(axis=1)):
         aps = served[k].nonzero()[0]
         others = np.arange(len(power)) if among is None else among[k].nonzero()[0]
-        known = estimates[others[:, None], aps]  # Ĝ at [j, l, n]
+        known = estimates[others[:, None], aps]  # Ĝ indexed [j, l, n]
         if not with_error:
             whitened = known
         elif common is not None:

@@ -76,7 +76,8 @@ class PlannedMmse:
         self._links = ServedLinks(active)
         self._counted = served if partial and not central else np.ones((aps, count), bool)
         self._clusters = served.T.astype(float)
-        self._shares = divide(served, served.sum(axis=1, keepdims=True))  # for a mean at an AP
+        # averages over an AP's sensors.
+        self._shares = divide(served, served.sum(axis=1, keepdims=True))
 
         self._groups = _groups(active)
         exists = self._groups >= 0

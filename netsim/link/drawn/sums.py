@@ -21,7 +21,7 @@ class Sums(NamedTuple):
     """Sums over a number of drawn slots, for each served link (l, k)."""
 
     slots: int
-    heard: Complexes  # v_lkᴴ·g_lj at [link, j]
+    heard: Complexes  # v_lkᴴ·g_lj indexed [link, j]
     power: Floats  # |v_lkᴴ·g_lj|², plus the distortion that sensor j causes
     noise: Floats  # ‖v_lk‖², times the AP's noise
 
@@ -73,7 +73,7 @@ def drawn_sums(
     powers = np.zeros(shape)
     noise = np.zeros(links.members.shape)
     for signals in sample.signals(rng, count):
-        v = sample.vectors(signals, power)[members]  # at [l, i, n]
+        v = sample.vectors(signals, power)[members]  # indexed [l, i, n]
         amplitudes = v.conj() @ signals.channels.transpose(1, 2, 0)
         heard += amplitudes
         powers += squared(amplitudes)

@@ -54,7 +54,7 @@ class CorrelatedLmmse(ReusedPilots):
     def draw_estimates(self, draws: Draws) -> Complexes:
         if self.active.los is not None:
             return super().draw_estimates(draws)
-        # With no line of sight y is Gaussian itself, which takes one draw for each pilot.
+        # Without a line of sight, y is Gaussian, so it can be drawn directly, once per pilot.
         return apply(self._shaping, draws.noise(len(self._heard)), self._pilot)
 
     @cached_property
@@ -71,7 +71,7 @@ class CorrelatedLmmse(ReusedPilots):
         links = ServedLinks(self.active)
         size = self._r.shape[-1]
         phi = to_mixed(self._phi)[links.members, np.arange(len(links.members))[:, None]]
-        traces = phi @ to_mixed(self._r).transpose(1, 2, 0)  # tr(Φ_k·R_j) at [l, i, j]
+        traces = phi @ to_mixed(self._r).transpose(1, 2, 0)  # tr(Φ_k·R_j) indexed [l, i, j]
         mean, fixed = _on_shared_pilots(
             self._w, self._r, self._los, self._pilot, links.sensors, links.aps
         )

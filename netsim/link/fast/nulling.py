@@ -66,7 +66,7 @@ def _link_by_link(slot: EstimatedSlot, powers: Floats) -> Complexes:
     grams = np.zeros((count, count * count))
     for k in np.flatnonzero(np.diff(starts)):
         own = slice(starts[k], starts[k + 1])
-        known = estimates[links.aps[own]]  # at [l, j, n]
+        known = estimates[links.aps[own]]  # indexed [l, j, n]
         turned = _whitened(inverse[own], known)
         grams[k] = (known.view(float) @ turned.view(float).mT).sum(axis=0).ravel()
     mixes = _mixes(grams, powers) / (1 + 1j)

@@ -67,6 +67,6 @@ class OrthogonalStatistics(OfEstimator):
         return self._w[..., None] * despread(self.active, self._index, channels, draws)
 
     def draw_estimates(self, draws: Draws) -> Complexes:
-        # y is Gaussian itself, which takes one draw for each pilot and none for a sensor.
+        # y is Gaussian, so it can be drawn directly, once per pilot instead of once per sensor.
         shaping = (self._w * np.sqrt(self._heard))[..., None, None]
         return apply(shaping, draws.noise(self._index.max() + 1), self._index)

@@ -83,7 +83,7 @@ def distorted_moments(
             )
             in_pilots[ap] = to_pilots
             in_data[ap] += noise.instant[ap] * to_data
-        if m is not None and distortion.leak.any():  # a line of sight's size does not vary
+        if m is not None and distortion.leak.any():  # a line of sight has a fixed magnitude
             own = np.einsum("jn,inam,jm->iaj", m.conj(), w[who, ap], m, optimize=True)
             in_pilots[ap] -= distortion.leak * squared(own).sum(axis=1)
 

@@ -17,8 +17,8 @@ _BLOCK_ENTRIES = 2_000_000
 class Interferers(NamedTuple):
     """The coherent interference, which adds in phase across APs, for a block of sensors k."""
 
-    means: np.ndarray  # μ_lkj / N at [k, i, l], where i runs over the j that can matter
-    amplitudes: Floats  # √(N·ξ_j) at [k, i]; 0 for a j that does not count
+    means: np.ndarray  # μ_lkj / N indexed [k, i, l], where i runs over the j that can matter
+    amplitudes: Floats  # √(N·ξ_j) indexed [k, i]; 0 for a j that does not count
     variance: Any = 0.0  # Σ_j ξ_j·var(μ_lkj / N) at [k, l], where the means are themselves random
 
 

@@ -3,15 +3,13 @@
 The run covers five minutes from midnight, when there is no daylight. That is less than the light's
 period, so its verdict on health is "unknown" unless it finds a fault. No tag's store lasts through
 a night, so the site must be healthy in the dark. To test that, add `--set device.ambient_w=0`.
-
-Reading the drawing needs netsim's extra `dxf`.
 """
 
 from netsim import Battery, Device, Link, Radio, Scenario, SensorClass
 from netsim.deployment import Hall, IndoorFactory, Listed, RandomWaypoints, Zone
 from netsim.devices import MeasuredHarvester, PeriodicTraffic, PoissonTraffic, RecordedPower
 from netsim.policies import Deadline
-from netsim.units import MHz, kHz, mJ, uW
+from netsim.units import MHz, dbm, kHz, mJ, uJ, uW
 
 HOUR_S = 3600
 
@@ -88,6 +86,7 @@ scenario = Scenario(
         pay_for_pilots=True,
         circuit_power_w=50 * uW,
         sleep_power_w=0.5 * uW,
+        decoder_noise_w=dbm(-50),  # a guess for an envelope detector
     ),
     classes=[
         SensorClass(
@@ -112,6 +111,10 @@ scenario = Scenario(
             name="label",
             sensors=labels,
             traffic=PeriodicTraffic(period_s=100, packet_bits=200, deadline_s=30),
+            # Each label gets an update of its stock count every 100 s, which costs it 5 µJ.
+            downlink_traffic=PeriodicTraffic(
+                period_s=100, packet_bits=800, deadline_s=20, packet_j=5 * uJ
+            ),
         ),
     ],
     link=Link(model="refined", energy="received", budget="every-slot", phase_error_deg=20),

@@ -35,5 +35,6 @@ def test_a_copy_of_the_depot_is_healthy_in_the_dark_and_within_its_limits(run, c
     assert cli("new", "mine", "--from", "depot")[0] == 0
     result = run(netsim.load_scenario("mine"), {"device.ambient_w": 0}, "off", slots=1000)
     assert result.summary["healthy"] is True
+    assert result.summary["label.downlink.on_time_share"] == 1
     assert not any("limits." in each for each in result.summary["warnings"])
     assert result.sensors.index[result.sensors["moves"] > 0].tolist() == list(range(6))

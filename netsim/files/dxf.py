@@ -5,20 +5,16 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
+import ezdxf
+import ezdxf.path
+import ezdxf.recover
+import ezdxf.units
 import numpy as np
+from ezdxf.math import Matrix44, Vec3
 
 from netsim._support.errors import InputError
 from netsim.files.drawings import Stroke
 from netsim.files.table import Table
-
-try:
-    import ezdxf
-    import ezdxf.path
-    import ezdxf.recover
-    import ezdxf.units
-    from ezdxf.math import Matrix44, Vec3
-except ImportError as error:
-    raise InputError("reading DXF needs ezdxf: pip install 'cellfree-netsim[dxf]'") from error
 
 _SAGITTA_M = 0.01  # how far a chord may stray from its curve
 _MOST_INSERTS = 200_000

@@ -3,13 +3,13 @@
 import json
 from pathlib import Path
 
+import ezdxf
 import numpy as np
 import pytest
 
 from netsim import InputError, NetsimWarning
 from netsim.deployment import Hall, Listed, Walls, Zone
 
-ezdxf = pytest.importorskip("ezdxf")
 MILLIMETRES, FEET, METRES = 4, 2, 6
 
 

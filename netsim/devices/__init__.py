@@ -1,4 +1,4 @@
-"""The hardware: radios, batteries, harvesters, and the traffic that sensors produce."""
+"""The nodes' hardware and traffic: radios, batteries, energy harvesters and packet arrivals."""
 
 from netsim.devices.ambient import RecordedPower
 from netsim.devices.capacitor import Capacitor

@@ -1,4 +1,4 @@
-"""Harvest that is not RF, such as light, from a recording."""
+"""Ambient energy that a sensor harvests besides RF, such as light, replayed from a log."""
 
 import bisect
 import dataclasses
@@ -21,25 +21,31 @@ _LARGEST_SCALE = 1e12
 
 
 class RecordedPower(Recording):
-    """DC power that a log gives for each moment. A value holds until the next one.
+    """Ambient harvest, such as light, replayed from a log of DC power over time.
 
-    Without `repeat_s`, a sensor gets nothing before its first row, and its last value holds for
-    ever; a run that reaches into either stretch warns. A sensor that has no row gets nothing.
+    Give it to `Device(ambient_w=...)`. Each reading holds until the next one. Without `repeat_s`, a
+    sensor gets nothing before its first row and keeps its last value after its last row, and a run
+    that reaches into either period warns. A sensor that has no row gets nothing.
 
     Args:
-        powers: A file, a pandas Series or DataFrame, or a `netsim.Data`, with a header such as
-            `time_s, power_uw` (the same for every sensor), `sensor, time_s, power_uw`, or `time_s,
-            S0 (uW), S1 (uW)`. Or an n × 2 or n × 3 array of the first two forms, in seconds and
-            watts. This field then holds that array, before the settings below are applied.
-        repeat_s: The period with which the recording repeats, in seconds, such as 86400 for a day.
-            The last value then holds until the first comes round again.
-        start_s: The time in `powers` at which the run starts, in seconds. By default 0.
-        scale: A factor on every power, such as the ratio of two cells' areas. By default 1.
-        negative: Whether a power under 0 counts as "zero" or as a "gap". By default it is refused.
-        gaps: Whether the power is "zero" in a gap, or the value before it is to "hold". By default
-            a missing reading is refused, and a value holds across missing rows with a warning.
-        max_hold_s: The longest that a value holds before a gap begins, in seconds. By default a gap
-            is a step of over 2.5 times the log's usual one, and begins after one usual step.
+        powers: The log, as a file, a pandas Series or DataFrame, or a `netsim.Data`. Its header is
+            like `time_s, power_uw` (the same for every sensor), `sensor, time_s, power_uw`, or
+            `time_s, S0 (uW), S1 (uW)`. It may also be an n × 2 or n × 3 array of the first two
+            forms, in seconds and watts. Once read, the field is that array, without the settings
+            below applied.
+        repeat_s: The period with which the log repeats, in seconds, such as 86400 for a day. The
+            last reading then holds until the first one of the next period.
+        start_s: The time in the log at which the run starts, in seconds. By default it is 0.
+        scale: A factor on every power, such as the ratio of two solar cells' areas. By default it
+            is 1.
+        negative: How to treat a negative reading: as "zero", or as a "gap". By default it is an
+            error.
+        gaps: How to fill a gap in the log: with "zero" power, or "hold" the reading before it. By
+            default an empty reading is an error, and the last reading holds across missing rows,
+            with a warning.
+        max_hold_s: The longest time for which a reading holds before a gap begins, in seconds. By
+            default a step of over 2.5 times the log's median step is a gap, which begins one median
+            step after the reading.
 
     Example:
         >>> lamp = RecordedPower([[0, 0.5], [10, 0.0]], repeat_s=60)
@@ -69,7 +75,7 @@ class RecordedPower(Recording):
             )
 
     def _read_powers(self, given: Any) -> Note:
-        """Read the log, and take over the settings that its options state."""
+        """Read the log, and adopt the settings that the options in its file name give."""
         from netsim.files.powers import read_powers
 
         own = {name: getattr(self, name) for name in settings(RecordedPower()) if name != "powers"}
@@ -80,7 +86,7 @@ class RecordedPower(Recording):
         return note
 
     def check_fit(self, sensors: int) -> None:
-        """Raise `InputError` if this cannot be the harvest of a site with so many `sensors`."""
+        """Raise `InputError` if the log names a sensor that is not among this many `sensors`."""
         if self._shared:
             return
         listed = np.unique(self.powers[:, 0])
@@ -98,7 +104,7 @@ class RecordedPower(Recording):
             )
 
     def doubts(self, duration_s: float) -> list[str]:
-        """The warnings about a run of `duration_s` seconds, where the log does not cover it."""
+        """Return warnings about the parts of a run of `duration_s` seconds that the log misses."""
         messages = self._about_gaps(duration_s) if self.gaps is None else []
         return messages if self.repeat_s else messages + self._about_ends(duration_s)
 
@@ -106,7 +112,7 @@ class RecordedPower(Recording):
         gaps = find_gaps(self._rows, self.repeat_s, self.max_hold_s)
         lengths_s = gaps[:, 2] - gaps[:, 1]
         starts_s = gaps[:, 1] - (self.start_s or 0.0)  # in the run's time
-        if self.repeat_s is not None:  # the first round of each gap that is not over at time 0
+        if self.repeat_s is not None:  # take each gap's first repetition that ends after time 0
             starts_s = starts_s % self.repeat_s
             starts_s[np.round(starts_s + lengths_s - self.repeat_s, 9) > 0] -= self.repeat_s
         reached = (starts_s < duration_s) & (starts_s + lengths_s > 0)
@@ -124,7 +130,7 @@ class RecordedPower(Recording):
         times_s = self._rows[:, 1] - (self.start_s or 0.0)
         firsts = np.flatnonzero(np.diff(sensors, prepend=-1))
         lasts = np.append(firsts[1:], len(sensors)) - 1
-        # A last row stands for as long as the one before it did, and a lone one is a constant.
+        # The last row covers as long a time as the row before it. A single row covers all time.
         covered_s = np.where(lasts > firsts, 2 * times_s[lasts] - times_s[lasts - 1], np.inf)
         messages = []
         if times_s[firsts].max() > 0:
@@ -143,7 +149,7 @@ class RecordedPower(Recording):
         return messages
 
     def energy_j(self, start_s: float, end_s: float, sensors: int) -> Floats:
-        """What each of so many `sensors` gets from `start_s` to `end_s`, in joules; shape (K,)."""
+        """Return the energy in J that each of K `sensors` gets between `start_s` and `end_s`."""
         if not 0 <= start_s <= end_s:
             raise InputError(f"{start_s:g} s to {end_s:g} s is no stretch of a run")
         if self.repeat_s is None:
@@ -184,7 +190,7 @@ class RecordedPower(Recording):
 
     @property
     def _rows(self) -> Floats:
-        """Sensor, time_s and power_w. A shared recording is that of sensor 0."""
+        """The log as rows of sensor, time_s and power_w. A shared log is listed as sensor 0's."""
         return np.pad(self.powers, ((0, 0), (1, 0))) if self._shared else self.powers
 
     @cached_property
@@ -192,7 +198,7 @@ class RecordedPower(Recording):
         return _Steps(self._in_run_time(self._filled()), wraps=self.repeat_s is not None)
 
     def _filled(self) -> Floats:
-        """The rows, scaled, and with a power of 0 or more in place of each faulty reading."""
+        """Return the scaled rows, with the negative and missing readings replaced or dropped."""
         rows = self._rows * [1, 1, 1.0 if self.scale is None else self.scale]
         rows[rows[:, 2] < 0, 2] = np.nan if self.negative == "gap" else 0.0
         if self.gaps == "zero":
@@ -200,7 +206,7 @@ class RecordedPower(Recording):
         return with_held_values(rows)
 
     def _in_run_time(self, rows: Floats) -> Floats:
-        """The rows with their times from `start_s`, and within one period if they repeat."""
+        """Return the rows with their times counted from `start_s`, within one period if any."""
         start_s = self.start_s or 0.0
         period_s = self.repeat_s
         recorded_s = rows[:, 1].copy()
@@ -216,7 +222,7 @@ class RecordedPower(Recording):
 
 
 class _Steps:
-    """A staircase of power for each sensor, all in one set of arrays, sorted by sensor and time."""
+    """The piecewise-constant power of every sensor, in arrays sorted by sensor and time."""
 
     def __init__(self, rows: Floats, wraps: bool) -> None:
         # Each sensor gets a first step at time 0, which its own row for that time then follows.
@@ -230,8 +236,8 @@ class _Steps:
         sensors, self._times_s, self._powers_w = rows[
             np.argsort(rows[:, 0], kind="stable")
         ].T.copy()
-        # The energy before each step. It is summed for each sensor alone, lest a dim one be lost
-        # in the rounding of a bright one.
+        # The cumulative energy before each step is summed for each sensor separately, so that a
+        # weak sensor's energy is not lost in the rounding of a strong one's.
         steps_j = self._powers_w * np.diff(self._times_s, append=0)
         each_j = np.split(steps_j, np.flatnonzero(np.diff(sensors)) + 1)
         self._before_j = np.concatenate([np.append(0, np.cumsum(own[:-1])) for own in each_j])
@@ -259,7 +265,7 @@ class _Steps:
         return self._moments_s[rank] if rank < len(self._moments_s) else math.inf
 
     def _steps_at(self, time_s: float) -> Ints:
-        """Each sensor's step. Most slots lie between the same two rows as the one before."""
+        """Return the index of each sensor's step at this time, reusing the last search if valid."""
         rank = bisect.bisect_right(self._moments_s, time_s) - 1
         latest_rank, steps = self._latest
         if rank != latest_rank:

@@ -1,4 +1,4 @@
-"""A sensor's store as a data sheet gives it: a capacitance and its voltages."""
+"""A capacitor as a sensor's energy store, described by its capacitance and its voltages."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -10,7 +10,7 @@ from netsim._support.errors import InputError
 from netsim.devices.energy import Battery
 from netsim.parameters.fields import per_sensor, positive, real
 
-# Each of the battery's charges, and the voltage that stands for it.
+# The voltage that corresponds to each of a battery's charges.
 _VOLTAGE_OF = {
     "capacity_j": "full_v",
     "restart_j": "turn_on_v",
@@ -20,25 +20,29 @@ _VOLTAGE_OF = {
 
 
 class Capacitor(Battery):
-    """A capacitor behind a power manager that turns the sensor on and off at two voltages.
+    """An energy store that is a capacitor, whose power manager switches the sensor on and off.
 
-    The sensor cannot use the energy below the turn-off voltage, so its charge at the voltage V is
-    C·(V² − turn_off_v²)/2. It drops out when that is used up, and returns at the turn-on voltage.
-    The first charging, from 0 V to the turn-off voltage, is not simulated.
+    Use it in place of a `Battery` to enter a data sheet's values directly. The sensor cannot use
+    the energy below the turn-off voltage, so its charge at the voltage V is C·(V² − turn_off_v²)/2.
+    It switches off when that charge is used up, and restarts at the turn-on voltage. The first
+    charging, from 0 V to the turn-off voltage, is not simulated.
 
-    The default voltages are those of an e-peas AEM30940 with one supercapacitor.
+    The default voltages are those of an e-peas AEM30940 power manager with one supercapacitor.
 
     Args:
-        capacitance_f: C, in farads.
-        turn_on_v: The voltage at which a sensor that has dropped out returns.
-        turn_off_v: The voltage at which it drops out.
-        full_v: The voltage at which charging stops.
-        floor_v: The voltage that the scheduler tries to keep. By default it is `turn_on_v`.
-        initial_v: The voltage at the start: one number, or one for each sensor. By default it is
-            that of the floor. At `turn_off_v` a sensor starts empty, and is off.
-        leakage_w: What it loses all the time, in W: the leakage current times the voltage.
-        capacity_j, restart_j, floor_j, initial_j: The charges in J, which follow from the
-            voltages. If you set one of them, its voltage follows from it.
+        capacitance_f: The capacitance C, in farads.
+        turn_on_v: The voltage at which a sensor that has switched off restarts, in V.
+        turn_off_v: The voltage at which the sensor switches off, in V.
+        full_v: The voltage at which charging stops, in V.
+        floor_v: The minimum voltage that the scheduler tries to keep, in V. By default it is
+            `turn_on_v`.
+        initial_v: The voltage at the start in V: one number, or one for each sensor. By default it
+            is `floor_v`. At `turn_off_v` a sensor starts empty and switched off.
+        leakage_w: The power that leaks away at all times, in W, which is the leakage current times
+            the voltage.
+        capacity_j, restart_j, floor_j, initial_j: The charges in J that correspond to `full_v`,
+            `turn_on_v`, `floor_v` and `initial_v`. If you set a charge, its voltage is computed
+            from it.
 
     Example:
         >>> store = Capacitor(capacitance_f=1e-3, turn_off_v=2, turn_on_v=3, full_v=4)
@@ -54,7 +58,7 @@ class Capacitor(Battery):
     full_v: float = positive(2.7)
     floor_v: float | None = real(None)
     initial_v: float | Sequence[float] | None = per_sensor(None)
-    # The settings of the capacitor that this one is a changed copy of, if it is one.
+    # If this capacitor is a changed copy of another, these are the other's settings.
     _before: dict[str, Any] | None = dataclasses.field(default=None, compare=False, repr=False)
 
     def _check(self) -> None:
@@ -81,11 +85,12 @@ class Capacitor(Battery):
             self._put(voltage, _plain(volts))
 
     def _is_set(self, name: str) -> bool:
+        """Return whether a setting differs from its default, or from the capacitor it came from."""
         earlier = getattr(type(self), name) if self._before is None else self._before[name]
         return bool(getattr(self, name) != earlier)
 
     def _volts(self, name: str) -> Any:
-        """A voltage, or the one that it is by default."""
+        """Return the voltage with this name, or its default if it is not set."""
         given = getattr(self, name)
         if given is not None:
             return given

@@ -1,8 +1,8 @@
-"""How a class's traffic, battery and device come from the scenario's.
+"""Deriving a sensor class's traffic, battery and device from those of the scenario.
 
-A class gives a whole part, or a dict of changes to the scenario's part. The scenario turns each
-dict into a whole part, so the engine and stored runs only ever see those. The class remembers
-which of the settings are its own, and takes the others anew from each scenario that it is put in.
+A class gives either a whole part, or a dict of changes to the scenario's part. The scenario turns
+each dict into a whole part, so the engine and stored runs only see whole parts. The class remembers
+which settings it changed, and takes all others again from any scenario that it is put in.
 """
 
 import dataclasses
@@ -19,14 +19,14 @@ PARTS = ("traffic", "downlink_traffic", "battery", "device")
 
 
 class Merged(NamedTuple):
-    """A part that was made of the scenario's, and the paths in it that the class has set."""
+    """A part derived from the scenario's, with the paths of the settings that the class changed."""
 
     part: Any
     own_paths: tuple[str, ...]
 
 
 def class_part(kind: type, named: Mapping[str, Callable[[], Any]] | None = None) -> Any:
-    """A field of a class for a whole part of this `kind`, a dict of changes, or None."""
+    """Return a field that accepts a whole part of this `kind`, a dict of changes, or None."""
     check_whole_part = part(None, kind, named).metadata["check"]
 
     def check(name: str, given: Any) -> Any:
@@ -40,7 +40,7 @@ def class_part(kind: type, named: Mapping[str, Callable[[], Any]] | None = None)
 
 
 def as_changes(sensor_class: Any, field: str) -> Any:
-    """A class's part as it was meant: whole, or as a dict of changes, or None."""
+    """Return a class's part in the form that the user gave: whole, a dict of changes, or None."""
     held = getattr(sensor_class, field)
     merged = vars(sensor_class)["_merged"].get(field)
     if merged is None or merged.part is not held:
@@ -54,7 +54,7 @@ def _value_at(whole: Any, path: str) -> Any:
 
 
 def with_whole_parts(sensor_class: Any, scenario: Any) -> Any:
-    """The class, with each dict of changes applied to the scenario's part."""
+    """Return the class with each dict of changes applied to the scenario's part."""
     merged = {}
     for field in PARTS:
         changes = as_changes(sensor_class, field)
@@ -86,7 +86,7 @@ def _merge(sensor_class: Any, field: str, shared: Any, changes: dict[str, Any]) 
 
 
 def _for_members(battery: Any, sensors: Any) -> Any:
-    """The scenario's battery, with each list by sensor cut down to these sensors."""
+    """Return the scenario's battery, with its per-sensor lists reduced to these sensors."""
     lists = {}
     for name in ("capacity_j", "initial_j"):
         charges_j = getattr(battery, name)
@@ -96,7 +96,7 @@ def _for_members(battery: Any, sensors: Any) -> Any:
 
 
 def dropped_settings(scenario: Any) -> Iterator[str]:
-    """A warning for each whole part of a class whose defaults undo the scenario's settings."""
+    """Yield a warning for each whole part of a class whose defaults replace scenario settings."""
     for each in scenario.classes:
         for field in PARTS:
             own = as_changes(each, field)

@@ -1,4 +1,4 @@
-"""Kinds of sensor within one network."""
+"""Classes of sensors, which let one network mix several kinds of traffic and hardware."""
 
 import dataclasses
 import re
@@ -31,6 +31,7 @@ def _check_name(name: str, given: Any) -> str:
 
 
 def check_ids(name: str, given: Any) -> tuple[int, ...]:
+    """Return sensor ids as a tuple, after checking that they are distinct whole numbers."""
     if isinstance(given, set | frozenset):
         given = sorted(given)
     if not isinstance(given, range | list | tuple | np.ndarray) or np.ndim(given) != 1:
@@ -45,19 +46,20 @@ def check_ids(name: str, given: Any) -> tuple[int, ...]:
 
 
 class SensorClass(Params):
-    """Some of the sensors, with parts and metrics of their own.
+    """A named group of sensors with its own traffic, battery or device, and its own metrics.
 
-    Each part is either a dict of the settings in which these sensors differ from the scenario's
-    part, as in `device={"ambient_w": 5e-6}`, or a whole part, which replaces the scenario's.
+    Each of these parts may be a whole part, which replaces the scenario's, or a dict of only those
+    settings that differ from the scenario's part, as in `device={"ambient_w": 5e-6}`. A part that
+    is not given is the scenario's.
 
     Args:
-        name: It names their settings, as in `classes.alarm.traffic.rate_hz`, and their metrics, as
-            in `alarm.on_time_share`.
-        sensors: Their ids in the network.
-        traffic: Their packets.
-        downlink_traffic: The packets for them.
-        battery: Their battery. A list of charges has one for each of `sensors`.
-        device: What they harvest and consume.
+        name: The class's name in its settings, as in `classes.alarm.traffic.rate_hz`, and in its
+            metrics, as in `alarm.on_time_share`.
+        sensors: The ids of the class's sensors. A sensor can be in only one class.
+        traffic: The packets that these sensors send.
+        downlink_traffic: The packets that are sent to these sensors.
+        battery: Their energy store. A list of charges has one entry for each of `sensors`.
+        device: Their harvester and their power consumption.
 
     Example:
         >>> small = netsim.SensorClass(name="coin", sensors=range(2), battery={"capacity_j": 0.05})
@@ -75,6 +77,7 @@ class SensorClass(Params):
 
 
 def check_classes(name: str, given: Any) -> tuple[SensorClass, ...]:
+    """Return the classes as a tuple, after checking that no two share a name or a sensor."""
     is_list = isinstance(given, list | tuple)
     if not is_list or not all(isinstance(each, SensorClass) for each in given):
         raise InputError(f"{name} must be a list of SensorClass, not {given!r}")
@@ -92,7 +95,7 @@ def check_classes(name: str, given: Any) -> tuple[SensorClass, ...]:
 
 
 def parts_by_sensor(scenario: Any, field: str) -> list[Any]:
-    """Each sensor's part, such as its "device": its class's, or else the scenario's."""
+    """Return each sensor's part, such as its "device", from its class or else the scenario."""
     parts = [getattr(scenario, field)] * scenario.deployment.shape[1]
     for each in scenario.classes:
         own = getattr(each, field)
@@ -103,12 +106,12 @@ def parts_by_sensor(scenario: Any, field: str) -> list[Any]:
 
 
 def has_traffic(scenario: Any, field: str = "traffic") -> bool:
-    """Whether any sensor has "traffic", or "downlink_traffic"."""
+    """Return whether any sensor has packets in `field`, "traffic" or "downlink_traffic"."""
     return any(getattr(each, field) is not None for each in (scenario, *scenario.classes))
 
 
 def decoders(scenario: Any) -> tuple[Floats, Floats]:
-    """Return each sensor's split, and the noise of its decoder in watts."""
+    """Return each sensor's power-splitting ratio, and the noise of its decoder in watts."""
     devices = parts_by_sensor(scenario, "device")
     noise_w = [each.decoder_noise_w or scenario.radio.noise_w for each in devices]
     return np.array([each.split for each in devices], dtype=float), np.array(noise_w, dtype=float)

@@ -1,4 +1,4 @@
-"""What the APs and their fronthaul draw from the mains."""
+"""The electrical power that the APs and their fronthaul links consume."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -12,15 +12,17 @@ from netsim.parameters.fields import Params, real
 
 
 class Activity(NamedTuple):
-    """What the L APs did in one slot. One that has failed is neither awake nor asleep.
+    """What the L APs did in one slot, from which a consumption model computes their power.
+
+    An AP that has failed is neither awake nor asleep.
 
     Attributes:
-        awake: Which were on, shape (L,).
-        asleep: Which the policy had put to sleep, shape (L,).
-        radiated_w: What each radiated, in W, as a mean over the whole slot, shape (L,).
-        fronthaul_load: The complex numbers that they sent to the CPU in each of the slot's
-            `radio.blocks` coherence blocks; 0 in a WPT slot.
-        radio: The scenario's.
+        awake: Which APs were on, shape (L,).
+        asleep: Which APs the policy had put to sleep, shape (L,).
+        radiated_w: The power in W that each AP radiated, averaged over the whole slot, shape (L,).
+        fronthaul_load: The number of complex values that the APs sent to the CPU in each of the
+            slot's `radio.blocks` coherence blocks. It is 0 in a charging slot.
+        radio: The scenario's radio parameters.
 
     Example:
         >>> def flat(activity):
@@ -38,18 +40,22 @@ class Activity(NamedTuple):
 
 
 class Consumption(Params):
-    """A power that is linear in the antennas that are on and in what they radiate.
+    """A model of the APs' electrical power, from which a run computes its energy efficiency.
 
-    Any function from an `Activity` to watts can take its place. The defaults of the first three are
-    those of Ö. T. Demir's code for cell-free O-RAN (github.com/ozlemtugfedemir/O-RAN-cell-free).
-    They leave out the CPU.
+    The power is linear in the number of antennas that are on, the radiated power and the fronthaul
+    load. It does not include the CPU. Any function from an `Activity` to watts can replace this
+    model.
+
+    The defaults of the first three arguments are those of Ö. T. Demir's code for cell-free O-RAN
+    (github.com/ozlemtugfedemir/O-RAN-cell-free).
 
     Args:
-        antenna_w: For each antenna of an AP that is awake, in W.
-        per_radiated: The watts drawn for each watt radiated: 1 over the amplifier's efficiency.
-        fronthaul_w: For the fronthaul link of an AP that is awake, in W.
-        scalar_j: For each complex number that crosses the fronthaul, in J.
-        asleep_w: For an AP that sleeps, with its link, in W.
+        antenna_w: The power for each antenna of an AP that is awake, in W.
+        per_radiated: The watts consumed for each watt radiated, which is the inverse of the
+            amplifier's efficiency.
+        fronthaul_w: The power for the fronthaul link of an AP that is awake, in W.
+        scalar_j: The energy for each complex value that is sent over the fronthaul, in J.
+        asleep_w: The power of a sleeping AP and its fronthaul link, in W.
 
     Example:
         >>> awake = np.array([True, False])
@@ -77,7 +83,7 @@ class Consumption(Params):
 
 
 def consumed_w(model: Callable[[Activity], Any], activity: Activity) -> float:
-    """The total of what a model returns, which is checked unless the model is netsim's own."""
+    """Return the total power in W that a model gives, after checking a user's model's result."""
     if type(model) is Consumption:
         return model(activity)
     radiated_w = activity.radiated_w.sum()

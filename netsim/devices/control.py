@@ -1,29 +1,34 @@
-"""The control channel's settings: how reports and orders travel between sensors and the CPU."""
+"""The settings of the control channel between the sensors and the CPU."""
 
 import math
 
 from netsim._support.errors import InputError
 from netsim.parameters.fields import Params, choice, real, whole
 
-_MOST_BITS = 52  # finer steps than a float has
+_MOST_BITS = 52  # more bits would give finer steps than a float has
 
 
 class Control(Params):
-    """What it takes for the CPU and the sensors to talk. The defaults are the paper's: nothing.
+    """The delay, loss, resolution and energy cost of the messages between sensors and the CPU.
+
+    A sensor sends the CPU *reports* of its state, and the CPU broadcasts each decision as an
+    *order*. The defaults are the paper's ideal control channel, in which every message is
+    immediate, exact and free.
 
     Args:
-        report_delay_s: From a sensor to the CPU, in s. A report counts for the first decision at or
-            after its arrival.
-        order_delay_s: From the CPU to the sensors and APs, in s. An order holds for the first slot
-            that starts at or after its arrival.
-        report_loss: The chance that one sensor's report is lost.
-        order_loss: The chance that one sensor misses an order. The APs are wired, and miss none.
-        reports: "every-slot", or "when-active": a report rides on its sensor's pilot, so it
-            arrives after that slot, and an idle sensor is silent.
-        battery_bits: The resolution of a reported charge, which is rounded down to a multiple of
-            the capacity over 2 ** bits. By default it is exact.
-        report_j: What a sensor pays for each report, in J.
-        listen_j: What it pays in each slot for hearing the broadcast, in J.
+        report_delay_s: The delay from a sensor to the CPU, in s. A report is used by the first
+            decision at or after its arrival.
+        order_delay_s: The delay from the CPU to the sensors and APs, in s. An order applies to the
+            first slot that starts at or after its arrival.
+        report_loss: The probability that one sensor's report is lost.
+        order_loss: The probability that one sensor misses an order. The APs are wired, so they
+            never miss one.
+        reports: When sensors report, "every-slot" or "when-active". With "when-active" a report is
+            sent with the sensor's pilot and arrives after that slot, so an idle sensor sends none.
+        battery_bits: The number of bits of a reported charge, which is rounded down to a multiple
+            of the capacity divided by 2 ** bits. By default the charge is exact.
+        report_j: The energy that a sensor spends on each report, in J.
+        listen_j: The energy that a sensor spends in each slot on receiving the order, in J.
 
     Example:
         >>> late = netsim.Control(order_delay_s=0.3)  # a slot and a half
@@ -50,16 +55,16 @@ class Control(Params):
 
 
 def whole_slots(delay_s: float, slot_s: float) -> int:
-    """How many edges later a message counts. One that arrives on an edge counts there."""
+    """Return a delay in slots, rounded up. A message that arrives as a slot starts is in time."""
     return math.ceil(round(delay_s / slot_s, 9))
 
 
 def view_is_exact(control: Control) -> bool:
-    """Whether the CPU learns every sensor's true state before each decision."""
+    """Return whether the CPU learns every sensor's true state before each decision."""
     return (
         control.reports == "every-slot"
         and control.battery_bits is None
         and control.report_delay_s == control.order_delay_s == 0
         and control.report_loss == 0
-        and control.report_j == 0  # a sensor that is down cannot pay for one
+        and control.report_j == 0  # a sensor that is down cannot pay for a report
     )

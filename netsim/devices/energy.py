@@ -1,4 +1,4 @@
-"""A sensor's store and consumers, and what they come to in one slot."""
+"""A sensor's battery, its harvester and consumption, and the resulting energies of one slot."""
 
 import os
 from collections.abc import Sequence
@@ -27,20 +27,25 @@ from netsim.units import ROUND_OFF, mJ
 
 
 class Battery(Params):
-    """A sensor's store of energy.
+    """A sensor's energy store, with its capacity and the minimum charge that it should keep.
+
+    The default capacity of 300 mJ and floor of 10 mJ are the paper's.
 
     Args:
-        capacity_j: The most that it holds, in J: one number, or one for each sensor.
-        floor_j: The paper's b0, in J, which the scheduler tries to keep.
-        initial_j: The charge at the start, in J: one number, or one for each sensor. By default the
-            floor.
-        leakage_w: What it loses all the time, in W.
-        restart_j: The charge, in J, at which a sensor that ran empty returns. By default ten slots
-            of overheads.
+        capacity_j: The most energy that the battery holds, in J: one number, or one for each
+            sensor.
+        floor_j: The minimum charge that the scheduler tries to keep, in J. It is the paper's b0. A
+            sensor below its floor still works.
+        initial_j: The charge at the start, in J: one number, or one for each sensor. By default it
+            is the floor.
+        leakage_w: The power that leaks away at all times, in W.
+        restart_j: The charge at which a sensor that ran empty restarts, in J. By default it covers
+            ten slots of pilots, circuit power and sleep power, but at most half of the capacity.
 
-    >>> netsim.Battery(capacity_j=0.005)
-    Traceback (most recent call last):
-    netsim.InputError: battery.floor_j (0.01 J) is above battery.capacity_j (0.005 J)
+    Example:
+        >>> netsim.Battery(capacity_j=0.005)
+        Traceback (most recent call last):
+        netsim.InputError: battery.floor_j (0.01 J) is above battery.capacity_j (0.005 J)
     """
 
     capacity_j: float | Sequence[float] = per_sensor(300 * mJ, above_zero=True)
@@ -65,7 +70,7 @@ class Battery(Params):
                     f"battery.{name} ({level[k]:g} J) is above battery.capacity_j "
                     f"({capacity[k]:g} J){whose}"
                 )
-            if (level > capacity).any():  # by rounding alone, so it means a full battery
+            if (level > capacity).any():  # only by rounding, so a full battery was meant
                 full = np.minimum(level, capacity)
                 is_list = isinstance(getattr(self, name), tuple)
                 self._put(name, tuple(full.tolist()) if is_list else float(full.min()))
@@ -78,7 +83,10 @@ def _is_log(given: Any) -> bool:
 
 
 def _split_ambient(given: Any) -> tuple[Any, dict[str, Any]]:
-    """A log as an empty part and a setting of it, so that it is read under the other settings."""
+    """Split a log into an empty `RecordedPower` and its `powers` setting.
+
+    The log is then read only after the other settings, such as `gaps`, have been applied.
+    """
     return (RecordedPower(), {"powers": given}) if _is_log(given) else (given, {})
 
 
@@ -102,27 +110,34 @@ def _check_ambient(name: str, given: Any) -> Any:
 
 
 class Device(Params):
-    """What a sensor harvests and consumes besides its data. The defaults are the paper's: nothing.
+    """A sensor's harvester, and the power that it consumes besides radiating its data.
+
+    The defaults are the paper's ideal sensor, which harvests without loss and spends energy only on
+    the data that it radiates.
 
     Args:
-        harvester: A harvester, its name, or a function from an array of RF powers to DC powers,
-            both in W.
-        pay_for_pilots: Whether an active sensor pays for its pilot.
-        circuit_power_w: Drawn while it sends a pilot or data, in W.
-        sleep_power_w: Drawn all the time unless it has dropped out, in W.
-        ambient_w: Harvest that is not RF, such as light, in W as it reaches the battery: a number,
-            a function of the time in s and the sensor's id, or a `RecordedPower` or its log. A
-            function is asked for the middle of each slot.
-        cold_start_w: The RF power, in W, that the harvester needs while the sensor is down. Under
-            it, a sensor that has run empty harvests no RF; a running one is not affected.
-        split: The share of its RF input that the sensor passes to its decoder while downlink data
-            rides on its beam. The rest goes to the harvester. A decision can choose another.
-        decoder_noise_w: The noise of that decoder, in W. By default it is that of an AP's receiver,
-            but a real tag's detector is far noisier.
+        harvester: The conversion from RF to DC power: a harvester, its name, or a function from an
+            array of RF powers to DC powers, both in W.
+        pay_for_pilots: Whether the energy of an active sensor's pilot is taken from its battery.
+        circuit_power_w: The power in W that the sensor's circuits draw while it sends a pilot or
+            data.
+        sleep_power_w: The power in W that the sensor draws at all times, unless it has run empty
+            and is down.
+        ambient_w: The power in W that reaches the battery from sources other than RF, such as
+            light. It is a number, a `RecordedPower` or its log, or a function of the time in s and
+            the sensor's id. A function is evaluated at the middle of each slot.
+        cold_start_w: The RF power in W that the harvester needs while the sensor is down. With
+            less, such a sensor harvests no RF. A running sensor is not affected.
+        split: The power-splitting ratio: the share of the RF input that goes to the decoder while
+            the sensor receives downlink data. The rest goes to the harvester. A decision can
+            override it.
+        decoder_noise_w: The noise power of that decoder, in W. By default it is that of an AP's
+            receiver, but a real tag's detector is far noisier.
 
-    >>> lit = netsim.Device(ambient_w=lambda time_s, sensor: 1e-3 if sensor == 0 else 0.0)
-    >>> round(netsim.run(netsim.Scenario(device=lit, slots=5)).summary["ambient_j"], 9)
-    0.001
+    Example:
+        >>> lit = netsim.Device(ambient_w=lambda time_s, sensor: 1e-3 if sensor == 0 else 0.0)
+        >>> round(netsim.run(netsim.Scenario(device=lit, slots=5)).summary["ambient_j"], 9)
+        0.001
     """
 
     harvester: harvesters.Harvester = part(harvesters.LinearHarvester(), named=harvesters.NAMED)
@@ -140,27 +155,32 @@ class Device(Params):
         harvesters.check_harvester(self.harvester)
 
 
-# Those of Costs that are one number, unless the sensors' classes make them differ.
+# These attributes of Costs are single numbers, unless the sensors' classes make them differ.
 _SHARED = ("pilot_j", "circuit_j", "sleep_j", "leak_j", "floor_j", "cold_start_j")
 _BY_SENSOR = ("capacity_j", "initial_j", "restart_j")
 
 
 class Costs:
-    """The energies of one slot, in joules. A policy finds them in `state.costs`.
+    """What a sensor's activities cost in one slot, in joules. A policy finds it in `state.costs`.
 
-    Where classes make the sensors differ, a number here becomes an array of shape (K,), and the
-    methods take a value for each of all K, or for each of the `sensors` that they are given.
+    If classes make the sensors differ, an attribute that is otherwise one number becomes an array
+    of shape (K,). The methods then need a value for each of all K sensors, or the ids of the
+    sensors concerned in their argument `sensors`.
 
     Attributes:
-        pilot_j: What an active sensor spends in the pilot phase, with a report that rides on it.
-        circuit_j: What its circuits take while it sends data.
-        transmit_j: What it radiates at ξ = 1, (1 − α)Δρu.
-        sleep_j: What a sensor that is not down spends in every slot, its control messages included.
-        leak_j: What every battery loses.
-        floor_j: The paper's b0.
-        cold_start_j: The RF energy that a sensor must receive in a slot to harvest while down.
-        capacity_j, initial_j, restart_j: Those of each of the K batteries.
-        linear: Whether the harvester is the paper's linear one.
+        pilot_j: The energy that an active sensor spends during its pilot, including a report that
+            is sent with the pilot.
+        circuit_j: The energy that a sensor's circuits take while it sends data.
+        transmit_j: The energy that a sensor radiates at its full power ξ = 1, which is (1 − α)Δρu.
+        sleep_j: The energy that a sensor spends in every slot unless it is down, including its
+            control messages.
+        leak_j: The energy that leaks from a battery in every slot.
+        floor_j: The minimum charge that a battery should keep, which is the paper's b0.
+        cold_start_j: The RF energy that a sensor must receive in a slot to harvest while it is
+            down.
+        capacity_j, initial_j, restart_j: The capacity, the initial charge and the restart charge of
+            each of the K batteries.
+        linear: Whether every sensor has a `LinearHarvester`.
 
     Example:
         >>> costs = Costs(netsim.Radio(), netsim.Battery(), netsim.Device(), sensors=2)
@@ -205,7 +225,7 @@ class Costs:
 
         self._payload_s = radio.payload_s
         self._harvesters: list[Any] = [device.harvester]
-        self._harvester_of: Ints = np.zeros(sensors, np.int64)  # each sensor's place in that list
+        self._harvester_of: Ints = np.zeros(sensors, np.int64)  # each sensor's index in that list
         self._differing: tuple[str, ...] = ()
         for each in classes:
             own_battery = each.battery or battery
@@ -219,7 +239,7 @@ class Costs:
         self.linear = all(type(each) is harvesters.LinearHarvester for each in self._harvesters)
 
     def of(self, sensors: Any) -> "Costs":
-        """The costs of just these `sensors`, in their order."""
+        """Return the costs of only these `sensors`, in the order given."""
         ids = list(sensors) if isinstance(sensors, tuple) else sensors
         some = object.__new__(type(self))
         some.__dict__ = self.__dict__.copy()
@@ -228,15 +248,14 @@ class Costs:
         return some
 
     def _add_to_circuits(self, extra_j: Floats) -> None:
-        """Make each slot in which a sensor sends data cost it this much more."""
+        """Add `extra_j` to what each sensor spends in a slot in which it sends data."""
         self.circuit_j = frozen(self.circuit_j + extra_j)
-        self.pilot_j = frozen(
-            self.pilot_j + np.zeros(len(extra_j))
-        )  # they are always used together
+        # The methods rely on pilot_j and circuit_j having the same shape.
+        self.pilot_j = frozen(self.pilot_j + np.zeros(len(extra_j)))
         self._differing = tuple(name for name in _SHARED if np.ndim(getattr(self, name)))
 
     def harvest_j(self, rf_j: Floats, sensors: Any = None) -> Floats:
-        """What the harvester makes of `rf_j`, the `sensors`' RF joules of one payload phase."""
+        """Return the DC energy in J that the `sensors` harvest from a slot's RF energy `rf_j`."""
         if len(self._harvesters) == 1:
             return self._converted(self._harvesters[0], rf_j)
         if sensors is not None:
@@ -250,7 +269,7 @@ class Costs:
         return dc_j
 
     def spend_j(self, xi: Floats, sensors: Any = None) -> Floats:
-        """What each of the active `sensors` spends, in joules, in a slot at the power `xi`."""
+        """Return the energy in J that each of the active `sensors` spends at the power `xi`."""
         if "pilot_j" in self._differing:
             if sensors is not None:
                 return self.of(sensors).spend_j(xi)
@@ -260,7 +279,7 @@ class Costs:
         return self.pilot_j + self.transmit_j * xi + self.circuit_j * (xi > 0)
 
     def affordable_xi(self, energy_j: Floats, sensors: Any = None) -> Floats:
-        """The largest ξ that `energy_j` pays for at each of the `sensors`."""
+        """Return the largest ξ, up to 1, that `energy_j` pays for at each of the `sensors`."""
         if "pilot_j" in self._differing:
             if sensors is not None:
                 return self.of(sensors).affordable_xi(energy_j)
@@ -285,13 +304,13 @@ class Costs:
             )
 
     def _adopt(self, ids: list[int], theirs: "Costs", harvester: Any) -> None:
-        """Give some sensors the costs of their class."""
+        """Give the sensors `ids` the costs and the harvester of their class."""
         for name in (*_SHARED, *_BY_SENSOR):
             values = np.full(len(self.capacity_j), getattr(self, name))
             values[ids] = getattr(theirs, name)
             if name in _BY_SENSOR or (values != getattr(self, name)).any():
                 setattr(self, name, frozen(values))
-        if np.ndim(self.pilot_j) != np.ndim(self.circuit_j):  # they are always used together
+        if np.ndim(self.pilot_j) != np.ndim(self.circuit_j):  # the methods need equal shapes
             self.pilot_j = frozen(np.full(len(self.capacity_j), self.pilot_j))
             self.circuit_j = frozen(np.full(len(self.capacity_j), self.circuit_j))
         self._differing = tuple(name for name in _SHARED if np.ndim(getattr(self, name)))

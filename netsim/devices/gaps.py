@@ -1,6 +1,6 @@
-"""The stretches of a recorded power for which it has no reading.
+"""Finding and filling the gaps in a log of recorded power.
 
-The rows here are sensor, time_s and power_w, sorted by the first two.
+The rows here are sensor, time_s and power_w, sorted by sensor and then by time.
 """
 
 import math
@@ -9,12 +9,12 @@ import numpy as np
 
 from netsim._support.arrays import Floats
 
-_GAP_STEPS = 2.5  # a logger that is late, or loses a single row, has left no gap
-_FEWEST_STEPS = 3  # from which a log's usual step can be told
+_GAP_STEPS = 2.5  # a late row, or a single lost one, does not count as a gap
+_FEWEST_STEPS = 3  # fewer steps do not show a log's usual interval
 
 
 def find_gaps(rows: Floats, repeat_s: float | None, max_hold_s: float | None) -> Floats:
-    """The sensor, start and end in seconds of each gap between rows; n × 3."""
+    """Return the sensor, and the start and the end in seconds, of each gap in the log, n × 3."""
     found = [np.empty((0, 3))]
     for own in np.split(rows, np.flatnonzero(np.diff(rows[:, 0])) + 1):
         times_s = own[:, 1]
@@ -28,7 +28,7 @@ def find_gaps(rows: Floats, repeat_s: float | None, max_hold_s: float | None) ->
 
 
 def _holding_s(times_s: Floats, max_hold_s: float | None) -> tuple[float, float]:
-    """How long the reading before a gap holds, and the longest step that is no gap."""
+    """Return how long the reading before a gap holds, and the longest step that is not a gap."""
     if max_hold_s is not None:
         return max_hold_s, max_hold_s
     if len(times_s) <= _FEWEST_STEPS:
@@ -38,13 +38,13 @@ def _holding_s(times_s: Floats, max_hold_s: float | None) -> tuple[float, float]
 
 
 def with_zeros(rows: Floats, gaps: Floats) -> Floats:
-    """The rows with 0 W for each missing reading, and from the start of each of the `gaps`."""
+    """Return the rows with 0 W for each missing reading, and from the start of each gap."""
     zeros = gaps * [1, 1, 0]
     filled = np.concatenate([np.nan_to_num(rows), zeros])
     return filled[np.lexsort((filled[:, 1], filled[:, 0]))]
 
 
 def with_held_values(rows: Floats) -> Floats:
-    """The rows without the missing readings, so that the reading before each holds on."""
+    """Return the rows without the missing readings, so that the reading before each one holds."""
     present = rows[~np.isnan(rows[:, 2])]
     return present if len(present) else np.nan_to_num(rows)

@@ -1,7 +1,8 @@
-"""Harvesters: RF power in, DC power out, both in watts. Any such function of an array is one.
+"""Energy harvesters, which convert RF power to DC power, both in watts.
 
-One that holds only between two RF powers has a method `valid_ranges` that returns
-{"rf_w": (least, most)}, and a run outside them warns. The shipped formulas state no limits.
+Any function from an array of RF powers to DC powers is a harvester. If it is valid only between two
+RF powers, give it a method `valid_ranges` that returns {"rf_w": (least, most)}, and a run will warn
+outside that range. Of the shipped harvesters, only `MeasuredHarvester` states a range.
 """
 
 import dataclasses
@@ -24,16 +25,17 @@ Harvester = Callable[[Floats], Floats]
 
 
 class LinearHarvester(Params):
-    """The paper's harvester: ζ·x of an RF power x.
+    """The paper's linear harvester, which turns an RF power x into the DC power ζ·x.
 
-    The default, ζ = 1, is an ideal. A real circuit is nearly linear only between its sensitivity
-    and its saturation, which `PiecewiseHarvester` has.
+    The default ζ = 1 is an ideal. A real circuit is nearly linear only between its sensitivity and
+    its saturation, both of which `PiecewiseHarvester` models.
 
     Args:
-        efficiency: ζ, from 0 to 1.
+        efficiency: The conversion efficiency ζ, from 0 to 1.
 
-    >>> netsim.devices.LinearHarvester(efficiency=0.5)(2e-3)
-    0.001
+    Example:
+        >>> netsim.devices.LinearHarvester(efficiency=0.5)(2e-3)
+        0.001
     """
 
     efficiency: float = real(1.0, most=1)
@@ -43,18 +45,20 @@ class LinearHarvester(Params):
 
 
 class LogisticHarvester(Params):
-    """An S-shaped curve that saturates: M(1 − e^(−ax)) / (1 + e^(−a(x − b))) of an RF power x.
+    """A non-linear harvester whose output follows a logistic curve and saturates.
 
-    The default constants are only typical of a rectifier for about a milliwatt. Fit your own for a
-    real circuit.
+    An RF power x gives the DC power M·(1 − e^(−ax)) / (1 + e^(−a(x − b))). The default constants
+    are only typical of a rectifier for about a milliwatt, and describe no particular circuit. For a
+    real one, fit your own constants or use `MeasuredHarvester`.
 
     Args:
-        saturation_w: M, the most DC power, in watts.
-        steepness_per_w: a, per watt.
-        midpoint_w: b, the RF power at which the sigmoid is at half its height, in watts.
+        saturation_w: The greatest DC power M, in watts.
+        steepness_per_w: The steepness a of the curve, per watt.
+        midpoint_w: The RF power b at which the logistic function reaches half its height, in watts.
 
-    >>> round(float(netsim.devices.LogisticHarvester()(1.0)), 5)
-    0.00161
+    Example:
+        >>> round(float(netsim.devices.LogisticHarvester()(1.0)), 5)
+        0.00161
     """
 
     saturation_w: float = positive(1.61 * mW)
@@ -62,26 +66,29 @@ class LogisticHarvester(Params):
     midpoint_w: float = real(0.4306 * mW)
 
     def __call__(self, rf_w: Floats) -> Floats:
+        # 1 / (1 + e^(−z)) = (1 + tanh(z/2)) / 2, which cannot overflow.
         sigmoid = (1 + np.tanh(self.steepness_per_w * (rf_w - self.midpoint_w) / 2)) / 2
         return -self.saturation_w * np.expm1(-self.steepness_per_w * rf_w) * sigmoid
 
 
 class RationalHarvester(Params):
-    """A concave curve that saturates: (ax + b)/(x + c) − b/c of an RF power x.
+    """A non-linear harvester whose output is a concave rational function that saturates.
 
-    It is called in watts, but its constants are for mW.
+    An RF power x gives the DC power (ax + b)/(x + c) − b/c. The harvester is called in watts, but
+    in this formula the powers and the constants are in mW.
 
     The defaults are model M1 in the MATLAB code of Ö. T. Demir and E. Björnson, "Joint Power
     Control and LSFD for Wireless-Powered Cell-Free Massive MIMO", IEEE Transactions on Wireless
     Communications.
 
     Args:
-        a: In mW. The output tends to a − b/c.
-        b: In mW².
-        c: The RF power that gives half of that output, in mW.
+        a: The constant a, in mW. The output saturates at a − b/c.
+        b: The constant b, in mW².
+        c: The RF power that gives half of the saturated output, in mW.
 
-    >>> f"{netsim.devices.RationalHarvester()(1e-4):.4e}"
-    '8.5443e-06'
+    Example:
+        >>> f"{netsim.devices.RationalHarvester()(1e-4):.4e}"
+        '8.5443e-06'
     """
 
     a: float = positive(0.3929)
@@ -93,23 +100,24 @@ class RationalHarvester(Params):
             raise InputError("RationalHarvester needs a·c > b, or its output is negative")
 
     def __call__(self, rf_w: Floats) -> Floats:
-        # The same curve without the difference, which cancels at low power.
+        # This equal form avoids the subtraction, which loses precision at low power.
         return (self.a - self.b / self.c) * rf_w / (rf_w / mW + self.c)
 
 
 class PiecewiseHarvester(Params):
-    """A linear harvester with a threshold and a ceiling.
+    """A harvester that is linear between a sensitivity threshold and a saturation level.
 
-    The defaults (−22 dBm, −8 dBm, 35%) are only typical.
+    The defaults (−22 dBm, −8 dBm and 35%) are only typical, and describe no particular circuit.
 
     Args:
-        sensitivity_w: The RF power under which it gives nothing, in watts.
-        saturation_w: The RF power from which its output is flat, in watts.
-        efficiency: DC over RF power between the two, from 0 to 1.
+        sensitivity_w: The RF power below which it harvests nothing, in watts.
+        saturation_w: The RF power above which its output stays constant, in watts.
+        efficiency: The ratio of DC to RF power between the two, from 0 to 1.
 
-    >>> harvester = PiecewiseHarvester(sensitivity_w=1e-5, saturation_w=1e-3, efficiency=0.5)
-    >>> harvester(np.array([1e-6, 1e-4, 1.0])).tolist()
-    [0.0, 5e-05, 0.0005]
+    Example:
+        >>> harvester = PiecewiseHarvester(sensitivity_w=1e-5, saturation_w=1e-3, efficiency=0.5)
+        >>> harvester(np.array([1e-6, 1e-4, 1.0])).tolist()
+        [0.0, 5e-05, 0.0005]
     """
 
     sensitivity_w: float = real(dbm(-22))
@@ -126,21 +134,23 @@ class PiecewiseHarvester(Params):
 
 
 class MeasuredHarvester(FromFiles):
-    """A curve from a data sheet or a bench.
+    """A harvester that follows a curve from a data sheet or from your own measurements.
 
-    Between its points, the efficiency is linear in dBm, as data sheets draw it. Above the last
-    point the output is flat. Under the first it is 0, unless the curve starts at (0 W, 0 W), which
-    keeps the next point's efficiency. A run warns if a sensor gets more than the last point's
-    power, or never as much as the first's.
+    Between the curve's points, the efficiency is interpolated linearly against the input in dBm, as
+    data sheets draw it. Above the last point the output stays constant. Below the first point it is
+    0, unless the curve starts at (0 W, 0 W), in which case the next point's efficiency applies. A
+    run warns if a sensor receives more than the last point's power, or never as much as the first
+    point's.
 
     Args:
         curve: A file or a DataFrame whose header gives the units, such as `RF in (dBm), Efficiency
-            (%)` or `rf_mw, dc_uw`; or an n × 2 array of RF in and DC out in watts, which is what
-            this field then holds.
+            (%)` or `rf_mw, dc_uw`. It may also be an n × 2 array of RF input and DC output in
+            watts, which is what the field holds once it is read.
 
-    >>> harvester = netsim.devices.MeasuredHarvester([[1e-4, 2e-5], [1e-2, 6e-3]])
-    >>> round(float(harvester(1e-3)), 6)
-    0.0004
+    Example:
+        >>> harvester = netsim.devices.MeasuredHarvester([[1e-4, 2e-5], [1e-2, 6e-3]])
+        >>> round(float(harvester(1e-3)), 6)
+        0.0004
     """
 
     curve: Any = dataclasses.field(default=None, kw_only=False)
@@ -153,12 +163,12 @@ class MeasuredHarvester(FromFiles):
 
     @cached_property
     def _points(self) -> tuple[Floats, Floats]:
-        """The logarithm of the input, and the efficiency."""
+        """The natural logarithm of each point's RF input, and its efficiency."""
         rf_w, dc_w = self.curve[self.curve[:, 0] > 0].T
         return np.log(rf_w), dc_w / rf_w
 
     def valid_ranges(self) -> dict[str, tuple[float, float]]:
-        """Under "rf_w", the least and the most RF power that the curve covers, in watts."""
+        """Return the range of RF powers that the curve covers, in watts, under the key "rf_w"."""
         return {"rf_w": (float(self.curve[0, 0]), float(self.curve[-1, 0]))}
 
     def __call__(self, rf_w: Floats) -> Floats:
@@ -168,17 +178,17 @@ class MeasuredHarvester(FromFiles):
             )
         used_w = np.minimum(rf_w, self.curve[-1, 0])
         efficiency = np.interp(np.log(np.maximum(used_w, 1e-300)), *self._points)
-        # An input that is the first point's but for rounding still counts.
+        # An input that is below the first point only by rounding still counts.
         return np.where(used_w < self.curve[0, 0] * (1 - 1e-12), 0.0, efficiency * used_w)
 
 
 def dc_power_w(harvester: Harvester, rf_w: Floats) -> Floats:
-    """What any harvester gives for these RF powers, as floats. Both are in watts."""
+    """Return a harvester's DC output for these RF powers, as floats. Both are in watts."""
     return real_answers("device.harvester", harvester, rf_w)
 
 
 def check_harvester(harvester: Harvester) -> None:
-    """Refuse a harvester that fails on an array, makes energy, or rounds to whole watts."""
+    """Raise `InputError` if a harvester fails on an array, creates energy or returns integers."""
     rf_w = np.array([0, 1e-9, 1e-6, 1e-4, 1e-3, 1e-2, 1.0])
     try:
         dc_w = dc_power_w(harvester, rf_w.copy())
@@ -200,17 +210,13 @@ def check_harvester(harvester: Harvester) -> None:
         )
 
 
-def _by_number(sensors: Any) -> str:
-    return "ids " + ", ".join(map(str, sensors))
-
-
 def range_warnings(
-    harvester: Harvester, peak_rf_w: Floats, named: Callable[[Any], str] = _by_number
+    harvester: Harvester, peak_rf_w: Floats, named: Callable[[Any], str]
 ) -> list[str]:
-    """The warnings about a run in which sensors left the harvester's range, if it states one.
+    """Return warnings about the sensors whose RF input left the harvester's stated range.
 
-    `peak_rf_w` is the most RF power that each sensor received, and 0 for one that received none.
-    `named` puts sensors' ids into words.
+    `peak_rf_w` is the highest RF power that each sensor received, or 0 if it received none. `named`
+    turns a list of sensor ids into text.
     """
     valid_ranges = getattr(harvester, "valid_ranges", None)
     if valid_ranges is None or not holds(harvester, "valid_ranges", "__call__"):

@@ -1,4 +1,4 @@
-"""The air interface. Defaults are the paper's Table I."""
+"""The parameters of the air interface."""
 
 from functools import cached_property
 
@@ -11,23 +11,31 @@ NOISE_TEMPERATURE_K = 290.0
 
 
 class Radio(Params):
-    """Antennas, frame and powers. The defaults are the paper's Table I.
+    """The parameters of the air interface: the antennas, the frame, the powers and the noise.
+
+    The defaults are those of the paper's Table I. A slot of length Δ consists of coherence blocks
+    of Tc symbols, of which τ carry pilots. The pilots therefore take the share α = τ/Tc of the
+    slot.
 
     Args:
-        antennas: N, at each AP. A sensor has one.
-        pilot_symbols: τ, the symbols of a coherence block that carry pilots.
-        slot_symbols: Tc, all the symbols of a coherence block. A slot holds `blocks` of them.
-        slot_s: Δ, the length of a slot in seconds.
-        pilot_power_w: ρp, a sensor's power during its pilot, in watts.
-        uplink_power_w: ρu, a sensor's greatest power for data, in watts.
-        downlink_power_w: ρd, in watts for each antenna, so an AP's budget is N·ρd.
-        bandwidth_hz: B, in hertz.
-        noise_figure_db: F, of the APs' receivers, in dB.
-        duty: The share of the slots in which an AP may radiate. Each AP keeps it by itself, from
-            the start of a run on, and saves up unused time for at most 36 s.
+        antennas: The number of antennas N at each AP. A sensor has one antenna.
+        pilot_symbols: The number τ of pilot symbols in a coherence block.
+        slot_symbols: The number Tc of all symbols in a coherence block. The property `blocks` gives
+            the number of such blocks in a slot.
+        slot_s: The length Δ of a slot, in seconds.
+        pilot_power_w: The power ρp at which a sensor sends its pilot, in watts.
+        uplink_power_w: The greatest power ρu at which a sensor sends data, in watts.
+        downlink_power_w: The downlink power ρd of each antenna, in watts. An AP's total power
+            budget is N·ρd.
+        bandwidth_hz: The bandwidth B, in hertz.
+        noise_figure_db: The noise figure F of the APs' receivers, in dB.
+        duty: The duty cycle, which is the share of the slots in which an AP may radiate. Each AP
+            enforces it from the start of a run, and can save up the unused air time of at most 36
+            s.
 
-    >>> f"{netsim.Radio(bandwidth_hz=20e6, noise_figure_db=7).noise_w:.2e}"
-    '4.01e-13'
+    Example:
+        >>> f"{netsim.Radio(bandwidth_hz=20e6, noise_figure_db=7).noise_w:.2e}"
+        '4.01e-13'
     """
 
     antennas: int = whole(10)
@@ -56,25 +64,25 @@ class Radio(Params):
 
     @cached_property
     def payload_share(self) -> float:
-        """1 − α, the share of a slot that is left after the pilots."""
+        """The share 1 − α of a slot that is left after the pilots."""
         return 1 - self.pilot_symbols / self.slot_symbols
 
     @cached_property
     def payload_s(self) -> float:
-        """(1 − α)Δ, the seconds of a slot that carry data or energy."""
+        """The time (1 − α)Δ of a slot that carries data or energy, in seconds."""
         return self.payload_share * self.slot_s
 
     @cached_property
     def payload_uses(self) -> float:
-        """(1 − α)·B·Δ, the channel uses of a slot that carry data."""
+        """The number (1 − α)·B·Δ of channel uses in a slot that carry data."""
         return self.payload_s * self.bandwidth_hz
 
     @cached_property
     def blocks(self) -> float:
-        """B·Δ/Tc, the coherence blocks in a slot: 20,000 in the paper."""
+        """The number B·Δ/Tc of coherence blocks in a slot, which is 20,000 in the paper."""
         return self.bandwidth_hz * self.slot_s / self.slot_symbols
 
     @cached_property
     def pilot_gain(self) -> float:
-        """Ep = τρp/σ², a pilot's SNR over a link of gain 1."""
+        """The SNR Ep = τρp/σ² that a whole pilot would have on a link with the gain 1."""
         return self.pilot_symbols * self.pilot_power_w / self.noise_w

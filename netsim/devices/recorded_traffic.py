@@ -1,4 +1,4 @@
-"""Packets at the times that a log gives."""
+"""Traffic whose packets arrive at the times given in a log."""
 
 import bisect
 import dataclasses
@@ -14,15 +14,18 @@ from netsim.files.notes import Recording, starts_late
 
 
 class RecordedTraffic(Traffic, Recording):
-    """Packets at recorded times, and none after the last. `Traffic` has the other arguments.
+    """Traffic whose packets arrive at recorded times. No packets arrive after the last row.
+
+    It also takes the arguments of `Traffic`.
 
     Args:
-        times: A row for each packet: a file or a DataFrame with a header such as `sensor, time_s`;
-            or an n × 2 array of the sensor (from 0) and the time in seconds, which is what this
-            field then holds.
+        times: A table with a row for each packet. It may be a file or a DataFrame with a header
+            such as `sensor, time_s`, or an n × 2 array of the sensor's id (from 0) and the time in
+            seconds. Once read, the field is that array.
 
-    >>> list(netsim.devices.RecordedTraffic([[1, 2.5], [0, 0.3], [1, 0.7]]).arrivals(1, None))
-    [0.7, 2.5]
+    Example:
+        >>> list(netsim.devices.RecordedTraffic([[1, 2.5], [0, 0.3], [1, 0.7]]).arrivals(1, None))
+        [0.7, 2.5]
     """
 
     times: Any = dataclasses.field(default=None, kw_only=False)

@@ -1,4 +1,7 @@
-"""When packets arrive. Without traffic, buffers are always full, as in the paper."""
+"""Traffic models, which say when packets arrive in a sensor's queue.
+
+In a scenario without traffic every sensor always has data to send, as in the paper.
+"""
 
 import itertools
 import math
@@ -11,24 +14,29 @@ from netsim.parameters.fields import Params, choice, flag, positive, real, whole
 
 
 class Traffic(Params):
-    """Packets into a finite queue. Subclass it and write `arrivals` for another pattern.
+    """The base class of traffic models, in which packets of one size arrive in a finite queue.
+
+    To write your own pattern of arrivals, subclass it and define `arrivals`.
 
     Args:
         packet_bits: The size of every packet, in bits.
-        queue_packets: How many packets the queue can hold.
-        deadline_s: The delay up to which a packet is on time, in s. By default there is none.
+        queue_packets: The number of packets that the queue can hold.
+        deadline_s: The longest delay at which a packet is still on time, in s. By default there is
+            no deadline.
         drop_late: Whether a packet is dropped once it can no longer be on time.
         keep: Which packets a full queue keeps. With "oldest" a new packet is lost, and with
-            "newest" it takes the place of the oldest one.
-        packet_j: What a sensor pays, in J, to measure and make one packet, or to take one in. A
-            sensor that cannot pay makes none, and that packet counts as lost.
+            "newest" it replaces the oldest one.
+        packet_j: The energy in J that a sensor spends to measure and create one packet, or to
+            receive one on the downlink. If a sensor cannot pay for a new packet, the packet counts
+            as lost.
 
-    >>> class Burst(netsim.devices.Traffic):
-    ...     def arrivals(self, sensor, rng):
-    ...         return iter([1.0, 1.0, 1.0])
-    >>> scenario = netsim.Scenario(traffic=Burst(queue_packets=2), slots=6)
-    >>> netsim.run(scenario).summary["packets_lost"]  # one at each of the 200 sensors
-    200
+    Example:
+        >>> class Burst(netsim.devices.Traffic):
+        ...     def arrivals(self, sensor, rng):
+        ...         return iter([1.0, 1.0, 1.0])
+        >>> scenario = netsim.Scenario(traffic=Burst(queue_packets=2), slots=6)
+        >>> netsim.run(scenario).summary["packets_lost"]  # one at each of the 200 sensors
+        200
     """
 
     packet_bits: float = positive(1e6)
@@ -39,13 +47,16 @@ class Traffic(Params):
     packet_j: float = real(0.0)
 
     def arrivals(self, sensor: int, rng: np.random.Generator) -> Iterator[float]:
-        """One `sensor`'s arrival times in seconds, in order. `rng` is its own seeded stream."""
+        """Yield the arrival times of one `sensor`'s packets in seconds, in order.
+
+        `rng` is a seeded random generator that belongs to this sensor.
+        """
         raise NotImplementedError(
             f"{type(self).__name__} needs a method arrivals(self, sensor, rng)"
         )
 
     def check_fit(self, sensors: int) -> None:
-        """Raise `InputError` if this traffic cannot be that of a site with so many sensors."""
+        """Raise `InputError` if this traffic does not suit a site with this many `sensors`."""
 
     @property
     def mean_gap_s(self) -> float | None:
@@ -57,7 +68,7 @@ class Traffic(Params):
 
     @property
     def queue_bits(self) -> float:
-        """The most that the queue holds, in bits."""
+        """The capacity of the queue, in bits."""
         return self.queue_packets * self.packet_bits
 
     @property
@@ -67,15 +78,19 @@ class Traffic(Params):
 
 
 class PeriodicTraffic(Traffic):
-    """Packets at a fixed period. `Traffic` has the other arguments.
+    """Traffic in which each sensor gets one packet in every period.
+
+    It also takes the arguments of `Traffic`.
 
     Args:
         period_s: The time between a sensor's packets, in seconds.
-        synchronised: Whether all sensors start at time 0, rather than each at its own random phase.
+        synchronised: Whether every sensor's first packet arrives at time 0. Otherwise each sensor
+            has its own random phase.
 
-    >>> times = netsim.devices.PeriodicTraffic(period_s=2, synchronised=True).arrivals(0, None)
-    >>> next(times), next(times)
-    (0.0, 2.0)
+    Example:
+        >>> times = netsim.devices.PeriodicTraffic(period_s=2, synchronised=True).arrivals(0, None)
+        >>> next(times), next(times)
+        (0.0, 2.0)
     """
 
     period_s: float = real(5.0, least=1e-6)
@@ -91,14 +106,17 @@ class PeriodicTraffic(Traffic):
 
 
 class PoissonTraffic(Traffic):
-    """An independent Poisson process at each sensor. `Traffic` has the other arguments.
+    """Traffic in which each sensor's packets arrive as an independent Poisson process.
+
+    It also takes the arguments of `Traffic`.
 
     Args:
-        rate_hz: A sensor's mean number of packets a second.
+        rate_hz: The mean number of packets per second at each sensor.
 
-    >>> times = netsim.devices.PoissonTraffic(rate_hz=2).arrivals(0, np.random.default_rng(1))
-    >>> round([next(times) for _ in range(20_000)][-1], -3)
-    10000.0
+    Example:
+        >>> times = netsim.devices.PoissonTraffic(rate_hz=2).arrivals(0, np.random.default_rng(1))
+        >>> round([next(times) for _ in range(20_000)][-1], -3)
+        10000.0
     """
 
     rate_hz: float = positive(0.2, most=1e6)
@@ -112,14 +130,17 @@ class PoissonTraffic(Traffic):
 
 
 class OnDemandTraffic(Traffic):
-    """A fresh packet whenever there is a turn to send one. `Traffic` has the arguments.
+    """Traffic in which a sensor creates a fresh packet whenever it is scheduled to send.
 
-    The packet is made at the start of its slot. To a policy, one packet always waits, and has done
-    so since the last delivery. So a deadline also bounds the time from one delivery to the next.
+    This is the generate-at-will model of studies on the age of information. It takes the arguments
+    of `Traffic`. The packet is created at the start of its slot. A policy always sees one packet,
+    which has been waiting since the last delivery, so a deadline also bounds the time between two
+    deliveries.
 
-    >>> traffic = netsim.devices.OnDemandTraffic(packet_bits=200)
-    >>> netsim.Simulation(netsim.Scenario(traffic=traffic)).state.queue_bits[:2].tolist()
-    [200.0, 200.0]
+    Example:
+        >>> traffic = netsim.devices.OnDemandTraffic(packet_bits=200)
+        >>> netsim.Simulation(netsim.Scenario(traffic=traffic)).state.queue_bits[:2].tolist()
+        [200.0, 200.0]
     """
 
     def arrivals(self, sensor: int, rng: np.random.Generator) -> Iterator[float]:
@@ -127,13 +148,14 @@ class OnDemandTraffic(Traffic):
 
 
 class FullBuffer(Traffic):
-    """Downlink data without end, for studies of the rate. It has no packets and no settings.
+    """Unlimited downlink data, for studies of the rate. It has no packets and needs no settings.
 
-    For the uplink, a scenario without `traffic` has full buffers.
+    It is only for `downlink_traffic`. On the uplink, a scenario without `traffic` has full buffers.
 
-    >>> scenario = netsim.Scenario(downlink_traffic="full-buffer", policy="round-robin", slots=1)
-    >>> netsim.run(scenario).summary["downlink.mean_rate"] > 0
-    True
+    Example:
+        >>> endless = netsim.Scenario(downlink_traffic="full-buffer", policy="round-robin", slots=1)
+        >>> netsim.run(endless).summary["downlink.mean_rate"] > 0
+        True
     """
 
     def _check(self) -> None:
@@ -150,7 +172,7 @@ class FullBuffer(Traffic):
 
 
 def most_packets_in_a_slot(sensors: int) -> int:
-    """Return the number of arrivals in one slot, at all sensors together, that is a flood."""
+    """Return the most packets that may arrive in one slot, at all sensors together."""
     return 200_000 + 100 * sensors
 
 

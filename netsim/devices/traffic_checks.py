@@ -1,4 +1,4 @@
-"""What a scenario's traffic must satisfy, in both directions and in all its classes."""
+"""Checks of a scenario's uplink and downlink traffic, including that of its classes."""
 
 from typing import Any
 
@@ -10,6 +10,7 @@ _MOST_LOST_PACKETS = 1e8  # each takes some microseconds to simulate
 
 
 def check_traffic(scenario: Any) -> None:
+    """Raise `InputError` if any traffic of the scenario cannot be simulated or reported."""
     for path, traffic in traffics_by_path(scenario).items():
         if isinstance(traffic, FullBuffer) and not path.endswith("downlink_traffic"):
             raise InputError(

@@ -34,10 +34,10 @@ def test_a_curve_warns_of_sensors_outside_it():
             return diode(rf_w)
 
     measured = MeasuredHarvester(CURVE)
-    assert harvesters.range_warnings(measured, np.array([0, 1e-4, 1e-2])) == []
+    assert harvesters.range_warnings(measured, np.array([0, 1e-4, 1e-2]), str) == []
     peak_rf_w = np.array([0, 1e-5, 5e-5, 1e-3, 0.1])
-    above, under = harvesters.range_warnings(measured, peak_rf_w)
+    above, under = harvesters.range_warnings(measured, peak_rf_w, str)
     assert "1 sensor received up to 20.0 dBm" in above and "ends at 10.0 dBm" in above
     assert "2 sensors never received the −10.0 dBm" in under
     for unlimited in (Extended(CURVE), LinearHarvester(), diode):
-        assert harvesters.range_warnings(unlimited, peak_rf_w) == []
+        assert harvesters.range_warnings(unlimited, peak_rf_w, str) == []

@@ -1,4 +1,7 @@
-"""Half of the APs lose power for two minutes, and come back on a weaker supply."""
+"""Half of the APs lose power for two minutes, and then return with half of their power budget.
+
+The scenario shows how a process changes the network during a run. It has 36 APs and 80 sensors.
+"""
 
 from netsim import Link, Network, Scenario
 from netsim.deployment import Hall

@@ -1,8 +1,9 @@
-"""The cell-free book's square kilometre, for comparing receivers: netsim link book --receivers all
+"""The cell-free book's network of one square kilometre, for comparing receivers.
 
-The network is the running example of Demir, Björnson and Sanguinetti's "Foundations of User-Centric
-Cell-Free Massive MIMO". Nothing can be charged over such distances, so a run only sends: every user
-in every slot, from a battery that outlasts it.
+The network is the running example of Demir, Björnson and Sanguinetti, "Foundations of User-Centric
+Cell-Free Massive MIMO". To compare the receivers on it, run `netsim link book --receivers all`. No
+device can be charged over such distances, so a run has only uplink slots. Every user sends in every
+slot, from a battery that outlasts the run.
 """
 
 import numpy as np
@@ -39,7 +40,7 @@ scenario = Scenario(
         bandwidth_hz=20 * MHz,
         noise_figure_db=7,
     ),
-    # a phone's: half a million slots
+    # A battery like a phone's, which lasts for over half a million slots.
     battery=Battery(capacity_j=10_000, initial_j=10_000, floor_j=0),
     link=Link(model="fading", pilots="assigned", serving="clusters", combiner="p-mmse"),
     policy=everyone_sends,

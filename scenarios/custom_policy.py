@@ -1,4 +1,8 @@
-"""A policy of your own in a dozen lines: charge whoever is low, or else hear whoever is behind."""
+"""An example of your own policy: charge the low batteries, or else let the laggards send.
+
+The policy is a plain function of a dozen lines. Copy it with `netsim new mine --from
+custom_policy`.
+"""
 
 from netsim import Scenario
 from netsim.deployment import SquareHall
@@ -9,7 +13,10 @@ from netsim.units import mJ
 def low_water(
     state: State, active: int = 30, mark_j: float = 0.1 * mJ, price_per_j: float = 2e4
 ) -> Decision:
-    """Its keywords are settings: try --set policy.price_per_j=1e3."""
+    """Charge if a battery is within `mark_j` of its floor, or else hear those that sent least.
+
+    The keyword arguments are settings of the scenario, so try `--set policy.price_per_j=1e3`.
+    """
     spare_j = state.battery_j - state.floor_j
     low = state.available & (spare_j < mark_j)
     if low.any():

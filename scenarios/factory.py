@@ -1,4 +1,8 @@
-"""A realistic factory: a 3GPP channel, APs of 1 W, a non-linear harvester, and paid pilots."""
+"""A realistic factory with 3GPP path loss, APs of 1 W, a non-linear harvester and paid pilots.
+
+Its 24 APs serve 80 sensors, which stand in clusters around the machines. Unlike in the paper, the
+sensors also spend energy on their pilots, their circuits and their sleep.
+"""
 
 from netsim import Battery, Device, Link, Radio, Scenario
 from netsim.deployment import Clusters, Hall, IndoorFactory

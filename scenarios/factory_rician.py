@@ -1,4 +1,7 @@
-"""The factory with correlated Rician channels, assigned pilots, and clusters of APs."""
+"""The factory with correlated Rician fading, assigned pilots, and a cluster of APs per sensor.
+
+The CPU combines the APs' signals by large-scale fading decoding (LSFD).
+"""
 
 from netsim import Link, load_scenario
 from netsim.deployment import LocalScattering, Rician

@@ -1,4 +1,7 @@
-"""The paper's 50 m hall under Algorithm 1."""
+"""The paper's 50 m hall under its Algorithm 1, the drift-plus-penalty scheduler.
+
+The hall has 100 APs with 10 antennas each and 200 sensors, of which 30 are active in each slot.
+"""
 
 from netsim import Battery, Radio, Scenario
 from netsim.deployment import SquareHall

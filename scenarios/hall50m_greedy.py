@@ -1,4 +1,4 @@
-"""The paper's hall under its greedy benchmark."""
+"""The paper's hall under the greedy scheduler that the paper uses as its benchmark."""
 
 from netsim import load_scenario
 from netsim.policies import Greedy

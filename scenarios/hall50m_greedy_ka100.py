@@ -1,4 +1,4 @@
-"""The greedy benchmark with 100 sensors active, as in the paper's Fig. 6."""
+"""The paper's hall under its greedy benchmark with 100 active sensors, as in its Fig. 6."""
 
 from netsim import load_scenario
 from netsim.policies import Greedy

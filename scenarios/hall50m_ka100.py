@@ -1,4 +1,4 @@
-"""The paper's hall with 100 sensors active, as in its Fig. 6."""
+"""The paper's hall under Algorithm 1 with 100 active sensors, as in its Fig. 6."""
 
 from netsim import load_scenario
 from netsim.policies import DriftPlusPenalty

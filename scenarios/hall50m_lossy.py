@@ -1,4 +1,7 @@
-"""The paper's hall with an imperfect control channel: late, lost and coarse messages."""
+"""The paper's hall with control messages that are delayed, sometimes lost, and quantised.
+
+The priced scheduler has to decide from an outdated view of the sensors' batteries.
+"""
 
 from netsim import Control, load_scenario
 from netsim.policies import Priced

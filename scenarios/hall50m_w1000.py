@@ -1,4 +1,7 @@
-"""The paper's hall at W = 1000: a higher rate, and larger backlogs."""
+"""The paper's hall under Algorithm 1 with W = 1000, for a higher rate and larger backlogs.
+
+W is the weight that the algorithm gives to the rate against its virtual queues.
+"""
 
 from netsim import load_scenario
 from netsim.policies import DriftPlusPenalty

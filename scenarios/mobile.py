@@ -1,4 +1,7 @@
-"""A factory in which a third of the sensors ride on vehicles, through changing shadowing."""
+"""A factory in which a third of the sensors ride on vehicles, so that their shadowing changes.
+
+Of its 60 sensors, 20 follow random waypoints at about 1 m/s.
+"""
 
 from netsim import Battery, Link, Radio, Scenario
 from netsim.deployment import Hall, IndoorFactory, RandomWaypoints

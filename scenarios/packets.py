@@ -1,4 +1,7 @@
-"""Poisson packets into finite queues, with their delay, loss and age of information."""
+"""A hall with Poisson packet arrivals, for studying delay, loss and the age of information.
+
+Each of its 100 sensors has a queue of five packets.
+"""
 
 from netsim import Device, Link, Scenario
 from netsim.deployment import SquareHall

@@ -1,4 +1,7 @@
-"""A site read from files: gains in dB, and the positions for the floor plan."""
+"""A small site that is read from files, with gains in dB and positions for the floor plan.
+
+Use it as a template for your own measurements.
+"""
 
 from netsim import Link, Radio, Scenario
 from netsim.deployment import MeasuredGains
@@ -6,7 +9,7 @@ from netsim.policies import Priced
 from netsim.units import mW
 
 scenario = Scenario(
-    # The files lie beside this one.
+    # The three files are in the same folder as this one.
     # They stand in for a survey: the gains were drawn from the indoor hotspot model.
     deployment=MeasuredGains(
         "site_gains_db.csv",

@@ -1,4 +1,8 @@
-"""Battery-free tags in a warehouse: alarms and periodic reports with deadlines, on 1 W APs."""
+"""A warehouse in which APs of 1 W power battery-free tags, whose packets have deadlines.
+
+Eight APs at 915 MHz serve 300 tags. Thirty tags send alarms at random times, which are due within 1
+s. The others send a report every minute, which is due within 10 s.
+"""
 
 from netsim import Battery, Device, Link, Radio, Scenario, SensorClass
 from netsim.deployment import Hall, IndoorFactory

@@ -1,4 +1,7 @@
-"""A scenario as a Gymnasium environment. Importing this registers it as "netsim/Scheduling-v0"."""
+"""A Gymnasium environment for training a scheduler by reinforcement learning.
+
+Importing this package registers the environment as "netsim/Scheduling-v0".
+"""
 
 from importlib.util import find_spec
 

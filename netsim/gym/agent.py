@@ -1,4 +1,4 @@
-"""A trained agent as an ordinary policy."""
+"""Running a trained agent as an ordinary policy."""
 
 import contextlib
 import copy
@@ -17,15 +17,16 @@ from netsim.policies import Decision, State
 
 Observe = Callable[[State], Any]
 Act = Callable[[State, Any], Decision]
-_PROBES = 8  # observations on which an agent is tried
+_PROBES = 8  # the number of sample observations from which an agent's digest is computed
 _GIVE_ITS_ENV = "Load it with its wrapped environment, as in PPO.load(path, env=...)"
 
 
 class AgentPolicy:
-    """An agent with its wrappers and its memory, which starts afresh in each run.
+    """A policy that asks a copy of a trained agent, through the wrappers of its training.
 
-    Its settings are `active` and `digest`, which tells agents apart in a run's record and in a
-    resumed sweep.
+    The agent's memory, such as a recurrent state, is reset at the start of each run. The policy's
+    settings are `active` and `digest`. The digest is a hash that tells agents apart in a run's
+    record and in a resumed sweep.
     """
 
     def __init__(
@@ -71,7 +72,7 @@ class AgentPolicy:
 
 
 class _Episode:
-    """An agent at work: observations go out through its wrappers, and actions come back in."""
+    """One run of an agent. Observations pass outwards through its wrappers, and actions inwards."""
 
     def __init__(self, agent: Any, stages: list[Stage]) -> None:
         self._agent = agent
@@ -111,7 +112,7 @@ class _Episode:
 
 
 def _as_in_training(action: Any) -> Any:
-    """In training a single number is a row of a batch, and so a scalar and no array."""
+    """Return the action with each 0-dimensional array as a scalar, as it was in training."""
     if isinstance(action, dict):
         return {key: _as_in_training(each) for key, each in action.items()}
     if type(action) is tuple:
@@ -135,7 +136,7 @@ def _has_nan(observation: Any) -> bool:
 
 
 def _arguments(agent: Any) -> set[str]:
-    """The names that its method `predict` takes."""
+    """Return the names of the arguments of the agent's `predict` method."""
     if not hasattr(agent, "predict"):
         return set()
     return set(signature(agent.predict).parameters)
@@ -163,7 +164,7 @@ def _check_shape(agent: Any, observation: Any) -> None:
 
 
 def check_actions(model: Any, space: gymnasium.Space) -> None:
-    """Refuse a model that has lost the wrappers which turned its actions into those of `space`."""
+    """Raise `InputError` if a model has lost the wrappers that mapped its actions to `space`."""
     has_lost_its_env = hasattr(model, "get_env") and model.get_env() is None
     own = getattr(model, "action_space", None)
     if has_lost_its_env and own is not None and own != space:
@@ -174,11 +175,15 @@ def check_actions(model: Any, space: gymnasium.Space) -> None:
 
 
 def _warn_of_lost_statistics(model: Any, space: gymnasium.Space) -> None:
-    """Stable-Baselines3 saves a model without its VecNormalize, but with its last observations."""
+    """Warn if a model was trained under VecNormalize but has been loaded without it.
+
+    Stable-Baselines3 does not save VecNormalize with a model, but it saves the last raw
+    observations, which show that it was used.
+    """
     raw = getattr(model, "_last_original_obs", None)
     if raw is None or model.get_vec_normalize_env() is not None:
         return
-    if hasattr(model, "replay_buffer"):  # which keeps the raw ones with or without it
+    if hasattr(model, "replay_buffer"):  # such a model always keeps the raw observations
         last = model._last_obs
         if not isinstance(last, np.ndarray) or last[0].shape != space.shape or last[0] in space:
             return
@@ -189,7 +194,11 @@ def _warn_of_lost_statistics(model: Any, space: gymnasium.Space) -> None:
 
 
 def _behaviour(agent: Any, stages: list[Stage], space: gymnasium.Space) -> str:
-    """A hash of its weights and of what its wrappers do; or, lacking weights, of its answers."""
+    """Return a hash that identifies the agent.
+
+    It covers the agent's weights and its wrappers' output on sample observations. For an agent
+    without weights, it covers the actions that it answers them with.
+    """
     with contextlib.suppress(Exception):
         agent = copied(agent)  # so that a function's own memory is not filled with these trials
     episode = _Episode(agent, stages)

@@ -1,4 +1,4 @@
-"""What an agent sees, does and earns, unless the environment is given other functions."""
+"""The environment's default observation, action and reward."""
 
 from typing import Any
 
@@ -10,21 +10,27 @@ from netsim._support.errors import RunError
 from netsim.engine.delivered import Delivered
 from netsim.policies import Decision, Plan, State
 
-_FEATURES = 5  # of each sensor
-_AGE_SLOTS = 10  # an age of so many slots is seen as 1/2
-_LEAD_SCALE = 10.0  # in bit/s/Hz summed over slots: a few transmissions
-_SOFTNESS = 2.0  # of the reward's minimum, in the same unit: less is truer, and rewards fewer slots
-_SCORE_RANGE = 3.0  # the weights of the scores −1 and 1 differ by e to twice this
+_FEATURES = 5  # the numbers that the default observation has for each sensor
+_AGE_SLOTS = 10  # an age of this many slots is observed as 1/2
+_LEAD_SCALE = 10.0  # in bit/s/Hz summed over slots, which is a few transmissions
+# The temperature of the reward's soft minimum, in the same unit. A smaller one is closer to the
+# true minimum, but gives a reward in fewer slots.
+_SOFTNESS = 2.0
+_SCORE_RANGE = 3.0  # a sensor's weight is exp(_SCORE_RANGE × score)
 
 
 def default_observation(state: State) -> NDArray[np.float32]:
-    """Five numbers from −1 to 1 for each sensor. `reshape(5, K)` gives a row for each of these:
+    """Return the default observation, which has five features from −1 to 1 for each sensor.
 
-    1. Its charge above the floor, on a logarithmic scale on which a full battery is 1.
-    2. Its lead over the mean in data delivered, as tanh(lead / 10 bit/s/Hz).
-    3. Its total gain against the others', as tanh(difference from their mean in dB / 10).
-    4. Its queue, as tanh(bits / what a slot carries at 10 bit/s/Hz); 1 if buffers are always full.
-    5. 1 if it can send, 0 if it can only be charged, and −1 if it is not available.
+    For K sensors, `reshape(5, K)` gives these rows:
+
+    1. The sensor's charge above the floor, on a logarithmic scale on which a full battery is 1.
+    2. Its lead in data delivered, as tanh(lead / 10 bit/s/Hz). The lead is the sum of its rates so
+       far, minus the mean of that sum over the sensors.
+    3. Its gain summed over the APs, as tanh(difference from the sensors' mean in dB / 10).
+    4. Its queue, as tanh(bits / the bits of one slot at 10 bit/s/Hz). This is 1 if buffers are
+       always full.
+    5. Its status: 1 if it can send, 0 if it can only be charged, and −1 if it is not available.
 
     Args:
         state: The network at the start of a slot.
@@ -41,7 +47,7 @@ def default_observation(state: State) -> NDArray[np.float32]:
     rows = np.zeros((_FEATURES, len(served)), np.float32)
     spare_j = state.battery_j - state.floor_j
     room_j = np.maximum(state.capacity_j - state.floor_j, state.floor_j)
-    unit_j = 0.01 * np.minimum(state.costs.transmit_j, room_j)  # under which the scale is linear
+    unit_j = 0.01 * np.minimum(state.costs.transmit_j, room_j)  # below this the scale is linear
     rows[0] = np.sign(spare_j) * np.log1p(np.abs(spare_j) / unit_j) / np.log1p(room_j / unit_j)
     if served.any():
         data = state.rate_sum[served]
@@ -55,14 +61,15 @@ def default_observation(state: State) -> NDArray[np.float32]:
 
 
 def observation_with_ages(state: State) -> NDArray[np.float32]:
-    """`default_observation`, and three more rows for a control channel and for deadlines.
+    """Return `default_observation` with three more rows, for delayed reports and for deadlines.
 
-    Each is a time t, as t / (|t| + 10 slots):
+    Each new row is a time t, scaled as t / (|t| + 10 slots):
 
     6. The age of the sensor's last report.
-    7. The age of its oldest packet, or 0.
-    8. The time from this decision's slot to that packet's deadline, negative if it is late. With no
-       packet it is that of a new one, and with no deadline the row is 1.
+    7. The age of its oldest packet, or 0 if it has none.
+    8. The time from this decision's slot to that packet's deadline, which is negative if the packet
+       is late. With an empty queue it is the time that a new packet would have. Without a deadline
+       the row is 1.
 
     Args:
         state: The network at the start of a slot.
@@ -83,22 +90,24 @@ def observation_with_ages(state: State) -> NDArray[np.float32]:
     return np.concatenate([default_observation(state), squashed], dtype=np.float32)
 
 
-# The numbers that each shipped observation has for a sensor.
+# The number of features that each shipped observation has for a sensor.
 FEATURES = {default_observation: _FEATURES, observation_with_ages: _FEATURES + 3}
 
 
 def default_action(state: State, action: Any, active: int | None = None) -> Decision:
-    """The decision for an agent's choice of mode and scores, which is always feasible.
+    """Return a feasible decision for an agent's choice of the mode and of a score for each sensor.
 
-    The sensors with the highest scores are active, and the solvers find the powers that maximise
-    their energies or their rates, each weighted by exp(3 × score). Nothing is spent under the
-    floor: only leakage and sleep power can take a battery there.
+    The sensors with the highest scores are active. The solvers find the powers that maximise the
+    sum of their energies or of their rates, each weighted by exp(3 × score). No sensor is ordered
+    to spend below its floor, so only leakage and sleep power can take a battery there.
 
     Args:
         state: The network at the start of a slot.
-        action: 1 + K numbers, clipped to −1 to 1. The slot charges if the first is above 0, or
-            rests if `radio.duty` does not allow that. The others are the scores.
-        active: The most sensors in a slot. With None, those with a score above 0, and at least one.
+        action: 1 + K numbers, which are clipped to the range −1 to 1. If the first is above 0 the
+            slot is for charging, or idle if `radio.duty` forbids that. Otherwise it is for the
+            uplink. The other K numbers are the sensors' scores.
+        active: The largest number of active sensors in a slot. With None, all sensors with a score
+            above 0 are active, and at least one is.
 
     Example:
         >>> state = netsim.Simulation("site_files").state
@@ -123,7 +132,7 @@ def default_action(state: State, action: Any, active: int | None = None) -> Deci
         return state.rest()
     if action[0] > 0:
         plan = _charge(state, state.top(scores, count), weights, spare_j)
-        # The view may be wrong, so a target that seems to afford its pilot checks that itself.
+        # The CPU's view may be wrong, so each target checks for itself that it can pay its pilot.
         plan.keep_j = np.where(spare_j >= 0, state.floor_j, 0.0)[plan.sensors]
     else:
         able = state.can_send & (spare_j > costs.circuit_j)
@@ -131,16 +140,16 @@ def default_action(state: State, action: Any, active: int | None = None) -> Deci
         senders = senders[able[senders]]
         own_keep_j = keep_j[senders] if np.ndim(keep_j) else keep_j
         plan = state.solve_uplink(senders, weights, keep_j=own_keep_j)
-        # Senders without a grant keep their floors if the order says so, even one to nobody.
+        # Sensors that send without a grant keep their floors only if the order has a keep_j.
         if not state.access.needs_grant:
             plan.keep_j = state.floor_j
     return plan.decision(partial=True, scores=scores, ranked_by="the agent's score")
 
 
 def _charge(state: State, targets: Any, weights: Floats, spare_j: Floats) -> Plan:
-    """Beams, but not to a sensor that its pilot may take under the floor.
+    """Return a charging plan without the targets whose pilots could take them below the floor.
 
-    If that sensor is the neediest, there are no beams at all.
+    If such a target has the highest weight, the plan has no targets at all.
     """
     plan = state.solve_downlink(targets, weights)
     pays = np.broadcast_to(state.costs.pilot_j, spare_j.shape) > 0
@@ -157,18 +166,19 @@ def _charge(state: State, targets: Any, weights: Floats, spare_j: Floats) -> Pla
 
 
 def default_reward(state: State, delivered: Delivered, after: State) -> float:
-    """The slot's gain in a soft minimum of the data that each sensor has delivered.
+    """Return the slot's increase in a soft minimum of the data that the sensors have delivered.
 
-    That is −2·ln(mean exp(−data / 2)). The sum over T slots is T × `min_rate`, or up to 2·ln K
-    more. Sensors that are away, out of reach or without data are left out of a slot's minimum.
+    A sensor's data is the sum of its rates so far, and the soft minimum is −2·ln(mean exp(−data /
+    2)). Over T slots the rewards add up to T × `min_rate`, or up to 2·ln K more. A slot's minimum
+    leaves out the sensors that are away, out of reach or without data.
 
     Args:
         state: The network at the start of the slot.
-        delivered: What the slot brought.
-        after: The network at its end.
+        delivered: The energy and the data that the slot delivered.
+        after: The network at the end of the slot.
 
     Returns:
-        A rate, in bit/s/Hz.
+        The reward, in bit/s/Hz.
 
     Example:
         >>> simulation = netsim.Simulation("site_files")

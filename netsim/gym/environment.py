@@ -1,4 +1,4 @@
-"""The environment: an episode is one `Simulation`, and a step is one slot."""
+"""The Gymnasium environment, in which an episode is one `Simulation` and a step is one slot."""
 
 import os
 from collections.abc import Callable, Iterable
@@ -23,36 +23,37 @@ from netsim.scenario import Scenario, active_of
 
 _ID = "netsim/Scheduling-v0"
 _ENTRY_POINT = "netsim.gym:SchedulingEnv"
-# Above any that is typed, so that a sweep's halls are ones that the agent has not seen.
+# Drawn seeds are larger than any that a user types, so a sweep's halls are new to the agent.
 _DRAWN_SEEDS = (2**32, 2**53)
 
 
 class SchedulingEnv(gymnasium.Env):
-    """A scenario in which an agent takes the policy's place. Nothing is written to disk.
+    """A Gymnasium environment in which an agent replaces a scenario's scheduling policy.
 
-    An episode is `truncated` after the scenario's slots, and `terminated` if `until` or a process
-    stops it. If the scenario's policy has a setting `active`, decisions are held to that number of
-    sensors.
+    An episode is one run of the scenario, and a step is one slot. The episode is `truncated` after
+    the scenario's slots, and `terminated` if `until` or a process stops it. If the scenario's
+    policy has a setting `active`, a decision may have at most that many active sensors. Nothing is
+    written to disk.
 
     Args:
         scenario: A `Scenario`, a scenario's name or a .py file.
-        observation: A function of the `State`, in place of `default_observation`. Unless it is
-            `observation_with_ages`, it needs `observation_space`.
-        action: A function from the `State` and the agent's action to a `Decision`, in place of
+        observation: A function of the `State` that replaces `default_observation`. It needs
+            `observation_space`, unless it is `observation_with_ages`.
+        action: A function from the `State` and the agent's action to a `Decision`, which replaces
             `default_action`. It needs `action_space`.
-        reward: A function of the `State`, what the slot `Delivered` and the next `State`, in place
-            of `default_reward`.
-        observation_space: The Gymnasium space of your observations.
-        action_space: That of your actions.
-        until: Ends an episode early, as in `netsim.run`.
-        seeds: The scenario's seeds among which episodes are drawn. By default each episode has a
+        reward: A function of the `State`, the slot's `Delivered` and the next `State`, which
+            replaces `default_reward`.
+        observation_space: The Gymnasium space of your own observations.
+        action_space: The Gymnasium space of your own actions.
+        until: A condition that ends an episode early, as in `netsim.run`.
+        seeds: The scenario seeds from which each episode draws one. By default each episode has a
             new hall, or one of the set-ups in a stack of gains.
-        render_mode: Only None; `netsim report` draws a stored run.
+        render_mode: It must be None. To see a run, store it and use `netsim report`.
 
     Attributes:
-        scenario: The `Scenario`.
-        simulation: The episode's `Simulation`, with its `state` and `summary`; None before the
-            first `reset`.
+        scenario: The `Scenario` that the episodes run.
+        simulation: The current episode's `Simulation`, with its `state` and `summary`. It is None
+            before the first `reset`.
 
     Example:
         >>> env = netsim.gym.SchedulingEnv("site_files")
@@ -109,12 +110,12 @@ class SchedulingEnv(gymnasium.Env):
         """Begin an episode.
 
         Args:
-            seed: It fixes this episode and all that follow. Without `seeds`, this one is the
-                scenario with that seed.
-            options: There are none.
+            seed: The seed that determines this episode and all that follow. Unless `seeds` was
+                given, this episode runs the scenario with exactly that seed.
+            options: Gymnasium's options, of which this environment accepts none.
 
         Returns:
-            The observation, and a dict with the scenario's `seed`.
+            The first observation, and a dict with the scenario's `seed`.
         """
         for name in options or ():
             raise unknown("option of reset", name, ())
@@ -124,7 +125,7 @@ class SchedulingEnv(gymnasium.Env):
         # Warnings about the scenario come once, and not with every hall.
         with quietly(self.simulation is not None):
             fresh = Simulation(self.scenario.with_values(seed=seed), until=self._until)
-        self.close()  # only now, which spares BLAS getting its threads back in between
+        self.close()  # closing the old episode last keeps BLAS on one thread throughout
         self.simulation = fresh
         self._running = True
         if fresh.done:
@@ -143,14 +144,14 @@ class SchedulingEnv(gymnasium.Env):
         return choices[self.np_random.integers(len(choices))]
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        """Simulate one slot. A bad decision raises `RunError`, and changes nothing.
+        """Simulate one slot. An invalid decision raises `RunError`, and changes nothing.
 
         Args:
-            action: From `action_space`.
+            action: The agent's action, an element of `action_space`.
 
         Returns:
-            The observation, the reward, `terminated`, `truncated` and a dict. At an episode's end,
-            that has the summary's `min_rate` and `mean_rate`, in bit/s/Hz.
+            The observation, the reward, `terminated`, `truncated` and a dict. At the end of an
+            episode, the dict has the summary's `min_rate` and `mean_rate` in bit/s/Hz.
         """
         simulation = self.simulation
         if simulation is None or not self._running:
@@ -173,7 +174,7 @@ class SchedulingEnv(gymnasium.Env):
             decision = default_action(state, action, self._active)
         else:
             decision = self._act(state, action)
-        if decision is None:  # which `step` would take for the scenario's own policy
+        if decision is None:  # `step(None)` would ask the scenario's own policy
             raise InputError("the action function must return a Decision, not None")
         try:
             delivered = simulation.step(decision)
@@ -189,12 +190,12 @@ class SchedulingEnv(gymnasium.Env):
             self.simulation.close()
 
     def as_policy(self, agent: Any) -> Policy:
-        """A policy for runs and sweeps, in which a copy of the agent acts as it does here.
+        """Return a policy for runs and sweeps, in which a copy of the agent acts as it does here.
 
         Args:
             agent: A Stable-Baselines3 model, or any function from an observation to an action. A
-                model acts deterministically, with its memory and with the wrappers of its own
-                environment, such as `VecNormalize`. A function gets this environment's
+                model acts deterministically, and keeps its recurrent state and the wrappers of its
+                own environment, such as `VecNormalize`. A function gets this environment's
                 observations.
 
         Example:
@@ -234,7 +235,7 @@ def _check_own(functions: dict[str, Any], spaces: dict[str, Any]) -> None:
 
 
 def _seeds_of_stack(scenario: Scenario) -> range | None:
-    """The seeds that have a hall, where each picks one from a stack of gains."""
+    """Return the valid seeds if each seed picks a set-up from a stack of gains, or else None."""
     site = scenario.deployment
     if isinstance(site, MeasuredGains) and site.setup == "seed":
         return range(1, np.atleast_3d(site.gains).shape[2] + 1)

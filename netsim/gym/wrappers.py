@@ -1,7 +1,8 @@
-"""The wrappers that stood between a model and its environment, replayed outside it.
+"""Replaying the wrappers of a model's training environment when the model runs as a policy.
 
-A copy of each wrapper runs on a stub that hands it the simulation's observations. So a frame stack
-or a user's own wrapper does what it did in training, and nothing here knows how.
+A copy of each wrapper runs on a stub environment, which hands it the simulation's observations. A
+frame stack or a user's own wrapper therefore does what it did in training, without any code here
+that is specific to it.
 """
 
 import contextlib
@@ -19,7 +20,7 @@ from gymnasium.vector.utils import batch_space, concatenate, create_empty_array,
 
 from netsim._support.errors import InputError
 
-# These change neither what an agent sees nor what it does, and some hold open files.
+# These are skipped: they change neither observations nor actions, and some hold files open.
 _ONLOOKERS = {
     "Monitor",
     "NormalizeReward",
@@ -34,30 +35,30 @@ _ADVICE = "build it into SchedulingEnv's observation= or action="
 
 
 def copied(value: Any) -> Any:
-    """A copy that training leaves alone. PyTorch can pickle a network in use, not deep-copy it."""
+    """Return an independent copy, by pickling, since PyTorch cannot deep-copy a network in use."""
     return cloudpickle.loads(cloudpickle.dumps(value))
 
 
 class Stage:
-    """One wrapper. Each run calls a copy of it: `first` once, then `act` and `next` in turn."""
+    """One replayed wrapper. A run calls `first` once, and then `act` and `next` in turn."""
 
     name: str
 
     def first(self, observation: Any) -> Any:
-        """What the wrapper makes of an episode's first observation."""
+        """Return the wrapper's output for an episode's first observation."""
         raise NotImplementedError
 
     def next(self, observation: Any) -> Any:
-        """What it makes of a later one."""
+        """Return the wrapper's output for a later observation."""
         return self.first(observation)
 
     def act(self, action: Any) -> Any:
-        """The action that it passes inwards."""
+        """Return the action that the wrapper passes on towards the environment."""
         return action
 
 
 class _Normaliser(Stage):
-    """Stable-Baselines3's VecNormalize, with its statistics as they are now."""
+    """Stable-Baselines3's VecNormalize, with its statistics frozen at their present values."""
 
     def __init__(self, normaliser: Any) -> None:
         self.name = type(normaliser).__name__
@@ -69,7 +70,7 @@ class _Normaliser(Stage):
 
 
 def _own_state(wrapper: Any) -> dict[str, Any]:
-    """A copy of a Stable-Baselines3 wrapper's attributes, less the environments inside it."""
+    """Return a copy of a Stable-Baselines3 wrapper's attributes, without its environments."""
     return copied(vars(wrapper) | {"venv": None, "class_attributes": {}})
 
 
@@ -80,7 +81,10 @@ def _revived(kind: type, state: dict[str, Any]) -> Any:
 
 
 class _Stub(gymnasium.Env):
-    """In place of an environment. A policy earns no reward, so that is NaN, and shows if used."""
+    """A stand-in for the wrapped environment.
+
+    A policy has no reward, so the stub returns NaN, which exposes any wrapper that uses the reward.
+    """
 
     def __init__(self, inner: Any) -> None:
         self.observation_space = copy.deepcopy(inner.observation_space)
@@ -98,7 +102,7 @@ class _Stub(gymnasium.Env):
 
 
 class _GymWrapper(Stage):
-    """A Gymnasium wrapper round a single environment."""
+    """A Gymnasium wrapper around a single environment."""
 
     def __init__(self, wrapper: gymnasium.Wrapper) -> None:
         self.name = type(wrapper).__name__
@@ -118,7 +122,7 @@ class _GymWrapper(Stage):
         return self._passed
 
     def next(self, observation: Any) -> Any:
-        # Its step both takes the last action and gives this observation, so it runs only now.
+        # The wrapper's step needs both the last action and this observation, so it runs only now.
         self._stub.observation = observation
         self._stub.actions = []
         with self._mapping_once():
@@ -129,7 +133,7 @@ class _GymWrapper(Stage):
 
     @contextlib.contextmanager
     def _mapping_once(self) -> Iterator[None]:
-        """`act` has mapped the action already, and a wrapper with a memory must not do it twice."""
+        """Reuse the action that `act` mapped, since a stateful wrapper must not map it twice."""
         if not isinstance(self._wrapper, gymnasium.ActionWrapper):
             yield
             return
@@ -143,7 +147,7 @@ class _GymWrapper(Stage):
 
 
 def _copied_round(wrapper: gymnasium.Wrapper, stub: _Stub) -> Any:
-    """A copy with the stub wherever it refers to its environment, even inside its functions."""
+    """Return a copy of the wrapper in which every reference to its environment is the stub."""
 
     class Writer(cloudpickle.Pickler):
         def persistent_id(self, value: Any) -> str | None:
@@ -167,7 +171,7 @@ def _same(first: Any, second: Any) -> bool:
 
 
 class _VecStub:
-    """In place of a vector of environments, all of which show the same."""
+    """A stand-in for a vectorised environment, whose copies all return the same observation."""
 
     def __init__(self, inner: Any) -> None:
         self.num_envs = inner.num_envs
@@ -189,7 +193,7 @@ class _VecStub:
 
 
 class _VecWrapper(Stage):
-    """A Stable-Baselines3 wrapper round a vector of environments, such as VecFrameStack."""
+    """A Stable-Baselines3 wrapper around a vectorised environment, such as VecFrameStack."""
 
     def __init__(self, wrapper: Any) -> None:
         self.name = type(wrapper).__name__
@@ -220,7 +224,7 @@ class _VecWrapper(Stage):
 
 
 def stages_of(model: Any) -> list[Stage]:
-    """The wrappers of a model's own environment, the innermost first."""
+    """Return a `Stage` for each wrapper of a model's own environment, the innermost first."""
     wrappers = list(_wrappers(model.get_env())) if hasattr(model, "get_env") else []
     normaliser = model.get_vec_normalize_env() if hasattr(model, "get_vec_normalize_env") else None
     if normaliser is not None and normaliser not in wrappers:
@@ -245,14 +249,14 @@ def _stage(wrapper: Any) -> Stage:
 
 
 def _wrappers(env: Any) -> Iterator[Any]:
-    """From the outside in."""
+    """Yield the wrappers of an environment, the outermost first."""
     while "venv" in getattr(env, "__dict__", {}):
         yield env
         env = env.venv
     if hasattr(env, "envs"):
         env = env.envs[0]
     elif hasattr(env, "env_method"):
-        # They live in other processes, and only their names can be had, each after a "<".
+        # These wrappers are in other processes, so only their names can be read, each after a "<".
         names = re.findall(r"<(\w+)(?=<)", env.env_method("__str__", indices=0)[0])[:-1]
         hidden = [name for name in names if name not in _ONLOOKERS]
         if hidden:

@@ -1,1 +1,1 @@
-"""`check`, which tries a user's own part against its contract."""
+"""The `check` tool, which tests a user's own policy, model or other part before a long run."""

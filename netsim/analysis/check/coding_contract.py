@@ -1,4 +1,4 @@
-"""What a coding must keep to, and a run cannot notice."""
+"""The rules that a user's `Coding` must obey, but whose violation a run would not notice."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -10,11 +10,12 @@ from netsim.parameters.parts import resolve
 from netsim.parameters.shortcuts import holds
 from netsim.scenario import Scenario
 
-_USES = 140.0
-_TOLERANCE = 1e-3  # by which a shortcut may differ from what it stands for
+_USES = 140.0  # the channel uses of the block on which a coding is tested
+_TOLERANCE = 1e-3  # the relative error that a coding's own needed_sinr may have
 
 
 def faults(part: Any, base: Scenario) -> Iterator[str]:
+    """Yield a sentence for each rule that the coding breaks."""
     own: Coding = resolve(part, Coding, coding.NAMED)
     sinr = np.logspace(-3, 4, 71)
     bits = np.asarray(own.bits(sinr.copy(), _USES), dtype=float)
@@ -38,7 +39,8 @@ def faults(part: Any, base: Scenario) -> Iterator[str]:
 
 
 def _inverse(own: Coding, bits: np.ndarray) -> Iterator[str]:
-    # A little under each, since a table of modulations has a step exactly there.
+    """Yield a fault if the coding's `needed_sinr` is not the inverse of its `bits`."""
+    # Ask for slightly fewer bits, since a table of modulations has a step exactly at these values.
     wanted = bits * (1 - 1e-9)
     stated = np.asarray(own.needed_sinr(wanted.copy(), _USES))
     true = Coding.needed_sinr(own, wanted, _USES)

@@ -1,7 +1,8 @@
-"""What each part of the link, and a harvester, must keep to that a run cannot notice.
+"""The rules for the link's parts and for harvesters whose violation a run would not notice.
 
-Each function yields a part's faults. Where a part has a shortcut, such as a closed form, that is
-compared with the code that defines the part.
+Each public function takes a user's part and a small scenario, and yields a sentence for each rule
+that the part breaks. If a part offers a shortcut, such as a closed form, the shortcut is compared
+with the method that defines the part.
 """
 
 import copy
@@ -33,8 +34,8 @@ from netsim.link.estimation import is_lmmse
 from netsim.scenario import Scenario
 
 _DRAWS = 500
-_EXACT_ERROR = 0.05  # of a mean rate over so many draws
-_LIMIT_ERROR = 0.15  # a limit for many antennas errs by a few percent more on so small a network
+_EXACT_ERROR = 0.05  # the relative error allowed in a mean rate over _DRAWS draws
+_LIMIT_ERROR = 0.15  # a formula for many antennas is less accurate on so small a network
 
 
 def _statistics(base: Scenario) -> Statistics:
@@ -43,17 +44,17 @@ def _statistics(base: Scenario) -> Statistics:
 
 
 def active_set(base: Scenario) -> ActiveSet:
-    """All of the scenario's sensors, with their pilots."""
+    """Return an active set of all the scenario's sensors, with their pilots assigned."""
     return copy.deepcopy(_statistics(base).active)
 
 
 def _as_part(base: Scenario, field: str, part: Any) -> Any:
-    """A function as the object that stands for it."""
+    """Return the part as an object of its base class, wrapping it if it is a plain function."""
     return part_of(dataclasses.replace(base.link, **{field: part}), field)
 
 
 def _arrays(value: Any) -> list[np.ndarray]:
-    """Copies of the numbers in an argument or an answer."""
+    """Return copies of all the arrays in an argument or a result."""
     if isinstance(value, ActiveSet | EstimatedSlot):
         value = tuple(getattr(value, field.name) for field in dataclasses.fields(value))
     if isinstance(value, tuple):
@@ -71,6 +72,7 @@ def _same(first: list[np.ndarray], second: list[np.ndarray], tolerance: float = 
 
 
 def _pure(function: Any, *arguments: Any) -> Iterator[str]:
+    """Yield a fault if the function changes its arguments, or gives different results for them."""
     before = _arrays(arguments)
     answer = _arrays(function(*arguments))
     if not _same(before, _arrays(arguments)):
@@ -80,10 +82,12 @@ def _pure(function: Any, *arguments: Any) -> Iterator[str]:
 
 
 def pilots(rule: Any, base: Scenario) -> Iterator[str]:
+    """Check that a pilot assignment is repeatable and leaves its argument alone."""
     yield from _pure(rule, dataclasses.replace(active_set(base), pilot_index=None))
 
 
 def serving(rule: Any, base: Scenario) -> Iterator[str]:
+    """Check that a serving rule is repeatable, and that some AP serves some sensor."""
     yield from _pure(rule, active_set(base))
     served = rule(active_set(base))
     if served is not None and not np.any(served):
@@ -91,10 +95,12 @@ def serving(rule: Any, base: Scenario) -> Iterator[str]:
 
 
 def distortion(part: Any, base: Scenario) -> Iterator[str]:
+    """Check that a distortion model is repeatable and leaves its argument alone."""
     yield from _pure(part, active_set(base))
 
 
 def estimator(part: Any, base: Scenario) -> Iterator[str]:
+    """Check that an estimator is repeatable, and that it is LMMSE if it claims to be."""
     cross = np.array([[[2, 1j], [-1j, 2]]]) * 1e-8
     seen = Observation(cross, cross + 1e-8 * np.eye(2), np.eye(2)[None])
     yield from _pure(part, seen)
@@ -104,6 +110,7 @@ def estimator(part: Any, base: Scenario) -> Iterator[str]:
 
 
 def model(part: Any, base: Scenario) -> Iterator[str]:
+    """Check that a link model has 0 ≤ γ ≤ β, and that its statistics match its drawn slots."""
     yield from _pure(part, active_set(base), Lmmse())
     active = active_set(base)
     gamma = part(active, Lmmse()).gamma
@@ -133,6 +140,7 @@ def _statistics_against_draws(scenario: Scenario) -> Iterator[str]:
 
 
 def _slot(base: Scenario, seed: int) -> EstimatedSlot:
+    """Return a slot with random channel estimates, on which a combiner can be tested."""
     statistics = _statistics(base)
     shape = (*statistics.gamma.shape, 2 * base.radio.antennas)
     white = np.random.default_rng(seed).normal(size=shape).view(complex)
@@ -141,6 +149,7 @@ def _slot(base: Scenario, seed: int) -> EstimatedSlot:
 
 
 def combiner(part: Any, base: Scenario) -> Iterator[str]:
+    """Check a combiner's vectors, the estimates that it reads, and any SINR that it states."""
     whole: Combiner = _as_part(base, "combiner", part)
     power = np.full(base.deployment.shape[1], full_snr(base.radio))
     yield from _pure(part, _slot(base, 0), power.copy())
@@ -149,6 +158,7 @@ def combiner(part: Any, base: Scenario) -> Iterator[str]:
     first_is_silent = power * (np.arange(len(power)) > 0)
     if not np.isfinite(part(_slot(base, 0), first_is_silent)).all():
         yield "its vectors are not finite when a sensor's power is 0"
+    # A combiner makes |vᴴĝ| large. If |vᵀĝ| is much larger, v has been conjugated.
     heard = np.abs(np.einsum("lkn,lkn->k", v.conj(), slot.estimates)).sum()
     mirrored = np.abs(np.einsum("lkn,lkn->k", v, slot.estimates)).sum()
     if mirrored > 1.5 * heard:
@@ -188,6 +198,7 @@ def _closed_form_against_draws(scenario: Scenario, form: str) -> Iterator[str]:
 
 
 def weights(part: Any, base: Scenario) -> Iterator[str]:
+    """Check that the CPU's weights are repeatable, and finite when a sensor's power is 0."""
     moments = _statistics(base).moments
     xi = np.linspace(0, 1, base.deployment.shape[1])
     yield from _pure(lambda xi: part(moments, xi), xi.copy())
@@ -197,6 +208,7 @@ def weights(part: Any, base: Scenario) -> Iterator[str]:
 
 
 def beams(part: Any, base: Scenario) -> Iterator[str]:
+    """Check that a beam model creates no energy, and that its power shares are as it claims."""
     whole = _as_part(base, "beams", part)
     first, second = mix_of(whole)
     if first + second > 1 + 1e-9:
@@ -206,6 +218,7 @@ def beams(part: Any, base: Scenario) -> Iterator[str]:
 
 
 def _shares(part: Beams, gain: Floats) -> Iterator[str]:
+    """Yield a fault if the power shares exceed a budget, or are worse than their stated gap."""
     aps, count = gain.shape
     problem = (gain, np.linspace(1, 2, count), np.linspace(0.5, 1, aps))
 
@@ -224,6 +237,7 @@ def _shares(part: Beams, gain: Floats) -> Iterator[str]:
 
 
 def harvester(part: Any, base: Scenario) -> Iterator[str]:
+    """Check that a harvester's output is between 0 and its input, for each sensor on its own."""
     rf_w = np.array([0, *np.logspace(-9, 1, 101)])
     yield from _pure(part, rf_w.copy())
     dc_w = dc_power_w(part, rf_w.copy())

@@ -1,4 +1,4 @@
-"""Trying a user's own part on small networks."""
+"""Testing a user's own part by running it on small networks and checking its contract."""
 
 import contextlib
 import copy
@@ -29,9 +29,11 @@ from netsim.scenario import Scenario, active_of
 
 
 class _Kind(NamedTuple):
-    path: str  # where it goes in a scenario
+    """One kind of part that `check` knows, and how to recognise and test it."""
+
+    path: str  # the part's setting in a scenario
     base: type | None
-    first: str | None  # words for a function's first argument: its name or its type
+    first: str | None  # the names or types of a first argument that mark a function as this kind
     contract: Callable[[Any, Scenario], Iterator[str]] | None = None
 
 
@@ -64,6 +66,7 @@ _SLOTS = 12
 
 
 def _upsets(network: Any) -> Iterator[Any]:
+    """Fail an AP and take a sensor away for one second."""
     network.fail_ap(0)
     network.leave(1)
     yield network.wait(1)
@@ -92,25 +95,26 @@ _TRIALS: dict[str, dict[str, Any]] = {
 
 
 def check(part: Any, kind: str | None = None) -> str:
-    """Try a part of your own on small networks, and say what is wrong with it.
+    """Test a policy, a model or another part of your own, and report what is wrong with it.
 
-    It runs a dozen slots on each of up to eight networks, among them the edge cases that a long
-    study meets sooner or later. It also tests what a run cannot notice, such as a harvester that
-    makes energy, a combiner at the APs that reads other APs' estimates, a shortcut that disagrees
-    with its definition, or random numbers that the seed does not fix.
+    The part runs for twelve slots on each of up to eight small networks. They include the edge
+    cases that a long study meets sooner or later, such as empty batteries and a failed AP. The
+    check also finds errors that a run would not notice: a harvester that creates energy, a local
+    combiner that reads other APs' estimates, a closed form that disagrees with its definition, or
+    random numbers that do not follow the seed.
 
     Args:
-        part: An object, a function, or "FILE.py:NAME".
+        part: The part, as an object, a function, or "FILE.py:NAME".
         kind: "policy", "access", "pilots", "serving", "estimator", "model", "combiner", "weights",
             "beams", "distortion", "coding", "deployment", "channel", "propagation", "antenna",
-            "layout", "harvester", "traffic", "mobility", "consumption" or "metric". By default the
-            part's base class tells, or the name or type of its first argument.
+            "layout", "harvester", "traffic", "mobility", "consumption" or "metric". By default it
+            is inferred from the part's base class, or from the name or type of its first argument.
 
     Returns:
-        A sentence on what was tried.
+        A sentence that lists the networks on which the part works.
 
     Raises:
-        InputError: With a line for each fault.
+        InputError: If the part has faults. The message has a line for each.
 
     Example:
         >>> netsim.check(lambda slot, power: slot.estimates.conj())
@@ -127,7 +131,7 @@ def check(part: Any, kind: str | None = None) -> str:
     sensors = max(40, (active_of(part) or 0) + 2) if kind == "policy" else 7
     base = _small_hall(sensors, drawn=kind == "combiner")
     with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")  # they would be about these odd networks
+        warnings.simplefilter("ignore")  # warnings would be about the test networks, not the part
         needs = _needs(part, path, base)
         faults, passed = _run_trials(base, path, part, needs)
         contract = _KINDS[kind].contract
@@ -147,7 +151,7 @@ def check(part: Any, kind: str | None = None) -> str:
 
 
 def _needs(part: Any, path: str, base: Scenario) -> dict[str, Any]:
-    """The settings without which this part cannot run at all."""
+    """Return the settings without which this part cannot run at all."""
     if getattr(part, "needs_pilot_index", False) or path == "link.serving":
         return {"link.pilots": "assigned"}
     if path == "access":  # a rule for packets would do nothing without them
@@ -159,7 +163,10 @@ def _needs(part: Any, path: str, base: Scenario) -> dict[str, Any]:
 
 
 def _small_hall(sensors: int = 7, drawn: bool = False) -> Scenario:
-    """No two of its sizes are equal, so that swapped axes show. Its sensors must share pilots."""
+    """Return the test scenario, in which the sensors have to share pilots.
+
+    Its numbers of APs, sensors, antennas and pilots all differ, so that swapped axes are noticed.
+    """
     return Scenario(
         deployment=Hall(width_m=16, depth_m=10, access_points=4, sensors=sensors),
         radio=Radio(antennas=3, pilot_symbols=5),
@@ -201,13 +208,17 @@ def _required_arguments(function: Any) -> list[inspect.Parameter]:
 
 
 def _decides(part: Any) -> bool:
+    """Return whether the part answers a `State` with a `Decision`, and so is a policy."""
     with Simulation(_small_hall(40)) as simulation, contextlib.suppress(Exception):
         return isinstance(copy.deepcopy(part)(simulation.state), Decision)
     return False
 
 
 def _by_answer(rule: Any) -> str:
-    """Pilots, serving rules and distortions take the same argument."""
+    """Tell pilots, serving rules and distortions apart by what they return.
+
+    All three take the same argument, so the signature does not show the kind.
+    """
     try:
         answer = rule(contracts.active_set(_small_hall()))
     except Exception as error:
@@ -223,7 +234,10 @@ def _by_answer(rule: Any) -> str:
 def _run_trials(
     base: Scenario, path: str, part: Any, needs: dict[str, Any]
 ) -> tuple[list[str], list[str]]:
-    """The faults, and the trials that had none. A fault in the plain hall ends the trials."""
+    """Return the faults found, and the names of the trials that passed.
+
+    A fault in the plain hall ends the trials, since all the others would repeat it.
+    """
     faults: list[str] = []
     passed: list[str] = []
     for trial, changes in _TRIALS.items():
@@ -237,7 +251,7 @@ def _run_trials(
         except InputError as error:
             if is_plain:
                 return [str(error)], []
-            continue  # refused by name, which is no fault
+            continue  # the scenario refuses this combination, which is not the part's fault
         try:
             fingerprint = _fingerprint(scenario)
             if is_plain and _fingerprint(scenario) != fingerprint:
@@ -255,6 +269,7 @@ def _run_trials(
 
 
 def _fingerprint(scenario: Scenario) -> str:
+    """Run the scenario with a full trace, and return the hash of its trajectory."""
     with (
         tempfile.TemporaryDirectory() as folder,
         Simulation(scenario, out=folder, trace="full") as simulation,

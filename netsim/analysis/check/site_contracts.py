@@ -1,4 +1,7 @@
-"""What the parts of a site must keep to, and a run cannot notice. Each function yields faults."""
+"""The rules for the parts of a site whose violation a run would not notice.
+
+Each check takes a user's part and a small scenario, and yields a sentence for each broken rule.
+"""
 
 from collections.abc import Iterator
 from typing import Any
@@ -19,6 +22,7 @@ def _close(first: Any, second: Any) -> bool:
 
 
 def channel(part: Any, base: Scenario) -> Iterator[str]:
+    """Check that a channel model is repeatable, and treats each sensor on its own."""
     fields = np.random.default_rng(0).uniform(-1, 1, (5, 4, 7))  # 4 APs and 7 sensors
     fields[2] = 10 + 8 * fields[2]  # the distances
     fields[3] = fields[3] > 0  # the lines of sight
@@ -35,12 +39,13 @@ def channel(part: Any, base: Scenario) -> Iterator[str]:
 
 
 def _links(sensors: slice) -> Links:
-    """Some of five sensors' links to an AP. The first two are 1 m and 100 m long."""
+    """Return some of five test links to one AP. The first two are 1 m and 100 m long."""
     ground_m = np.array([[1.0], [100.0], [7.0], [30.0], [15.0]])[sensors]
     return links_along_x(ground_m, 2.5, 1.5, np.full(ground_m.shape, 0.5))
 
 
 def propagation(part: Any, base: Scenario) -> Iterator[str]:
+    """Check that a propagation model gives losses in dB, and treats each sensor on its own."""
     model = part if isinstance(part, Propagation) else PathLoss(loss_db=part)
     loss_db = model.loss(_links(slice(None))).loss_db
     near_db, far_db = loss_db[:2, 0]
@@ -54,7 +59,7 @@ def propagation(part: Any, base: Scenario) -> Iterator[str]:
 
 
 def deployment(part: Deployment, base: Scenario) -> Iterator[str]:
-    """Its ways to a moved sensor's gains must agree with the gains that it builds."""
+    """Check that a site's `mover` and `gains_at` agree with its gains at the sensors' positions."""
     site = build_site(part, base.radio, base.seed)
     if site.sensor_positions_m is None:
         return
@@ -72,14 +77,14 @@ def deployment(part: Deployment, base: Scenario) -> Iterator[str]:
 
 
 def _gains_in_place(site: Site, with_mover: bool) -> np.ndarray:
-    """The gains that the sensors get if they are moved to where they are."""
+    """Return the gains that the sensors get if each is moved to its own position."""
     positions_m = np.array(site.sensor_positions_m, dtype=float)
     mover = site.mover() if with_mover and site.mover else None
     return links_at(site, mover, np.arange(len(positions_m)), positions_m, walked=False)[0]
 
 
 def radio_for(part: Deployment, seed: int) -> dict[str, int]:
-    """The radio's settings that a site fixes, if it brings channels or pilots of its own."""
+    """Return the radio settings that a site with its own channels or pilots requires."""
     site = part.build(seed)
     values = {}
     for array in (site.los, site.covariance):

@@ -1,4 +1,4 @@
-"""Telling a sensor that does not answer from one that was unlucky, and trying it less often."""
+"""Backing off from sensors that have stopped answering, as opposed to those that were unlucky."""
 
 import math
 
@@ -13,7 +13,7 @@ _UNKNOWN_FAILURE = 0.05  # the chance that a try fails, where it can and nothing
 
 
 class Backoff:
-    """Which sensors have stopped answering, and which of them to leave out of this slot's plan.
+    """Finds the sensors that have stopped answering, and those to leave out of this slot's plan.
 
     A sensor that declines its grants, is held up or has less energy than the CPU believes falls
     ever further behind. A scheduler that serves the neediest would then spend every slot on it.
@@ -22,7 +22,7 @@ class Backoff:
 
     Args:
         state: This slot's state. Its `rng` is drawn from only while some sensor is silent.
-        misses: For each sensor, its misses in a row.
+        misses: For each sensor, the number of tries in a row that it has not answered.
         failure: The chance that one try fails by bad luck.
 
     Attributes:
@@ -49,17 +49,17 @@ class Backoff:
 
     @classmethod
     def of_grants(cls, state: State) -> "Backoff":
-        """The backoff of the sensors that deliver none of the data that is asked of them."""
+        """Return the backoff, in this `state`, of sensors that do not deliver when asked to."""
         return cls(state, state.missed_grants, failure_chance(state))
 
     @classmethod
     def of_beams(cls, state: State) -> "Backoff":
-        """The backoff of the sensors that send no pilot for their beams."""
+        """Return the backoff, in this `state`, of sensors that send no pilot for their beams."""
         return cls(state, state.missed_beams, state.control.order_loss)
 
 
 def cannot_be_charged(state: State) -> Bools:
-    """Who is not worth charging in this slot: it sends no pilots, or drains faster than it gains.
+    """Return which sensors are not worth charging: they send no pilots, or drain too fast.
 
     A sensor that cannot pay for a pilot gains only stray energy.
     """
@@ -75,19 +75,19 @@ def cannot_be_charged(state: State) -> Bools:
 
 
 def ranked_last(scores: Floats, is_last: Bools) -> Floats:
-    """The `scores`, with those that are marked under all others but still in their order."""
+    """Return the scores with the marked sensors moved below all others, in the same order."""
     if not np.count_nonzero(is_last):
         return scores
     return np.where(is_last, scores - np.ptp(scores) - 1, scores)
 
 
 def goes_as_planned(state: State) -> bool:
-    """Whether a sensor that hears its grant sends just that, over the link that was planned."""
+    """Whether a sensor that hears its grant sends exactly as ordered, over the planned link."""
     return state.link.is_true and type(state.access) is Scheduled
 
 
 def failure_chance(state: State) -> float:
-    """The chance that one try to get a sensor's data fails, as far as the scenario tells."""
+    """Return the chance that one try to get a sensor's data fails, as the scenario implies."""
     order_loss = state.control.order_loss
     if not state.access.needs_grant:  # a sensor sends by chance, and then a tenth may collide
         return 1 - 0.9 * getattr(state.access, "chance", 0.5) * (1 - order_loss)
@@ -97,7 +97,9 @@ def failure_chance(state: State) -> float:
 
 
 def tries_for(failure: float, miss_chance: float) -> int:
-    """The number of tries that all fail with at most the `miss_chance`."""
+    """Return the least number of tries for which the chance that all fail is `miss_chance`
+    or less.
+    """
     if failure == 0:
         return 1
     return math.ceil(math.log(miss_chance) / math.log(min(failure, 0.99)))

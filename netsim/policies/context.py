@@ -1,4 +1,4 @@
-"""What stays the same for the scheduler from slot to slot."""
+"""The parts of a policy's `State` that stay the same from slot to slot."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field

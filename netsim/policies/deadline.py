@@ -1,7 +1,7 @@
 """A scheduler for sparse packets with deadlines. It uses only public names, so copy and change it.
 
-An uplink slot charges nobody. So packets gather until one is nearly due, and then all go at once.
-Every other slot charges the sensors that have gained least since the start.
+No sensor is charged in an uplink slot. So packets are collected until one is nearly due, and then
+all are sent at once. The remaining slots charge the sensors that have gained least since the start.
 """
 
 import math
@@ -17,28 +17,28 @@ from netsim.policies.downlink_tracker import DownlinkTracker
 from netsim.policies.queues import QueueTracker
 from netsim.policies.state import State
 
-_SPARE_SLOTS = 20  # whose drain a sender keeps, besides that of its wait for a beam
-_LEFT_OVER_SLOTS = 5  # one of so many goes to queues that are beyond help
-_PROBE_SLOTS = 20  # at most one of so many goes to sensors that do not answer
-_SMALL = 0.1  # a queue that takes this share of a slot, or less, needs next to no power
+_SPARE_SLOTS = 20  # a sender keeps the drain of this many slots, beyond its wait for a beam
+_LEFT_OVER_SLOTS = 5  # one slot in this many goes to queues that cannot be on time
+_PROBE_SLOTS = 20  # at most one slot in this many goes to sensors that do not answer
+_SMALL = 0.1  # a queue that takes at most this share of a slot needs almost no power
 _USEFUL = 0.1  # a sensor sends only if it can pay for this share of the usual power
-_SENDERS_PER_PILOT = 3  # about the most that add to the sum rate
-_ENOUGH_INTERFERENCE = 10  # times the noise: more power then brings next to no more bits
+_SENDERS_PER_PILOT = 3  # more senders than this hardly raise the sum rate
+_ENOUGH_INTERFERENCE = 10  # in multiples of the noise; more power then brings few more bits
 _HELD_SHARE = 0.25  # a hold brings its target at most this share of the lowest spare charge
 _LONGEST_REST_S = 30.0  # since an AP saves up unused time for 36 s only
 
 
 class Deadline(Params):
-    """Meets deadlines first, and then makes the worst sensor's net power as high as it can.
+    """A scheduler that meets packets' deadlines first, and then raises the worst net power.
 
-    It needs traffic, and has nothing to tune. No sensor sends what would take it under its floor,
-    or pays for a pilot that its beam does not repay. Under overload, packets that can still be on
-    time go before those that are late. A downlink packet rides on the next beam at its sensor, and
-    gets a beam of its own when it is nearly due.
+    It needs traffic, and has nothing to tune. It never orders a transmission that would take a
+    battery under its floor, or a pilot that costs more than its beam brings. Under overload,
+    packets that can still be on time go before those that are late. A downlink packet is sent on
+    the next beam to its sensor, and gets a beam of its own when it is nearly due.
 
     Args:
-        hold: Lets its charging decisions hold for many slots, which makes long runs far faster.
-            The holds are shorter where batteries are low or deadlines are short.
+        hold: Whether its charging decisions may hold for many slots, which makes long runs far
+            faster. The holds are shorter where batteries are low or deadlines are short.
 
     Example:
         >>> scenario = netsim.load_scenario("warehouse").with_values(policy=Deadline(), slots=200)
@@ -88,7 +88,7 @@ class Deadline(Params):
 
 
 class _Site:
-    """What changes only when the site does. The arrays have an entry for each sensor."""
+    """Quantities that change only when the site does. Each array has an entry for each sensor."""
 
     def __init__(self, state: State) -> None:
         costs = state.costs
@@ -103,17 +103,17 @@ class _Site:
         self.drain_per_charge_j = self.drain_j / radio.duty  # from one charging slot to the next
         reserve_j = len(state.battery_j) * self.drain_per_charge_j
         self.low_j = state.floor_j + np.minimum(reserve_j, (state.capacity_j - state.floor_j) / 4)
-        # What each gains in a slot as the beams' sole target, roughly, and in one without beams.
+        # Each sensor's approximate gain in a slot as the only target, and in a slot without beams.
         self.beam_j = costs.harvest_j(state.link.full_beam_j(1)) - costs.pilot_j
         self.stray_j = costs.harvest_j(state.link.stray_j(state.budget))
         self.is_exact = np.zeros(len(self.beam_j), bool)  # whose beam_j has been worked out
-        # A battery is full from here on. A coarse report never shows the last step.
+        # Above this charge a battery counts as full. A quantised report never shows the last step.
         bits = state.control.battery_bits
         step_j = 0.0 if bits is None else state.capacity_j / 2**bits
         self.full_j = state.capacity_j - step_j - costs.pilot_j - self.stray_j
         self.store_xi = costs.affordable_xi(state.capacity_j - self.low_j)  # from a full battery
 
-        # In a typical group of τ senders: a power that is enough, and each one's bits in a slot.
+        # For a typical group of τ senders, find a sufficient ξ and each sender's bits in a slot.
         self.xi = 1.0
         self.bits_each = np.ones(len(self.beam_j))
         ids = np.flatnonzero(state.in_service)
@@ -130,7 +130,7 @@ class _Site:
 
 
 def _receivers(state: State, site: _Site) -> tuple[np.ndarray, float]:
-    """Who is to get downlink data in this slot, and otherwise for how many slots that can wait."""
+    """Return the sensors that get downlink data now, and the slots for which that can wait."""
     nobody = np.zeros(0, np.int64)
     if state.downlink is None:
         return nobody, math.inf
@@ -175,7 +175,7 @@ def _is_quiet(state: State, site: _Site) -> bool:
 def _send(
     state: State, site: _Site, queues: QueueTracker, polls: np.ndarray, holds: bool
 ) -> Decision | None:
-    """The uplink, if any packet can wait no longer."""
+    """Return an uplink decision if some packet can wait no longer, and otherwise None."""
     since_uplink = state.slot - state.memory.get("last_uplink", -math.inf)
     # Without grants, an uplink brings the unreported packets sooner than a poll does.
     if len(polls) and since_uplink > 1 and not state.access.needs_grant:
@@ -184,9 +184,9 @@ def _send(
     ids = np.flatnonzero(state.can_send)
     if len(ids) == 0:
         return None
-    own_slots = state.queue_bits[ids] / site.bits_each[ids]  # that each queue takes
+    own_slots = state.queue_bits[ids] / site.bits_each[ids]  # the slots that each queue needs
     slots_left = queues.slots_left(state, ids)
-    # A queue that takes far longer than its deadline is beyond help, and gets what is left over.
+    # A queue that needs far longer than its deadline cannot be on time, so it gets spare slots.
     is_hopeless = own_slots > 2 * np.maximum(queues.patience_slots[ids], 1)
     slots_left[is_hopeless] = -np.inf
     can_wait = np.count_nonzero(_has_room(state, site)) > 0  # otherwise waiting brings no energy
@@ -196,7 +196,7 @@ def _send(
         site.quiet_bits = state.queue_bits * state.can_send
         return None
 
-    # Those with the energy for a useful share of their data: by urgency, and the late ones last.
+    # Order the sensors that can pay for a useful power by urgency, with the late ones last.
     keep_j = _keep_j(state, site)
     usual_xi = site.xi * np.minimum(own_slots, 1)
     cap = state.max_xi(ids, keep_j=keep_j[ids])
@@ -239,19 +239,22 @@ def _send(
 
 
 def _listen(state: State, site: _Site) -> Decision:
-    """An uplink for sensors that need no grant."""
+    """Return an uplink slot for sensors that need no grant."""
     reasons = {"ranked_by": "nearest deadline", "waiting": int(np.count_nonzero(state.can_send))}
     return Decision(delta=0, theta=[], keep_j=float(_keep_j(state, site).max()), reasons=reasons)
 
 
 def _slots_to_send(state: State, own_slots: np.ndarray) -> np.ndarray:
-    """A queue needs slots of its own, and shares them with those before it. Allow twice as many."""
+    """Estimate the slots until each queue is empty, with a safety factor of two.
+
+    A queue needs its own slots, and shares the channel with the queues before it.
+    """
     shared_slots = np.cumsum(own_slots) / state.radio.pilot_symbols
     return np.ceil(2 * np.maximum(own_slots, shared_slots))
 
 
 def _keep_j(state: State, site: _Site) -> np.ndarray:
-    """A sender keeps its floor, and what drains until all who are low or send have had a beam."""
+    """Return the charge that a sender keeps: its floor, and what drains until its next beam."""
     is_low = state.in_service & (state.battery_j < site.low_j)
     wait_slots = np.count_nonzero(is_low) + np.count_nonzero(state.can_send) + _SPARE_SLOTS
     return np.minimum(state.floor_j + wait_slots * site.drain_per_charge_j, site.low_j)
@@ -265,10 +268,10 @@ def _least_gap(
     is_promising: np.ndarray,
     calls: np.ndarray,
 ) -> int:
-    """The slots from one uplink to the next, so that there is time to charge.
+    """Return the least number of slots between two uplinks that leaves time to charge.
 
-    `is_rich` and `is_promising` have an entry for each sensor with data, and `calls` has the places
-    of those that ask for this uplink.
+    `is_rich` and `is_promising` have an entry for each sensor with data, and `calls` has the
+    indices of those that need this uplink.
     """
     any_is_low = _any_is_low(state, site)
     gap = 1 if (is_rich.all() and not any_is_low) or not state.charging_slots else 2
@@ -282,7 +285,7 @@ def _least_gap(
 
 
 def _polls(state: State, site: _Site, queues: QueueTracker) -> np.ndarray:
-    """Where idle sensors are silent, those to ask for a pilot, which brings a report."""
+    """Return the sensors to poll, where a sensor reports only when it sends a pilot."""
     if state.control.reports == "every-slot":
         return np.zeros(0, np.int64)
     everybody = np.arange(len(state.battery_j))
@@ -292,7 +295,7 @@ def _polls(state: State, site: _Site, queues: QueueTracker) -> np.ndarray:
 
 
 def _slots_to_wait(state: State, site: _Site, queues: QueueTracker) -> int:
-    """For how many slots the packets let a decision hold, even if every sensor gets more now."""
+    """Return the slots for which a decision may hold, even if every sensor gets packets now."""
     bits = np.minimum(state.queue_bits + queues.burst_bits(state), state.queue_capacity_bits)
     send_slots = _slots_to_send(state, state.in_service * bits / site.bits_each).max()
     return max(int(queues.slots_to_wait(state, _keep_j(state, site), send_slots)), 1)
@@ -306,7 +309,7 @@ def _share(
     slots_left: np.ndarray,
     polls: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The senders and their ξ, when not all queues that are due can be emptied in one slot."""
+    """Return the senders and their ξ for a slot that cannot empty all queues that are due."""
     # Favour the urgent, at powers that do not mostly interfere.
     keep_j = _keep_j(state, site)
     weights = np.zeros(len(keep_j))
@@ -318,7 +321,7 @@ def _share(
     plan = state.solve_uplink(senders, weights, keep_j=np.maximum(keep_j[senders], left_j))
     xi = np.array(plan.xi)
 
-    # That favours strong links, so raise each small queue's power to what empties it.
+    # That solution favours strong links, so set each small queue's power to what empties it.
     cap = state.max_xi(senders, keep_j=keep_j[senders])
     signal, coupling = state.link.estimate(senders).terms(cap)
     is_small = state.queue_bits[senders] <= _SMALL * site.bits_each[senders]
@@ -332,9 +335,9 @@ def _share(
 
 
 def _charge(state: State, site: _Site, polls: np.ndarray, most_slots: int) -> Decision:
-    """Up to `most_slots` that charge the neediest sensors, with the pilots of the `polls`."""
+    """Return a decision that charges the neediest sensors for up to `most_slots`, and polls."""
     may_pay, keep_j = _pilot_limits(state, site)
-    # The most that a slot can bring each. Without a pilot, that is the stray energy.
+    # The most that a slot can bring each sensor. Without a pilot, that is the stray energy.
     best_j = np.maximum(site.beam_j * may_pay, site.stray_j)
     # A sensor that is too empty for a pilot gets that in any slot, so none is spent on it.
     can_gain = (best_j > 0) & state.available & _has_room(state, site)
@@ -361,7 +364,7 @@ def _charge(state: State, site: _Site, polls: np.ndarray, most_slots: int) -> De
         return _rest(state, polls, slots, most_slots)
     slots = int(min(slots, state.charging_slots))
 
-    # A joule is worth the slots that it takes to bring it, and less for a sensor that is ahead.
+    # A joule is worth the time that it takes to deliver, and less at a sensor that is ahead.
     if can_gain[first]:
         turns_ahead = (need_j[first] - need_j) / (best_j[first] * slots)
         weights = np.exp(-np.minimum(turns_ahead / 2, 20)) / np.where(can_gain, best_j, np.inf)
@@ -383,7 +386,7 @@ def _charge(state: State, site: _Site, polls: np.ndarray, most_slots: int) -> De
 
 
 def _slots_to_charge(state: State, site: _Site, best_j: np.ndarray, first: int) -> float:
-    """For how many slots the batteries let the beams stay on the neediest sensor, `first`."""
+    """Return the slots for which the beams may stay on the neediest sensor, `first`."""
     counts = state.in_service & (best_j > site.drain_per_charge_j) & (state.missed_beams == 0)
     if not np.count_nonzero(counts):
         return math.inf
@@ -399,7 +402,7 @@ def _slots_to_charge(state: State, site: _Site, best_j: np.ndarray, first: int) 
 
 
 def _rest(state: State, polls: np.ndarray, charging_slots: int, most_slots: int) -> Decision:
-    """A rest of up to `most_slots`, in which the APs earn the right to so many `charging_slots`."""
+    """Return a rest of up to `most_slots`, which earns the APs so many `charging_slots`."""
     decision = state.rest(polls)
     needed_slots = charging_slots * (1 / state.radio.duty - 1)
     longest_slots = _LONGEST_REST_S / state.radio.slot_s
@@ -408,7 +411,7 @@ def _rest(state: State, polls: np.ndarray, charging_slots: int, most_slots: int)
 
 
 def _pilot_limits(state: State, site: _Site) -> tuple[np.ndarray, np.ndarray]:
-    """Who may send a pilot for a beam, and the charge that each must keep."""
+    """Return which sensors may send a pilot for a beam, and the charge that each must keep."""
     if site.beams_are_certain:
         return state.available, np.zeros(len(state.battery_j))
     # Where a beam can fail, a pilot must not be what takes a battery under its floor.
@@ -424,7 +427,7 @@ def _beams(
     may_pay: np.ndarray,
     keep_j: np.ndarray,
 ) -> Decision:
-    """The best of three: no beam, one at the neediest sensor, or several at the neediest few."""
+    """Return the best of three choices: no beam, one beam, or beams at the neediest few."""
     first = int(need_j.argmax())
     unbeamed_value = weights @ site.stray_j
     sole_value = weights[first] * _sole_beam_j(state, site, first)
@@ -450,7 +453,7 @@ def _beams(
 
 
 def _need_j(state: State, site: _Site) -> np.ndarray:
-    """How far each sensor is behind. One whose battery is low comes before all others."""
+    """Return each sensor's loss of charge since the start. A low battery ranks above all."""
     costs = state.costs
     behind_j = costs.initial_j - state.battery_j
     short_j = site.low_j - state.battery_j
@@ -462,7 +465,7 @@ def _has_room(state: State, site: _Site) -> np.ndarray:
 
 
 def _sole_beam_j(state: State, site: _Site, target: int) -> float:
-    """Exactly what a sole target gains, its pilot paid."""
+    """Return the exact energy that a sensor gains as the only target, net of its pilot."""
     if not site.is_exact[target]:
         estimate = state.link.estimate([target])
         eta = estimate.eta(state.budget[:, None])

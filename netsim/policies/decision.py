@@ -1,4 +1,4 @@
-"""What a policy returns."""
+"""`Decision`, which a policy returns, and `Plan`, which the solvers return."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -11,35 +11,39 @@ from netsim.link.active import NO_CHOICES, Choices
 
 @dataclass(kw_only=True, slots=True, eq=False)
 class Decision:
-    """One slot's mode, active set and powers: the paper's (19).
+    """What a policy decides for one slot: its mode, its active sensors and their powers.
+
+    These are the variables of the paper's equation (19). Below, L is the number of APs, K the
+    number of sensors and Ka the number of active sensors.
 
     It is checked against the CPU's view before it is broadcast.
 
     Args:
-        delta: 1 to charge (WPT), 0 to receive data.
-        theta: The ids of the Ka active sensors. With none, a WPT slot is unbeamed and an uplink
-            slot is idle.
-        eta: For WPT, L × Ka. By default each AP splits its budget evenly among the sensors that it
-            serves.
-        xi: For uplink, the shares of ρu: one number, or Ka. By default all that each battery
-            allows.
-        r: What every backlog Y grows by in this slot, in bit/s/Hz.
-        partial: Allows fewer sensors than the policy's `active`.
-        scores: One number for each of all K sensors, highest first. `explain` shows from them who
-            just missed.
-        reasons: Anything else for `explain`. A sequence as long as `theta` is shown by sensor.
+        delta: 1 for a slot of wireless power transfer (WPT), and 0 for an uplink slot.
+        theta: The ids of the Ka active sensors. With none, the APs radiate in all directions in a
+            WPT slot, and an uplink slot is idle.
+        eta: For WPT, the power control coefficients η, as L × Ka. By default each AP splits its
+            budget evenly among the sensors that it serves.
+        xi: For the uplink, each sender's power as a share ξ of `radio.uplink_power_w`: one number,
+            or Ka. By default it is the most that each battery allows.
+        r: The rate that is added to every rate backlog Y in this slot, in bit/s/Hz.
+        partial: Whether `theta` may have fewer sensors than the policy's setting `active`.
+        scores: A number for each of the K sensors, where a higher one ranks first. `explain` uses
+            them to show which sensors just missed being chosen.
+        reasons: A dict of anything else that `explain` should show. A sequence as long as `theta`
+            is shown sensor by sensor.
         pilots: Each active sensor's orthogonal pilot, from 0 to τ − 1, in place of `link.pilots`.
         serving: Which AP serves which active sensor, L × Ka, in place of `link.serving`.
         asleep: The ids of APs that neither listen nor radiate in this slot, and so consume less.
-        keep_j: The charge, in joules, that a sensor is to keep whatever it is told to send: one
-            number, or Ka. It matters where the CPU's view can be wrong. If it is above 0 for
-            anybody, a sender that is not in `theta` keeps its floor.
-        slots: For how many slots it holds, unless the site changes before. The policy is not asked
-            in between, and the result is that of repeating the decision. Slots that are all alike
-            are booked in one step, which is far faster.
-        split: For WPT with `downlink_traffic`, the share of its input that a target passes to its
-            decoder if data waits for it: one number, or Ka. By default it is `device.split`, and at
-            0 the data keeps waiting.
+        keep_j: The charge, in joules, that a sensor must keep whatever it is told to send: one
+            number, or Ka. It matters where the CPU's view can be wrong. If it is above 0 for any
+            sensor, a sender that is not in `theta` keeps its floor.
+        slots: The number of slots for which the decision holds, unless the site changes first. The
+            policy is not called in between, and the result is that of repeating the decision.
+            Identical slots are simulated in one step, which is far faster.
+        split: For WPT with `downlink_traffic`, the share of its received power that a target passes
+            to its decoder if data waits for it: one number, or Ka. By default it is `device.split`.
+            At 0 the data keeps waiting.
 
     Example:
         >>> slot = netsim.Simulation("hall50m").step(Decision(delta=1, theta=range(30)))
@@ -69,18 +73,19 @@ class Plan:
 
     Args:
         delta: 1 for WPT, 0 for uplink.
-        sensors: The Ka active ids.
-        value: The objective that was maximised.
-        energy_j: The change of each one's battery, in joules.
-        rate: Each one's rate, in bit/s/Hz.
-        eta: For WPT, L × Ka.
-        xi: For uplink, Ka shares of ρu.
+        sensors: The ids of the Ka active sensors.
+        value: The value of the objective that was maximised.
+        energy_j: The change of each active sensor's charge, in joules.
+        rate: Each active sensor's rate, in bit/s/Hz.
+        eta: For WPT, the power control coefficients η, as APs × Ka.
+        xi: For the uplink, each sender's power as a share ξ of `radio.uplink_power_w`.
         gap: The solver's certified relative gap (WPT) or first-order residual (uplink), if it has
             one.
-        inputs: What the solver was given, for `explain`.
-        choices: The pilots, serving APs and sleeping APs that it was solved for, where the policy
-            chose them.
-        keep_j: What it was solved to leave in each battery, in joules. Its decision says so too.
+        inputs: The solver's inputs, which `explain` shows.
+        choices: The pilots, serving APs and sleeping APs that the plan was solved for, if the
+            policy chose them.
+        keep_j: The charge that the plan leaves in each battery at least, in joules. It is passed on
+            to the decision.
 
     Example:
         >>> with netsim.Simulation(netsim.Scenario()) as simulation:
@@ -109,7 +114,7 @@ class Plan:
         scores: Any = None,
         **reasons: Any,
     ) -> Decision:
-        """Carry out this plan.
+        """Return the `Decision` that carries out this plan.
 
         `r`, `partial` and `scores` are the `Decision`'s. Other keywords are `reasons`. To hold the
         decision for n slots, set its `slots` to n afterwards.

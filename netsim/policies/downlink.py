@@ -7,20 +7,20 @@ from netsim._support.arrays import Floats
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class DownlinkState:
-    """The CPU's own queues at the start of a slot, which a policy finds in `state.downlink`.
+    """The downlink queues at the start of a slot, which a policy finds in `state.downlink`.
 
     Every target of a charging slot gets its waiting data on its beam. The arrays have an entry for
     each of the K sensors, and are read-only.
 
     Attributes:
-        queue_bits: The data that waits; infinite for a full buffer, and 0 without downlink traffic.
+        queue_bits: The bits that wait; infinite for a full buffer, and 0 without downlink traffic.
         oldest_packet_s: The age of the oldest packet that waits, in seconds; 0 without one.
         rate_sum: The rates delivered so far in bit/s/Hz, summed over slots.
         deadline_s: The delay up to which a packet is on time, in seconds; infinite without one.
-        queue_capacity_bits: The most that each queue holds.
-        packet_j: What a sensor pays to take in one packet, in joules.
-        split: The share of its input that a sensor decodes, unless a decision says otherwise.
-        noise_w: The noise of a sensor's decoder, in watts.
+        queue_capacity_bits: The most bits that each queue holds.
+        packet_j: The energy that a sensor spends to receive one packet, in joules.
+        split: The share of its received power that a sensor decodes, unless a decision sets it.
+        noise_w: The noise power of a sensor's decoder, in watts.
 
     Example:
         >>> scenario = netsim.Scenario(downlink_traffic="full-buffer", policy="round-robin")

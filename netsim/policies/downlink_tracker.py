@@ -15,10 +15,10 @@ _PATIENCE_SLOTS = 20  # for which a packet without a deadline may wait
 
 
 class DownlinkTracker:
-    """One run's knowledge of the CPU's queues for the sensors, on which `deadline` builds.
+    """Helps a policy to serve downlink packets by their deadlines, as `deadline` does.
 
-    Data rides on any beam at its sensor. So a packet can wait for a beam that the sensor needs
-    anyway, and gets one of its own only when it is nearly due. Keep the tracker in `state.memory`.
+    Data is carried by any beam to its sensor. So a packet can wait for a beam that the sensor needs
+    anyway, and gets its own only when it is nearly due. Keep the tracker in `state.memory`.
 
     Args:
         state: The state of the run's first slot. Its scenario must have `downlink_traffic`.
@@ -48,7 +48,7 @@ class DownlinkTracker:
         self._sole_bits = np.full(sensors, np.nan)  # in a slot as the beams' only target
 
     def due(self, state: State) -> tuple[Ints, float]:
-        """Return who can still get packets on time in this `state`, and the slots to spare.
+        """Return the sensors that can still be served on time in `state`, and the spare slots.
 
         The most urgent sensor comes first. With no slot to spare, this slot should go to it.
         """
@@ -103,7 +103,7 @@ class DownlinkTracker:
         return Decision(delta=1, theta=targets, eta=eta, keep_j=keep_j, reasons=reasons)
 
     def _is_ready(self, state: State) -> Bools:
-        """Who has data waiting that no order under way will carry, and can pay to receive it."""
+        """Return which sensors have data that no pending order carries, and can pay for it."""
         assert state.downlink is not None
         is_ready = self._queue_bits(state) > 0
         if np.count_nonzero(is_ready):

@@ -13,18 +13,23 @@ from netsim.units import mJ
 
 
 class DriftPlusPenalty(Params):
-    """Charge the largest backlogs X or hear the largest backlogs Y, whichever gains more.
+    """The paper's Algorithm 1, a Lyapunov drift-plus-penalty scheduler.
+
+    Each sensor has two virtual queues: an energy backlog X, which grows while its battery is under
+    the floor, and a rate backlog Y. In each slot the policy plans to charge the sensors with the
+    largest X and to hear those with the largest Y, and carries out the better plan.
 
     The paper assumes that every sensor answers and can be kept alive. The backlogs of one that does
     not would grow without bound and take every slot, so they are left out.
 
     Args:
-        active: Ka, the size of every active set.
-        w: The paper's W. A larger one gives a higher rate and larger backlogs.
+        active: The number Ka of active sensors in every slot.
+        w: The paper's weight W. A larger weight gives a higher rate and larger backlogs.
         energy_unit_j: The unit, in joules, in which X and the energies enter the objective. The
             paper names none.
-        mode_rule: Compare the "change" of the objective in each mode, or Q′ and Q″ as "printed".
-        solver: "tuned", or the paper's recipes through "cvxpy".
+        mode_rule: How the two plans are compared: by the "change" of the objective that each
+            brings, or by the values Q′ and Q″ as "printed" in the paper.
+        solver: "tuned" for netsim's own solvers, or "cvxpy" for the paper's methods in CVXPY.
 
     Example:
         >>> result = netsim.run(netsim.Scenario(policy=DriftPlusPenalty(w=1000), slots=10))
@@ -44,7 +49,7 @@ class DriftPlusPenalty(Params):
         y = state.y * ~grants.is_skipped
         x_j = state.x_j * ~is_lost
 
-        # (45): the rate that is admitted to every backlog Y.
+        # Equation (45) gives the rate that is added to every backlog Y.
         r = state.r_max if y.dot(state.can_send & ~grants.is_silent) <= self.w else 0.0
         # X and the energies both enter the objective in `energy_unit_j`.
         price = x_j / self.energy_unit_j**2
@@ -62,7 +67,8 @@ class DriftPlusPenalty(Params):
             uplink_value += float(price[senders] @ state.battery_j[senders])
         reasons: dict[str, Any] = {"wpt_value": wpt_value, "uplink_value": uplink_value}
 
-        # (46) gives a tie to charging. But where charging is worth nothing, polls find packets.
+        # Equation (46) breaks a tie in favour of charging. But if charging is worth nothing, an
+        # uplink at least polls the sensors for packets.
         polls = must_poll(state) and wpt_value == 0
         if wpt_value >= uplink_value and not polls:
             if state.charging_slots:

@@ -1,4 +1,4 @@
-"""The paper's benchmark."""
+"""The greedy scheduler, which is the paper's benchmark."""
 
 from netsim._support.arrays import Bools
 from netsim.parameters.fields import Params, whole
@@ -9,13 +9,14 @@ from netsim.policies.state import State
 
 
 class Greedy(Params):
-    """The fullest sensors send at full power until one is empty, and then the emptiest are charged.
+    """The paper's benchmark, which alternates between draining batteries and refilling them.
 
-    The beams have equal shares, and go on until every battery is back at the floor. The others do
+    The fullest sensors send at full power until a battery is empty. The emptiest are then charged,
+    with equal shares of the APs' power, until every battery is back at its floor. The policy does
     not wait for a sensor that does not answer, or that no beam can keep alive.
 
     Args:
-        active: The size of every active set.
+        active: The number of active sensors in every slot.
 
     Example:
         >>> result = netsim.run(netsim.Scenario(policy=Greedy(active=200), slots=6))

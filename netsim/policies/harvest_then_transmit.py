@@ -13,13 +13,15 @@ from netsim.policies.state import State
 
 
 class HarvestThenTransmit(Params):
-    """A fixed share of the slots charges the emptiest sensors. In the rest, the least served send.
+    """The usual baseline, which splits the time between charging and sending in a fixed ratio.
+
+    A charging slot serves the emptiest sensors, and an uplink slot those that have sent least.
 
     Each sender may spend what it holds above the floor, spread over the turns that it has between
     two charges. A sensor that does not answer, or that no beam can keep alive, comes last.
 
     Args:
-        active: The size of every active set.
+        active: The number of active sensors in every slot.
         charge_share: The share of the slots that charge, spread evenly from slot 0. A charge that
             `radio.duty` does not allow yet is postponed, and the sensors send meanwhile.
         power_control: "max-min" for equal SINRs, "full" to spend that allowance, or "fractional" to

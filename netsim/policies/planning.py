@@ -1,4 +1,4 @@
-"""The sub-problems in physical units: what goes into the solvers, and what an answer is worth."""
+"""The power control problems of one slot: their inputs to the solvers, and the resulting plans."""
 
 import math
 import weakref
@@ -30,21 +30,22 @@ from netsim.solvers import uplink as power_solver
 from netsim.solvers.max_min import least_powers
 
 SOLVERS = ("tuned", "cvxpy")
-# Of powers for a fixed receiver, then the receiver for those powers. More gain under 1%.
+# Rounds of solving the powers for a fixed receiver, and then adapting the receiver to them. More
+# rounds gain under 1%.
 RECEIVER_ROUNDS = 2
-CODING_ROUNDS = 3  # of powers for a coding's slope, then its slope at those powers
-# on the SINR that empties a queue: more wastes energy, and less leaves bits behind
+CODING_ROUNDS = 3  # rounds of solving the powers, and then updating the coding's slope
+# The margin on the SINR that empties a queue. More wastes energy, and less leaves bits behind.
 QUEUE_MARGIN = 1.1
-# Max-min's worst sensor suffers every sampling error, so it takes so many times `link.draws`.
+# Max-min's worst sensor suffers every sampling error, so `link.draws` is multiplied by this.
 _MAX_MIN_DRAWS = {"central": 2, "local": 6}
 _FAIR = 0.9  # the least share of the median rate that the worst keeps after a sound max-min
-_warned: weakref.WeakSet[Context] = weakref.WeakSet()  # the runs that have been told otherwise
+_warned: weakref.WeakSet[Context] = weakref.WeakSet()  # the runs that have had a max-min warning
 
 
 def downlink(
     context: Context, estimate: Estimate, weights: Floats, battery_j: Floats, solver: str
 ) -> Plan:
-    """The paper's P3′."""
+    """Solve the paper's problem P3′: find the beams that maximise Σ weight·energy."""
     if len(estimate.sensors) == 0:
         return unbeamed(context, weights, battery_j, estimate.choices)
     budget = context.conditions.budget
@@ -73,7 +74,7 @@ def downlink(
 def _beams_by_recipe(
     context: Context, estimate: Estimate, weights: Floats, budget: Floats
 ) -> Floats:
-    """The η that the paper's recipe finds through CVXPY."""
+    """Return the η that the paper's method finds with CVXPY."""
     if not is_aligned(estimate.statistics):
         raise ValueError(
             "solver=cvxpy needs gains that agree in phase, and those of this link.model or "
@@ -87,7 +88,7 @@ def _beams_by_recipe(
 def _best_beams(
     estimate: Estimate, weights: Floats, budget: Floats
 ) -> tuple[Floats, Floats | None, float]:
-    """η, the beams' RF energy if the solver has found that on its way, and the certified gap."""
+    """Return η, the beams' RF energy if the solver has computed it, and the certified gap."""
     gain = estimate.beam_gain
     rows = np.ascontiguousarray(gain.T)
     if is_sparse(estimate.active):
@@ -109,7 +110,7 @@ def value_beams(
     battery_j: Floats,
     gap: float | None,
 ) -> Plan:
-    """The plan for given beams. As in the paper, the capacity only clips the result."""
+    """Return the plan for given beams. As in the paper, the capacity only clips the result."""
     sensors = estimate.sensors
     if len(sensors) == 0:
         return unbeamed(context, weights, battery_j, estimate.choices)
@@ -139,7 +140,7 @@ def value_beams(
 def unbeamed(
     context: Context, weights: Floats, battery_j: Floats, choices: Choices = NO_CHOICES
 ) -> Plan:
-    """The plan in which nobody sends a pilot, and every AP that is awake radiates all round."""
+    """Return the plan without pilots, in which every awake AP radiates in all directions."""
     load = context.conditions.budget
     if choices.asleep is not None:
         load = load.copy()
@@ -149,7 +150,7 @@ def unbeamed(
 
 
 def idle(choices: Choices = NO_CHOICES) -> Plan:
-    """The uplink in which nobody sends."""
+    """Return the plan of an uplink slot in which no sensor sends."""
     return _for_nobody(0, 0.0, choices)
 
 
@@ -171,7 +172,7 @@ def _stray_value(context: Context, stray_j: Floats, weights: Floats, battery_j: 
 
 
 def even_split(estimate: Estimate, budget: Floats) -> Floats:
-    """Each AP's budget in equal shares for the sensors that it serves."""
+    """Return the η that split each AP's budget equally among the sensors that it serves."""
     serving = estimate.active.serving
     if serving is None:
         return estimate.eta(budget[:, None] / max(len(estimate.sensors), 1))
@@ -187,7 +188,7 @@ def uplink(
     queue_bits: Floats,
     solver: str,
 ) -> Plan:
-    """The paper's P3″, solved again without the senders that are not worth their cost."""
+    """Solve the paper's problem P3″, dropping senders whose rate is not worth their cost."""
     if len(estimate.sensors) == 0:
         return idle(estimate.choices)
     coding = context.link.coding
@@ -231,7 +232,7 @@ def _best_powers(
     queued: Floats | None,
     solver: str,
 ) -> tuple[Floats, float | None]:
-    """The ξ that maximise Σ weight·rate − price·ξ, and the solver's residual."""
+    """Return the ξ that maximise Σ weight·rate − price·ξ, and the solver's residual."""
     coding = context.link.coding
     radio = context.conditions.radio
 
@@ -275,7 +276,7 @@ def _just_enough(terms: Terms, xi: Floats, target: Floats) -> Floats:
 
 
 def _down_to_steps(context: Context, estimate: Estimate, terms: Terms, xi: Floats) -> Floats:
-    """With a table of rates, power beyond the last step that a sensor reaches buys nothing."""
+    """Lower each power to the last step that it reaches in a table of rates."""
     coding = context.link.coding
     radio = context.conditions.radio
     sinr = terms.sinr(xi)
@@ -287,7 +288,7 @@ def _down_to_steps(context: Context, estimate: Estimate, terms: Terms, xi: Float
 
 
 def _mute(context: Context, estimate: Estimate, xi: Floats) -> Bools | None:
-    """The weaker half of the senders whose SINR carries no bits, or None if all carry some.
+    """Return the weaker half of the senders whose SINR carries no bits, or None if none is.
 
     Without that half, the others may get through.
     """
@@ -305,10 +306,10 @@ def _mute(context: Context, estimate: Estimate, xi: Floats) -> Bools | None:
 
 
 def max_min(context: Context, estimate: Estimate, cap: Floats) -> Plan:
-    """Equal SINRs. If those carry no bits, the weakest senders are left out until they do.
+    """Return the plan with equal SINRs, leaving out the weakest senders until it carries bits.
 
-    The answer is itself a result. So where the true receiver takes draws, the powers are fitted to
-    many slots, and the plan's rates are measured on as many others.
+    Users report this rate itself. So if the true receiver is evaluated by Monte Carlo, the powers
+    are fitted to many drawn slots, and the rates are measured on as many others.
     """
     if len(estimate.sensors) == 0:
         return idle(estimate.choices)
@@ -332,7 +333,7 @@ def max_min(context: Context, estimate: Estimate, cap: Floats) -> Plan:
 
 
 def _careful_estimates(context: Context, estimate: Estimate) -> tuple[Estimate | None, Estimate]:
-    """One to fit powers to, unless the planner's will do, and one to judge them by."""
+    """Return an estimate to fit powers to (None for the planner's), and one to judge them by."""
     link = context.config
     sampled = part_of(link, "model").draws_slots and not has_exact_form(link)
     planner = part_of(link, "planner")
@@ -372,7 +373,7 @@ def fractional(context: Context, estimate: Estimate, exponent: float, cap: Float
 
 
 def _given_powers(context: Context, estimate: Estimate, xi: Floats, cap: Floats) -> Plan:
-    """A plan whose value is the worst rate of those that send."""
+    """Return the plan for given powers. Its value is the worst rate among the senders."""
     rate = estimate.rate(xi)
     return Plan(
         delta=0,
@@ -387,7 +388,7 @@ def _given_powers(context: Context, estimate: Estimate, xi: Floats, cap: Floats)
 
 
 def _of(cost: Any, sensors: Ints) -> Any:
-    """A cost is one number, unless classes make the sensors differ."""
+    """Return these sensors' part of a cost, which is one number unless classes differ in it."""
     return cost[sensors] if isinstance(cost, np.ndarray) else cost
 
 

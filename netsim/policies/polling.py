@@ -15,7 +15,7 @@ def must_poll(state: State) -> bool:
 
 
 def senders_and_polls(state: State, scores: Floats, count: int, prefer: Bools) -> Ints:
-    """`state.top`, but silent sensors take turns to fill the set, and none is left out for good."""
+    """Choose senders as `state.top` does, but let sensors without known data take turns too."""
     if not must_poll(state):
         return state.top(scores, count, prefer=prefer)
     uplinks = _uplinks_since_turn(state)

@@ -15,16 +15,18 @@ from netsim.policies.state import State
 from netsim.solvers.max_min import least_powers
 
 _MISS_CHANCE = 1e-3  # a packet gets enough tries that all of them fail only this often
-_PATIENCE_SLOTS = 20  # for which a packet without a deadline may wait
+_PATIENCE_SLOTS = 20  # the wait that is allowed to a packet without a deadline
 _DEVIATIONS = 3  # a queue is to have room for the mean arrivals and this many standard deviations
 _PRIOR_TRIES = 5  # the successes that are assumed at the start, so that one failure proves little
 _NEARLY_DUE = 0.75  # of the time between polls; such sensors join the polls that are due
-_TRUSTED_SHARE = 0.25  # of the time so far, for which the arrivals are taken to go on alike
-_POWER_STEPS = 10  # of the power control that shows which queues are the hardest to empty
+_TRUSTED_SHARE = 0.25  # arrival rates are trusted for this share of the time observed so far
+_POWER_STEPS = 10  # iterations of the power control that finds the hardest queues to empty
 
 
 class QueueTracker:
-    """One run's knowledge of the sensors' queues, on which `deadline` and `priced` both build.
+    """Helps a policy to schedule packets: when queues are due, and which powers empty them.
+
+    The shipped policies `deadline` and `priced` both use it.
 
     It learns how fast each queue fills and how often a grant fails. Keep it in `state.memory`.
     For every decision, call `update` before deciding and `note` afterwards.
@@ -34,8 +36,8 @@ class QueueTracker:
 
     Attributes:
         patience_slots: For each sensor, the slots from a packet's arrival to its deadline, less
-            those that an order takes. Without a deadline they are 20.
-        retry_slots: The slots to leave for further tries, so that all fail once in 1000 times.
+            those that an order takes to arrive. It is 20 for a sensor without a deadline.
+        retry_slots: The slots to reserve for retries, so that all tries fail once in 1000 times.
 
     Example:
         >>> simulation = netsim.Simulation("warehouse")
@@ -51,7 +53,7 @@ class QueueTracker:
         has_deadline = np.isfinite(deadline_slots)
         self.patience_slots: Floats = np.where(has_deadline, deadline_slots, _PATIENCE_SLOTS)
 
-        # Arrivals are taken for a compound Poisson process, whose jumps the view shows.
+        # Arrivals are modelled as a compound Poisson process, whose jumps are seen in the reports.
         self._first_slot = state.slot
         self._has_queue = np.isfinite(state.queue_capacity_bits)
         self._seen_bits = state.rate_sum * state.radio.bandwidth_hz * slot_s
@@ -77,7 +79,8 @@ class QueueTracker:
             self._jump_squares += jumps * jumps
             np.maximum(self._largest_jump, jumps, out=self._largest_jump)
 
-        # A failure counts once a later try has worked: for one that never answers, none would help.
+        # A failure counts only once a later try has worked, since retries do not help a sensor that
+        # never answers.
         if np.count_nonzero(self._missed_grants):
             has_recovered = (state.missed_grants == 0) & (self._missed_grants > 0)
             self._first_failures += int(np.count_nonzero(has_recovered))
@@ -86,7 +89,7 @@ class QueueTracker:
             self.retry_slots = self._retry_slots(state)
 
     def note(self, state: State, decision: Decision) -> None:
-        """Remember whom this slot's `decision` names."""
+        """Record which sensors the `decision` made in this `state` names."""
         ids = np.asarray(decision.theta, dtype=np.int64)
         self._named_slot[ids] = state.slot
         if not decision.delta:
@@ -97,9 +100,10 @@ class QueueTracker:
                 self._asked_slot = state.slot
 
     def slots_left(self, state: State, sensors: Any) -> Floats:
-        """The whole slots in which each of these `sensors` can still send its oldest packet.
+        """Return the whole slots in which `sensors` can still send their oldest packets in `state`.
 
-        Under 1, the packet is late. A queue that may overflow sooner has fewer, but at least 1.
+        A value under 1 means that the packet is late. If a queue may overflow before the deadline,
+        the value is the time until then, but at least 1.
         """
         age_slots = state.oldest_packet_s[sensors] / state.radio.slot_s
         until_late = np.floor(self.patience_slots[sensors] - age_slots + 1e-9)
@@ -111,14 +115,18 @@ class QueueTracker:
         return np.minimum(until_late, np.maximum(np.floor(until_full), 1))
 
     def arriving_bits(self, state: State, sensors: Any, slots: Any) -> Floats:
-        """The bits that these `sensors` get in so many `slots`: the mean and one deviation."""
+        """Estimate the bits that `sensors` get in a number of `slots` after this `state`.
+
+        The estimate is the mean plus one standard deviation.
+        """
         mean, variance = self._arrivals(state, sensors)
         return mean * slots + np.sqrt(variance * slots)
 
     def burst_bits(self, state: State) -> Floats:
-        """The most bits that each sensor has got between two decisions.
+        """Return the most bits that each sensor has got between two decisions, up to `state`.
 
-        One that has got none counts as the highest of the others, or else with its whole queue.
+        A sensor that has got none is given the highest value of the others. If no sensor has got
+        any, the result is the capacity of the queues.
         """
         highest = self._largest_jump.max()
         if highest == 0:
@@ -126,11 +134,11 @@ class QueueTracker:
         return np.where(self._largest_jump > 0, self._largest_jump, highest)
 
     def slots_to_wait(self, state: State, keep_j: Floats, send_slots: Any) -> float:
-        """For how many slots no packet and no poll becomes due, even a packet that is not seen yet.
+        """Return the slots until a packet or a poll is due, allowing for unreported packets.
 
-        The arguments are those of `polls`.
+        The arguments `state`, `keep_j` and `send_slots` are those of `polls`.
         """
-        # The view takes an uplink that is under way for carried out, but it may yet fail.
+        # The view assumes that a pending uplink succeeds, but it may yet fail.
         if state.slot - self._asked_slot <= self._lead_slots:
             return 0.0
         # An unseen packet may be as old as its sensor's report. If that is older than the deadline,
@@ -147,7 +155,7 @@ class QueueTracker:
         return float(spare.min(where=state.in_service, initial=known_slots))
 
     def polls(self, state: State, keep_j: Floats, send_slots: Any) -> Ints:
-        """The sensors to ask for a pilot now, because a report rides on it; longest unasked first.
+        """Return the sensors to ask for a pilot and so for a report, the longest unasked first.
 
         There are none unless reports are "when-active". A poll can join a slot of either mode.
         Polls begin early enough to be repeated if an order or a report is lost.
@@ -170,7 +178,10 @@ class QueueTracker:
     def _poll_schedule(
         self, state: State, keep_j: Floats, send_slots: Any
     ) -> tuple[Floats, Floats, Floats, Bools]:
-        """In slots: each report's age, that of the first poll, and their spacing; who can pay."""
+        """Return the timing of polls in slots, and which sensors can pay for one.
+
+        The timing is each report's age, the age at which polls begin, and the spacing of polls.
+        """
         control = state.control
         slot_s = state.radio.slot_s
         round_trip = self._lead_slots + 1 + whole_slots(control.report_delay_s, slot_s)
@@ -192,15 +203,16 @@ class QueueTracker:
         return age, first_age, spacing, can_pay & self._has_queue
 
     def needed_sinr(self, state: State, sensors: Any) -> Floats:
-        """The SINR that empties each of these `sensors`' queues, with a margin."""
+        """Return the SINR that empties the queues of `sensors` in this `state`, with a margin."""
         margin = 1.2 if goes_as_planned(state) else 4.0  # against what the plan cannot know
         bits = state.queue_bits[sensors]
         return margin * state.link.coding.needed_sinr(bits, state.radio.payload_uses)
 
     def plan(self, state: State, senders: Ints, polls: Ints, keep_j: Floats) -> Plan:
-        """The uplink that empties the queues of as many `senders` as it can, at the least powers.
+        """Plan the uplink that empties as many queues as possible, at the least powers.
 
-        The senders that do not fit are left out. The plan's value is the number of the others.
+        Senders whose queues do not fit are left out. The plan's value is the number of emptied
+        queues.
 
         Args:
             state: This slot's state.
@@ -230,7 +242,7 @@ class QueueTracker:
     def _with_unseen_packets(
         self, state: State, ids: Ints, terms: Terms, sinr: Floats, xi: Floats, cap: Floats
     ) -> Floats:
-        """Higher powers, if they fit, that also carry what has arrived since the last reports."""
+        """Raise the powers, if possible, to also carry what has arrived since the last reports."""
         queue_bits = state.queue_bits[ids]
         unseen_bits = self.arriving_bits(state, ids, self._unseen_slots(state, ids))
         bits = np.minimum(queue_bits + unseen_bits, state.queue_capacity_bits[ids])
@@ -239,16 +251,18 @@ class QueueTracker:
         return xi if higher is None else higher
 
     def _unseen_slots(self, state: State, sensors: Any) -> Floats:
-        """The slots from each one's last report until an order that is given now holds."""
+        """Return the slots from each sensor's last report until an order given now applies."""
         return state.report_age_s[sensors] / state.radio.slot_s + self._lead_slots
 
     def _arrivals(self, state: State, sensors: Any) -> tuple[Floats, Floats]:
-        """The mean and the variance of the bits that arrive in one slot."""
+        """Return the mean and the variance of the bits that arrive in one slot."""
         slots = state.slot - self._first_slot + 1
         return self._jump_sum[sensors] / slots, self._jump_squares[sensors] / slots
 
     def _slots_to_bring(self, state: State, sensors: Any, bits: Floats) -> Floats:
-        """The t that solves mean·t + z·√(variance·t) = bits. It is vast if nothing has arrived."""
+        """Return the slots t in which these bits may arrive, from mean·t + z·√(variance·t)
+        = bits.
+        """
         mean, variance = self._arrivals(state, sensors)
         bits = np.minimum(np.maximum(bits, 1e-9), 1e30)
         spread = _DEVIATIONS * np.sqrt(variance) + 1e-30
@@ -258,19 +272,19 @@ class QueueTracker:
         return self._first_failures / self._first_tries
 
     def _failure_of_a_poll(self, state: State) -> float:
-        """A sensor whose own rule declines grants may decline polls as well."""
+        """Return the chance that a poll fails. A sensor that declines grants may decline polls."""
         if goes_as_planned(state) or not state.access.needs_grant:
             return state.control.order_loss
         return max(state.control.order_loss, self._observed_failure())
 
     def _retry_slots(self, state: State) -> int:
         failure = max(failure_chance(state), self._observed_failure())
-        # The view takes an order for carried out until its slot has shown otherwise.
+        # The view assumes that an order succeeds until its slot has shown otherwise.
         return (tries_for(failure, _MISS_CHANCE) - 1) * (1 + self._lead_slots)
 
 
 def _powers_for(terms: Terms, sinr: Floats, cap: Floats) -> Floats | None:
-    """The least ξ that give each sensor its `sinr`, or None if no ξ up to `cap` do."""
+    """Return the least ξ that give each sensor its `sinr`, or None if they exceed `cap`."""
     if (sinr > terms.signal * cap).any():
         return None
     try:
@@ -281,7 +295,7 @@ def _powers_for(terms: Terms, sinr: Floats, cap: Floats) -> Floats | None:
 
 
 def _hardest(terms: Terms, sinr: Floats, cap: Floats) -> Ints:
-    """The places of the senders to leave out, when not all can have their `sinr`."""
+    """Return the indices of the senders to leave out when not all can reach their `sinr`."""
     is_out_of_reach = sinr > terms.signal * cap
     if is_out_of_reach.any():
         return np.flatnonzero(is_out_of_reach)

@@ -11,11 +11,14 @@ from netsim.policies.state import State
 
 
 class RoundRobin(Params):
-    """Groups take turns: each is charged with equal shares, and then spends all above the floor.
+    """A baseline in which groups of sensors take turns, whatever their channels and backlogs.
+
+    Each group is charged with equal shares of the APs' power. It then sends for one slot, in which
+    its sensors may spend all their charge above the floor.
 
     Args:
-        active: The size of a group.
-        charge_slots: The slots for which it is charged.
+        active: The number of sensors in a group.
+        charge_slots: The number of slots for which a group is charged before it sends.
 
     Example:
         >>> result = netsim.run(netsim.Scenario(policy=RoundRobin(charge_slots=2), slots=6))

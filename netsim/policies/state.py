@@ -20,34 +20,37 @@ from netsim.solvers.ranking import highest
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class State:
-    """The network as the CPU knows it at the start of a slot. By default that is the truth.
+    """The network as the CPU knows it at the start of a slot, from which a policy decides.
 
-    With a `control` channel that is not ideal, it is each sensor's last report, carried forward by
-    what the CPU has since ordered and heard, up to the slot for which this decision will hold.
-    The arrays have an entry for each of the K sensors, and are read-only.
+    By default this is the true state. With a `control` channel that is not ideal, it is each
+    sensor's last report, carried forward by what the CPU has since ordered and heard, up to the
+    slot in which this decision will apply. The arrays have an entry for each of the K sensors, and
+    are read-only.
 
-    Wherever a method takes `sensors`, it takes their ids, or an `Estimate` from `link.estimate`
-    that also holds the policy's own pilots, serving APs or sleeping APs. The plan's decision then
-    carries those.
+    A method's argument `sensors` is a list of ids, or an `Estimate` from `link.estimate`. An
+    estimate can also hold the policy's own choice of pilots, serving APs or sleeping APs, which the
+    plan's decision then carries.
 
     Attributes:
-        slot: Its number, from 0.
-        battery_j: The charge, in joules.
-        x_j: The paper's energy backlog X, in joules.
-        y: Its rate backlog Y, in bit/s/Hz.
+        slot: The number of the slot, counted from 0.
+        battery_j: Each battery's charge, in joules.
+        x_j: The paper's energy backlog X, a virtual queue of the shortfall under the floor, in
+            joules.
+        y: The paper's rate backlog Y, a virtual queue of the rate still owed, in bit/s/Hz.
         rate_sum: The rates delivered so far in bit/s/Hz, summed over slots.
-        queue_bits: The data waiting; infinite when buffers are always full.
-        available: Who may be scheduled: present, in reach of an AP, and able to pay for a pilot.
-        can_send: Those of them that have data and have not dropped out.
-        report_age_s: How old the last report is, in seconds.
+        queue_bits: The bits that wait to be sent; infinite when buffers are always full.
+        available: Which sensors may be scheduled, because they are present, in reach of an AP, and
+            able to pay for a pilot.
+        can_send: Which of the available sensors have data and are not down for lack of energy.
+        report_age_s: The age of each sensor's last report, in seconds.
         oldest_packet_s: The age of the oldest packet that waits, in seconds; 0 without one.
         missed_beams: How many times in a row a sensor was named in a charging slot and sent no
             pilot, so that the APs dropped its beam.
-        missed_grants: How many times in a row it was asked for data and none arrived. Where
+        missed_grants: How many times in a row a sensor was asked for data and none arrived. Where
             sensors need no grant, every uplink slot asks all that are known to have a packet.
-        charging_slots: For how many slots in a row, beginning with this decision's, `radio.duty`
-            lets every AP radiate. It is infinite without a duty cycle. While it is 0, choose an
-            uplink or `rest`.
+        charging_slots: The number of slots in a row, beginning with this decision's, for which
+            `radio.duty` lets every AP radiate. It is infinite without a duty cycle. While it is 0,
+            choose an uplink or `rest`.
         downlink: The `DownlinkState` with the data that waits for the sensors, or None if the
             scenario has no `downlink_traffic`.
 
@@ -77,7 +80,7 @@ class State:
 
     @property
     def time_s(self) -> float:
-        """When the slot begins, in seconds."""
+        """The time at which the slot begins, in seconds."""
         return self.slot * self.radio.slot_s
 
     @property
@@ -91,38 +94,38 @@ class State:
 
     @property
     def radio(self) -> Radio:
-        """The scenario's."""
+        """The scenario's radio parameters."""
         return self._context.conditions.radio
 
     @property
     def control(self) -> Control:
-        """The scenario's."""
+        """The scenario's control channel, which carries reports and orders."""
         return self._context.control
 
     @property
     def access(self) -> Access:
-        """How the sensors answer an order."""
+        """The scenario's access rule, which says how the sensors answer an order."""
         return self._context.access
 
     @property
     def lead_s(self) -> float:
-        """How long after `time_s` the slot starts for which this decision will hold, in seconds."""
+        """The time from `time_s` until the slot in which this decision applies, in seconds."""
         slot_s = self.radio.slot_s
         return whole_slots(self.control.order_delay_s, slot_s) * slot_s
 
     @property
     def deadline_s(self) -> Floats:
-        """The delay up to which a sensor's packets are on time; infinite if it has no deadline."""
+        """Each sensor's deadline for its packets, in seconds; infinite if it has none."""
         return self._context.deadline_s
 
     @property
     def queue_capacity_bits(self) -> Floats:
-        """The most that each queue holds; infinite where buffers are always full."""
+        """The most bits that each queue holds; infinite where buffers are always full."""
         return self._context.queue_capacity_bits
 
     @property
     def floor_j(self) -> Any:
-        """The paper's b0, in joules: one number, or K if the classes' batteries differ in it."""
+        """The minimum charge b0 in joules: one number, or K if the classes differ in it."""
         return self._context.costs.floor_j
 
     @property
@@ -132,12 +135,12 @@ class State:
 
     @property
     def costs(self) -> Costs:
-        """What a slot's pilot, data and standing drains cost, and what the harvester yields."""
+        """The sensors' energy costs of pilots, data and standby, and their harvesters."""
         return self._context.costs
 
     @property
     def in_service(self) -> Bools:
-        """Who is present and in reach of a working AP, whatever its charge."""
+        """Which sensors are present and in reach of a working AP, whatever their charge."""
         return self._context.conditions.in_service
 
     @property
@@ -152,22 +155,22 @@ class State:
 
     @property
     def budget(self) -> Floats:
-        """Each of the L APs' limit on Σ ηγ: 1 unless a process has changed it or the AP failed."""
+        """Each AP's power budget, as its limit on Σ ηγ. It is 1 unless a process changes it."""
         return self._context.conditions.budget
 
     @property
     def r_max(self) -> float:
-        """The paper's bound on any rate, in bit/s/Hz."""
+        """The paper's upper bound on any sensor's rate, in bit/s/Hz."""
         return self._context.conditions.r_max
 
     @property
     def link(self) -> LinkModel:
-        """The model that the scheduler plans with."""
+        """The link model that the policy plans with, which has the gains and the estimates."""
         return self._context.link
 
     @property
     def memory(self) -> dict[str, Any]:
-        """The policy's own notes, empty at the start of each run."""
+        """A dict for the policy's own data, which is empty at the start of each run."""
         return self._context.memory
 
     @property
@@ -188,10 +191,10 @@ class State:
         self._context.record(name, value)
 
     def top(self, scores: Any, count: int, *, prefer: Bools | None = None) -> Ints:
-        """The ids of the `count` available sensors with the highest scores, in order of id.
+        """Return the ids of the `count` available sensors with the highest scores, sorted by id.
 
-        `scores` has one for each of all K sensors. Those in `prefer` go before the others, and ties
-        go to the lowest id.
+        `scores` has a number for each of the K sensors. Sensors marked in the mask `prefer` go
+        before the others, and ties go to the lowest id.
         """
         scores = self._per_sensor(scores, "scores")
         if prefer is None or prefer is self.available:
@@ -202,21 +205,24 @@ class State:
         return np.union1d(first, highest(scores, self.available & ~prefer, count - len(first)))
 
     def max_xi(self, sensors: Any, *, keep_j: Any = 0.0) -> Floats:
-        """The largest ξ that leaves each of `sensors` `keep_j` joules; 0 if it cannot send.
+        """Return the largest power share ξ at which each of `sensors` keeps `keep_j` joules.
 
-        `keep_j` is one number, one for each of `sensors`, or `floor_j`.
+        It is 0 for a sensor that cannot send. `keep_j` is one number, one for each of `sensors`, or
+        `floor_j`.
         """
         ids = sensors.sensors if isinstance(sensors, Estimate) else sensors
         spare_j = self.battery_j[ids] - self._kept_j(keep_j, ids)
         return self._context.costs.affordable_xi(spare_j, ids) * self.can_send[ids]
 
     def solve_downlink(self, sensors: Any, weights: Any, *, solver: str = "tuned") -> Plan:
-        """The beams that maximise Σ weight·energy: the paper's P3′, to its global optimum.
+        """Find the beams that maximise Σ weight·energy, which is the paper's problem P3′.
+
+        The plan is the global optimum.
 
         Args:
-            sensors: The targets. With none, the plan is to radiate in all directions.
-            weights: The worth of a joule: one number, or one for each of all K sensors.
-            solver: "tuned", or the paper's recipe through "cvxpy".
+            sensors: The targets of the beams. With none, the plan is to radiate in all directions.
+            weights: The worth of a stored joule: one number, or one for each of all K sensors.
+            solver: "tuned" for netsim's own solver, or "cvxpy" for the paper's method in CVXPY.
         """
         estimate = self._estimate(sensors)
         weights = self._per_sensor(weights, "weights")
@@ -227,12 +233,12 @@ class State:
     def plan_beams(
         self, sensors: Any, eta: Floats, weights: Any, *, beam_j: Floats | None = None
     ) -> Plan:
-        """What beams of your own would store, and be worth.
+        """Return the plan for beams of your own, with the energy that they store and its worth.
 
         Args:
-            sensors: The targets.
-            eta: L × Ka.
-            weights: As for `solve_downlink`.
+            sensors: The Ka targets of the beams.
+            eta: The power control coefficients η, as APs × Ka.
+            weights: The worth of a stored joule: one number, or one for each of all K sensors.
             beam_j: `Estimate.beam_j(eta)`, if you have it already.
         """
         estimate = self._estimate(sensors)
@@ -254,14 +260,14 @@ class State:
         keep_j: Any = 0.0,
         solver: str = "tuned",
     ) -> Plan:
-        """The ξ that maximise Σ weight·rate − price·joules: the paper's P3″.
+        """Find the powers ξ that maximise Σ weight·rate − price·joules, the paper's problem P3″.
 
         Args:
             sensors: The senders.
             weights: The worth of 1 bit/s/Hz: one number, or one for each of all K sensors.
-            prices: The same for a joule.
+            prices: The cost of a joule: one number, or one for each of all K sensors.
             keep_j: What each battery must keep, in joules: one number, or one for each sender.
-            solver: "tuned", or the paper's recipe through "cvxpy".
+            solver: "tuned" for netsim's own solver, or "cvxpy" for the paper's method in CVXPY.
         """
         weights = self._per_sensor(weights, "weights")
         prices = self._per_sensor(prices, "prices")
@@ -276,10 +282,10 @@ class State:
         return self._keeping(plan, keep_j)
 
     def solve_max_min(self, sensors: Any, *, keep_j: Any = 0.0) -> Plan:
-        """The ξ that make this slot's worst SINR highest.
+        """Find the powers ξ that maximise this slot's worst SINR.
 
-        It counts those `sensors` that can send and keep `keep_j` joules. The plan's value is their
-        common rate.
+        Only those `sensors` count that can send and still keep `keep_j` joules. The plan's value is
+        their common rate.
         """
         estimate = self._estimate(sensors)
         if estimate is None:
@@ -288,10 +294,10 @@ class State:
         return self._keeping(planning.max_min(self._context, estimate, cap), keep_j)
 
     def solve_fractional(self, sensors: Any, exponent: float = -0.5, *, keep_j: Any = 0.0) -> Plan:
-        """Fractional power control of the `sensors`: ξ_k ∝ (Σ_l β_lk) ** `exponent`.
+        """Apply fractional power control to the `sensors`: ξ_k ∝ (Σ_l β_lk) ** `exponent`.
 
-        The sum is over the APs that serve k.
-        The highest among the senders that share an AP with k is 1, and each ξ is lowered to keep
+        The sum of the gains β is over the APs l that serve sensor k. The powers are scaled so that
+        the highest among the senders that share an AP with k is 1, and each is then lowered to keep
         `keep_j` joules. An exponent of −1 inverts the gains, and 0 is full power. The plan's value
         is the worst rate.
         """
@@ -302,9 +308,10 @@ class State:
         return self._keeping(planning.fractional(self._context, estimate, exponent, cap), keep_j)
 
     def rest(self, polls: Any = ()) -> Decision:
-        """A slot in which no AP radiates and no data is asked for, as `radio.duty` may demand.
+        """Return a decision in which no AP radiates and no data is asked for.
 
-        It is an uplink slot. Sensors that need no grant may send in it, and keep their floors.
+        A policy needs it when `radio.duty` forbids charging. It is an uplink slot, so sensors that
+        need no grant may still send in it, and they keep their floors.
 
         Args:
             polls: The ids of sensors that are to send a pilot, on which a report can ride.
@@ -316,14 +323,14 @@ class State:
         )
 
     def _kept_j(self, keep_j: Any, ids: Any) -> Any:
-        """Classes turn `keep_j=state.floor_j` into an array over all sensors, which still works."""
+        """Return `keep_j` for these sensors. With classes, `floor_j` is an array over all K."""
         if not isinstance(keep_j, np.ndarray) or keep_j.shape != self.y.shape:
             return keep_j
         is_for_all = keep_j is self.floor_j or len(ids) != len(keep_j)
         return keep_j[ids] if is_for_all else keep_j
 
     def _keeping(self, plan: Plan, keep_j: Any) -> Plan:
-        """Have the plan's order name the charge to keep, unless the plan itself goes under."""
+        """Set the charge that the plan's order tells each sender to keep."""
         if isinstance(keep_j, float) and keep_j == 0:
             return plan
         left_j = self.battery_j[plan.sensors] + plan.energy_j
@@ -365,13 +372,13 @@ class Policy(Protocol):
     """
 
     def __call__(self, state: State) -> Decision:
-        """The decision for the slot that begins in this `state`."""
+        """Return the decision for the slot that begins in this `state`."""
 
 
 def eligibility(
     context: Context, battery_j: Floats, down: Floats, queue_bits: Floats
 ) -> tuple[Bools, Bools]:
-    """`State.available` and `State.can_send`."""
+    """Return the masks `State.available` and `State.can_send`."""
     available = context.conditions.in_service
     pilot_j = context.costs.pilot_j
     if isinstance(pilot_j, np.ndarray) or pilot_j > 0:

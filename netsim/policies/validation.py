@@ -1,4 +1,4 @@
-"""Holding a decision to the paper's constraints before it is broadcast."""
+"""Checking a decision against the paper's constraints before it is broadcast."""
 
 import math
 import numbers
@@ -20,7 +20,7 @@ SLACK = 1e-6  # for a solver's rounding; the nodes still enforce the limits exac
 
 
 def validate(decision: Any, state: State, active: int | None) -> Decision:
-    """A copy of `decision` with defaults filled in and arrays of the right type, or a RunError."""
+    """Return a copy of `decision` with its defaults filled in, or raise a RunError."""
     if not isinstance(decision, Decision):
         hint = "; call its .decision()" if hasattr(decision, "decision") else ""
         raise RunError(f"the policy must return a Decision, not {type(decision).__name__}{hint}")
@@ -94,7 +94,7 @@ def _keep_j(given: Any, theta: Ints, state: State) -> float | Floats:
 
 
 def _link(decision: Decision, theta: Ints, state: State) -> tuple[Estimate | None, Choices]:
-    """The estimate to check the decision against, if it needs one, and its choices of the link."""
+    """Return the estimate needed to check the decision, if any, and its choices for the link."""
     pilots = decision.pilots
     serving = decision.serving
     asleep = decision.asleep

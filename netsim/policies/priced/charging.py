@@ -1,7 +1,8 @@
 """A WPT slot: who is charged, and with which beams.
 
-The slot maximises Σ bill·ln(stock + stored). A sensor's bill is the charging time that one of its
-turns uses up. So the emptiest gain most, and over time each sensor gets what it uses.
+The slot maximises Σ bill·ln(stock + stored). A sensor's stock is its spare charge, and its bill is
+the charging time that one of its uplink turns uses up. So the emptiest sensors gain most, and over
+time each sensor gets as much energy as it uses.
 """
 
 from typing import NamedTuple
@@ -17,7 +18,7 @@ from .limits import Limits
 
 # Every stock counts as this many turns' energy larger, so that an empty one has a finite price.
 CUSHION_TURNS = 0.3
-BEAM_STEPS = 6  # of the search for beams; twice as many gain under 0.1%
+BEAM_STEPS = 6  # iterations of the search for beams; twice as many gain under 0.1%
 # A harvester's slope is measured up to these multiples of the RF energy, to see past a dead zone.
 _LOOK_AHEAD = np.array([1.0, 1.1, 3.0, 10.0, 100.0])[:, None]
 _LEAST_STEP = 0.02  # the least share of its present power that a beam is steered towards
@@ -30,7 +31,10 @@ class Charge(NamedTuple):
 
 
 class Charger:
-    """Plans one WPT slot. `use_j` is each sensor's energy per turn, and `needy` marks who waits."""
+    """Plans one WPT slot.
+
+    `use_j` is each sensor's energy per turn, and `needy` marks the sensors that wait for energy.
+    """
 
     def __init__(self, state: State, limits: Limits, use_j: np.ndarray, needy: np.ndarray) -> None:
         self._state = state
@@ -41,7 +45,8 @@ class Charger:
         # Who can send a pilot even if its beam then brings nothing.
         pilot_j = state.costs.pilot_j
         self._safe = (state.battery_j - pilot_j >= limits.safe_j) | (pilot_j == 0)
-        # What the order says to keep. One that is not safe is a target only if its beam repays it.
+        # The charge that the order says to keep. A sensor that is not safe becomes a target only if
+        # its beam repays its pilot.
         self._keep_j = np.where(self._safe & (pilot_j > 0), limits.safe_j, 0.0)
 
         self._bills = limits.served * use_j / limits.full_beam_j
@@ -51,7 +56,7 @@ class Charger:
         self.turns_left = spare_j / use_j
 
     def best(self, count: int, fill: bool) -> Charge:
-        """The slot for `count` targets. Without `fill`, there are fewer if that stores more."""
+        """Plan the slot for `count` targets or, without `fill`, for fewer if that stores more."""
         state = self._state
         targets = self._targets(count, fill)
         if not np.any(state.costs.pilot_j):
@@ -76,7 +81,7 @@ class Charger:
         return best
 
     def with_polls(self, plan: Plan, polls: np.ndarray, size: int | None) -> Charge:
-        """The slot of this `plan` with the `polls` as targets too, in a set of at most `size`."""
+        """Plan the slot again with the `polls` as extra targets, in a set of at most `size`."""
         others = np.setdiff1d(plan.sensors, polls)
         if size is not None:
             order = np.lexsort((self.turns_left[others], ~self._needy[others]))
@@ -85,7 +90,7 @@ class Charger:
         return self._beamed(np.union1d(others[self._safe[others]], polls))
 
     def _targets(self, count: int, fill: bool) -> np.ndarray:
-        """The needy, and then those whose charge lasts for the fewest turns."""
+        """Choose the needy sensors, and then those whose charge lasts for the fewest turns."""
         state = self._state
         allowed = state.available
         if not _harvest_is_certain(state):
@@ -130,7 +135,7 @@ class Charger:
         return Charge(plan, stored_j, float(self._bills @ np.log1p(stored_j / self._stock_j)))
 
     def _coherent_beams(self, estimate: Estimate) -> np.ndarray:
-        """The best η (L × Ka) that a short search finds.
+        """Return the best η (L × Ka) that a short search finds.
 
         Every stationary point has η_lk = budget_l·q_k / Σ_j q_j·γ_lj, where q_k is proportional to
         sensor k's RF energy times the square of its worth's slope. The search steps towards that q.

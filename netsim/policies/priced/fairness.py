@@ -1,4 +1,4 @@
-"""Who is behind: each sensor's lead over the least served one, counted in turns."""
+"""Fairness between the sensors: each one's lead over the least served, counted in uplink turns."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from netsim.policies.state import State
 from .limits import Limits
 
 LEAD_TURNS = 3.0  # a lead of this many turns divides a sensor's urgency by e
-# No turn counts for more, and a larger lead fades, so that nobody is silenced for long.
+# One turn adds at most this much lead, and a larger lead fades, so that no sensor waits for long.
 MOST_LEAD_TURNS = 15.0
 _FADE = 0.05  # the share of that excess that goes in each slot
 
@@ -26,7 +26,7 @@ class Leads:
     def update(
         self, state: State, turn_rate: np.ndarray, limits: Limits, is_silent: np.ndarray
     ) -> None:
-        """Book the last slot. `turn_rate` is what each sensor usually delivers in a turn."""
+        """Count the last slot. `turn_rate` is what each sensor usually delivers in a turn."""
         delivered = state.rate_sum - self._rate_sum
         self._rate_sum = state.rate_sum
         turns = np.clip(delivered / self.pace, -MOST_LEAD_TURNS, MOST_LEAD_TURNS)
@@ -55,7 +55,7 @@ class Leads:
             self._emptied[send.sensors] = bits >= 0.99 * state.queue_bits[send.sensors]
 
     def urgency(self) -> np.ndarray:
-        """About 1 for the least served sensor, and less for those that are ahead."""
+        """Return each sensor's urgency: about 1 for the least served, and less if it is ahead."""
         # Where energy is very scarce, the weakest needs thousands of slots to catch up a few turns.
         # So that the others are still heard, a wait of K slots offsets one turn of lead.
         overdue = np.minimum(self._waited / len(self._lead), 2 * MOST_LEAD_TURNS)
@@ -63,5 +63,5 @@ class Leads:
 
 
 def _harmonic_mean(rates: np.ndarray) -> float:
-    """A mean that follows the weakest sensors, whose rate is the one to raise."""
+    """Return the harmonic mean, which follows the weakest sensors, whose rate is to be raised."""
     return float(len(rates) / np.sum(1 / rates))

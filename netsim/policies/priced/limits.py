@@ -1,4 +1,4 @@
-"""What the gains and the devices fix for each sensor: what it keeps, and what a beam brings it."""
+"""Each sensor's energy limits: the charge that it must keep, and what a beam can bring it."""
 
 from dataclasses import dataclass, replace
 
@@ -16,7 +16,7 @@ _TINY_J = 1e-30  # in place of 0, where something is divided by it
 
 @dataclass(frozen=True, eq=False)
 class Limits:
-    """Each array has an entry for each of the K sensors. They hold until the site changes."""
+    """The energy limits of the K sensors, in joules, which hold until the site changes."""
 
     site_version: int
     safe_j: np.ndarray  # the floor and one slot's drain: a pilot must leave this
@@ -31,7 +31,7 @@ class Limits:
     served: np.ndarray  # the chargeable or, if nobody is, all who are in service
 
     def without(self, state: State, is_skipped: np.ndarray) -> "Limits":
-        """The limits for a slot in which some sensors are not to be charged."""
+        """Return the limits for a slot in which some sensors are not to be charged."""
         if not np.count_nonzero(is_skipped):
             return self
         chargeable = self.chargeable & ~is_skipped
@@ -40,7 +40,7 @@ class Limits:
 
 
 def limits_of(state: State, targets: int) -> Limits:
-    """The limits at the present gains, when a WPT slot has this many targets."""
+    """Return the limits at the present gains, for WPT slots with this many targets."""
     costs = state.costs
     drain_j = costs.sleep_j + costs.leak_j
     overhead_j = np.full(len(state.battery_j), costs.pilot_j + costs.circuit_j)

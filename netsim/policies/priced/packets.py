@@ -17,7 +17,7 @@ from .senders import LARGEST_FREE_SET
 
 
 class Packets:
-    """One run's queues. `active` is the size of every set, or None for any."""
+    """Plans the uplinks that empty queues. `active` is the size of every set, or None for any."""
 
     def __init__(self, state: State, active: int | None) -> None:
         self.queues = QueueTracker(state)
@@ -25,7 +25,7 @@ class Packets:
         self._last_slot = -np.inf  # that went to pressed queues
 
     def polls(self, state: State, keep_j: np.ndarray, rivals: int) -> np.ndarray:
-        """The sensors to ask for a report. In a set of a given size, `rivals` want seats too."""
+        """Return the sensors to poll. A set of a given size is shared with so many `rivals`."""
         polls = self.queues.polls(state, keep_j, self.queues.patience_slots / 2)
         if self._active is None or len(polls) == 0:
             return polls[:LARGEST_FREE_SET]
@@ -36,7 +36,7 @@ class Packets:
     def all_at_once(
         self, state: State, waiting: np.ndarray, polls: np.ndarray, keep_j: np.ndarray
     ) -> Plan | None:
-        """The uplink that empties the queues of all who are `waiting` and have a seat, if any."""
+        """Plan an uplink that empties the queues of all its senders, or return None."""
         if not np.isfinite(state.queue_bits[waiting]).all():
             return None
         senders = highest(state.oldest_packet_s, waiting, self._seats(polls))
@@ -48,7 +48,10 @@ class Packets:
     def for_the_pressed(
         self, state: State, waiting: np.ndarray, polls: np.ndarray, keep_j: np.ndarray
     ) -> Plan | None:
-        """The uplink for the queues that can be emptied, if one is pressed. At most every other."""
+        """Plan an uplink for the queues that can be emptied, if one of them is pressed.
+
+        At most every second slot is used in this way.
+        """
         if state.slot < self._last_slot + 2:
             return None
         if len(polls) and not state.access.needs_grant:
@@ -78,7 +81,7 @@ class Packets:
     def _plan(
         self, state: State, senders: np.ndarray, polls: np.ndarray, keep_j: np.ndarray
     ) -> Plan:
-        """A set of a given size is filled up with the pilots of those who can best spare them."""
+        """Plan the uplink, and fill a set of a given size with sensors that can spare a pilot."""
         plan = self.queues.plan(state, senders, polls, keep_j)
         if self._active is None or plan.value == 0 or len(plan.sensors) == self._active:
             return plan

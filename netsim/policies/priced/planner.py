@@ -58,7 +58,7 @@ class RunningMean:
 
 
 class Planner:
-    """It keeps what one run has learnt. `active` is the size of every set, or None for any."""
+    """Makes the decisions of one run. `active` is the size of every set, or None for any."""
 
     def __init__(self, state: State, active: int | None) -> None:
         radio = state.radio
@@ -66,17 +66,10 @@ class Planner:
         self._active = active
         self._fills_sets = active is not None
         self._set_size = SetSize(state, active)  # how many send
-        self._spreader = Spreader()  # who: the urgent that disturb each other little
+        self._spreader = Spreader()  # chooses urgent senders that disturb each other little
         # More targets share the APs' power better, but spoil each other's channel estimates.
         self._target_count = active or min(1 + radio.pilot_symbols // 4, sensors)
-        # For each sensor, in joules:
-        #   keep_j       its floor and a reserve, which a transmission must leave
-        #   alarm_j      between those two: under it, the sensor is charged at once
-        #   room_j       its capacity above keep_j
-        #   full_beam_j  the most that one WPT slot can store in it
-        #   overhead_j   what a turn costs it for its pilot and circuits
-        #   credit_j     what it may plan to spend on data without holding it: a few full beams
-        # It is `chargeable` unless beams are of no use to it.
+        # `Limits` has each sensor's charge to keep, its credit, and what a full beam stores in it.
         self._site_limits = limits_of(state, self._target_count)
         self._limits = self._site_limits  # those of this slot
         self._may_send = state.can_send  # in this slot: without the silent sensors that it skips
@@ -100,7 +93,7 @@ class Planner:
         self._beams_per_slot = 1.0  # the energy that a WPT slot stores, in full beams
 
     def observe(self, state: State) -> None:
-        """Catch up with the site, and with what the sensors have delivered."""
+        """Update the limits and the leads from the site and from what has been delivered."""
         if self._site_limits.site_version != state.site_version:
             self._site_limits = limits_of(state, self._target_count)
         grants = Backoff.of_grants(state)
@@ -111,7 +104,7 @@ class Planner:
         self.leads.update(state, self.turn_rate.values, self._limits, grants.is_silent)
 
     def decide(self, state: State, urgency: np.ndarray) -> Decision:
-        """The slot's decision. `urgency` is what each one's next turn is worth, in any unit."""
+        """Decide the slot. `urgency` is the worth of each sensor's next turn, in any unit."""
         limits = self._limits
         is_down = state.in_service & (state.queue_bits > 0) & ~state.can_send
         is_low = limits.chargeable & ((state.battery_j < limits.alarm_j) | is_down)
@@ -131,7 +124,7 @@ class Planner:
         return decision
 
     def _empty_queues(self, state: State, packets: Packets, is_low: np.ndarray) -> Decision | None:
-        """An uplink that empties queues with the energy that their sensors hold, if one is due."""
+        """Return an uplink that empties queues with the charge at hand, if one is due."""
         limits = self._limits
         # Power grows exponentially with the bits, so a long queue must not use up a battery.
         spare_j = state.battery_j - limits.keep_j
@@ -153,7 +146,7 @@ class Planner:
         )
 
     def _by_prices(self, state: State, urgency: np.ndarray, is_low: np.ndarray) -> Decision:
-        """The steps that the top of this file lists."""
+        """Decide the slot by the five steps in this module's docstring."""
         charge = self._charge(state, is_low, "under the floor, or about to be")
         if charge is not None:
             return charge
@@ -194,14 +187,14 @@ class Planner:
         send.keep_j = self._guard_j(state, ids)
 
     def _prices(self, state: State, urgency: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """The worth λ of a joule to each sensor, from 1/λ = from_beams + from_spare.
+        """Return the price λ of a joule for each sensor, from 1/λ = from_beams + from_spare.
 
         At a high SINR a turn's rate is c·ln(energy) plus a constant, where c is the data's share of
         a slot over ln 2. The energy that maximises weight·rate − λ·energy is then weight·c/λ. So
         each source of energy adds a term to 1/λ, in joules per unit of worth.
         """
         limits = self._limits
-        # A WPT slot stores these joules, and has its cost.
+        # The joules that a WPT slot stores, divided by the cost of that slot.
         from_beams = self._beams_per_slot * limits.full_beam_j / self._wpt_slot_cost(state)
 
         # A battery that is nearly full would soon overflow, so its horizon is shorter.
@@ -216,12 +209,12 @@ class Planner:
         return 1 / (from_beams + from_spare)
 
     def _wpt_slot_cost(self, state: State) -> float:
-        """The worth of a slot or, as the duty cycle's allowance runs out, of 1 / duty slots."""
+        """Return a WPT slot's cost, which rises to that of 1 / duty slots as air time runs out."""
         scarcity = 0.5 ** (state.charging_slots / AMPLE_SLOTS)
         return self._slot_worth * (1 + scarcity * (1 / state.radio.duty - 1))
 
     def _credit_j(self) -> np.ndarray:
-        """What each sensor's turn may be planned to cost, however little it holds."""
+        """Return what each sensor's turn may be planned to cost, however little it holds."""
         limits = self._limits
         # The pace is what the weakest sensors deliver in a turn. The APs need not charge for more.
         share = np.minimum(self.leads.pace / self.turn_rate.values, 1)
@@ -235,7 +228,7 @@ class Planner:
         prices: np.ndarray,
         credit_j: np.ndarray | float,
     ) -> Plan:
-        """The best uplink if each may spend the larger of its spare charge and its credit."""
+        """Plan the best uplink in which each sensor may spend its spare charge or its credit."""
         # The charge that the plan may go down to. On credit, it can be under 0.
         lowest_j = np.minimum(self._limits.keep_j, state.battery_j - credit_j)
         budget_j = state.battery_j - lowest_j
@@ -277,7 +270,7 @@ class Planner:
         self._slot_worth = max(self._slot_worth, _TINY)
 
     def _cannot_pay(self, state: State, send: Plan) -> np.ndarray:
-        """Who would be left with less than its charge to keep, if the plan were carried out."""
+        """Return which sensors the plan would leave with less than their charge to keep."""
         ids = send.sensors
         keep_j = self._limits.keep_j
         lacks_pilot = np.maximum(state.battery_j - keep_j, 0) < state.costs.pilot_j
@@ -287,7 +280,7 @@ class Planner:
         return is_short
 
     def _guard_j(self, state: State, senders: np.ndarray) -> np.ndarray | float:
-        """The charge that the order tells each sender to keep, in case the CPU's view is wrong."""
+        """Return the charge that each sender is told to keep, in case the CPU's view is wrong."""
         # One that holds less than its reserve only fills up the set, with a free pilot.
         guard_j = np.minimum(self._limits.keep_j, np.maximum(state.battery_j, state.floor_j))
         if len(senders) == 0:  # any value above 0 has those who need no grant keep their floors
@@ -295,7 +288,7 @@ class Planner:
         return guard_j[senders]
 
     def _charge(self, state: State, needy: np.ndarray, why: str) -> Decision | None:
-        """A WPT slot for the `needy` and the next emptiest, or None if no needy one would gain."""
+        """Return a WPT slot for the `needy` and the next emptiest, or None if no needy gains."""
         if not needy.any():
             return None
         limits = self._limits
@@ -323,5 +316,5 @@ class Planner:
         )
 
     def _round_slots(self) -> float:
-        """The uplink slots in which every sensor has one turn."""
+        """Return the number of uplink slots in which every sensor has one turn."""
         return max(len(self._last_turn) / self._set_size.count, 1)

@@ -12,14 +12,15 @@ from .planner import Planner
 
 
 class Priced(Params):
-    """Raises the worst sensor's rate, and takes no battery under its floor. It needs no tuning.
+    """A scheduler that raises the worst sensor's rate and takes no battery under its floor.
 
-    Those who are furthest behind send, at powers that weigh their rates against the charging time
-    that their energy costs. The APs charge when one of them cannot pay.
+    The sensors that are furthest behind send, at powers that weigh their rates against the charging
+    time that their energy costs. The APs charge when one of them cannot pay. The policy needs no
+    tuning.
 
     Args:
-        active: The size of every active set; if None, it chooses the sizes itself.
-        thrifty: Has no effect. Release 1.1 chose between two planners with it.
+        active: The number of active sensors in every slot. With None, the policy chooses it.
+        thrifty: Is ignored. It is accepted so that programs written for release 1.1 still run.
 
     Example:
         >>> summary = netsim.run(netsim.Scenario(policy=Priced(active=30), slots=30)).summary
@@ -46,11 +47,13 @@ class Priced(Params):
 
 
 class ProportionalFair(Priced):
-    """`Priced` for the highest sum of the logarithms of the rates: a weight is 1 / (rate so far).
+    """`Priced` with proportional fairness, which maximises the sum of the rates' logarithms.
+
+    Each sensor's weight is the inverse of its rate so far.
 
     Args:
-        active: The size of every active set; if None, it chooses the sizes itself.
-        thrifty: Has no effect.
+        active: The number of active sensors in every slot. With None, the policy chooses it.
+        thrifty: Is ignored, as in `Priced`.
 
     Example:
         >>> summary = netsim.run(netsim.Scenario(policy=ProportionalFair(), slots=30)).summary
@@ -61,6 +64,6 @@ class ProportionalFair(Priced):
     active: int | None = whole(30, optional=True)
 
     def _urgency(self, state: State, planner: Planner) -> np.ndarray:
-        """The share by which one more turn would raise each sensor's total."""
+        """Return the share by which one more turn would raise each sensor's total."""
         turn_rate = planner.turn_rate.values
         return turn_rate / (np.maximum(state.rate_sum, 0) + turn_rate)

@@ -1,4 +1,4 @@
-"""Who sends together: sensors that are due and that disturb each other little, and how many."""
+"""Choosing the senders of a slot: how many, and which urgent ones disturb each other least."""
 
 from collections.abc import Callable
 
@@ -13,11 +13,11 @@ from netsim.solvers import divide, highest, spread_out
 URGENCY_WORTH = 20.0
 POOL = 256  # a set is chosen from this many of the most urgent, or from three times its size
 LARGEST_FREE_SET = 1000  # a larger set could be worth more, but its time grows with its square
-_REST_SLOTS = 8  # after another size was tried in vain
+_REST_SLOTS = 8  # the pause after another size was tried in vain
 
 
 class Spreader:
-    """Chooses the members of a set. It keeps their overlaps for as long as those hold."""
+    """Chooses urgent senders that different APs hear, and caches the overlaps between them."""
 
     def __init__(self) -> None:
         self._key: tuple[int, bytes] | None = None
@@ -26,7 +26,7 @@ class Spreader:
     def choose(
         self, state: State, urgency: np.ndarray, allowed: np.ndarray, count: int
     ) -> np.ndarray:
-        """The ids of `count` of the sensors `allowed`, or of all of them if there are fewer."""
+        """Return the ids of `count` of the `allowed` sensors, or all if there are fewer."""
         scores = URGENCY_WORTH * np.log(urgency)
         pool = highest(scores, allowed, max(POOL, 3 * count))
         if count <= 1 or len(pool) <= count:
@@ -40,7 +40,7 @@ class Spreader:
 
 
 def _overlaps(gains: np.ndarray) -> np.ndarray:
-    """How much the same APs hear each pair of sensors (n × n), from their gains (n × L)."""
+    """Return how much the same APs hear each pair of sensors (n × n), from the gains (n × L)."""
     directions = divide(gains, gains.sum(axis=1, keepdims=True))
     overlap = directions @ directions.T
     np.fill_diagonal(overlap, 0)
@@ -53,7 +53,7 @@ def _overlaps(gains: np.ndarray) -> np.ndarray:
 
 
 class SetSize:
-    """The number of senders: given, or else found by now and then trying a neighbouring one."""
+    """The number of senders. Unless it is given, it is found by trying neighbouring sizes."""
 
     def __init__(self, state: State, given: int | None) -> None:
         self._most = min(len(state.battery_j), LARGEST_FREE_SET)
@@ -64,7 +64,7 @@ class SetSize:
         self.count = given or min(3 * state.radio.pilot_symbols, self._most)
 
     def best(self, slot: int, plan_for: Callable[[int], Plan]) -> Plan:
-        """The plan for the present size, or for a neighbouring one if that is worth more."""
+        """Return the plan for the present size, or for a neighbouring size that is worth more."""
         plan = plan_for(self.count)
         if not self._is_free or slot < self._next_try:
             return plan

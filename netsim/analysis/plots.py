@@ -18,10 +18,11 @@ from netsim.analysis.plotting.charts import Chart
 from netsim.analysis.plotting.floor_plan import NET_POWER, FloorPlans, depth_by_width
 from netsim.analysis.plotting.pools import Pools
 from netsim.analysis.plotting.shown_run import ShownRun, named
+from netsim.analysis.stored.queues import packet_queues
 from netsim.analysis.study.comparison import Comparison
 from netsim.analysis.study.sweep_folder import is_sweep
 from netsim.records import headlines
-from netsim.records.result import Result, as_result, stored
+from netsim.records.result import Result, as_result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -390,9 +391,12 @@ def _have_deadlines(runs: list[ShownRun]) -> bool:
 
 def _check_packets(pools: Pools) -> None:
     runs = [run for pool in pools.each for run in pool.runs]
-    if not any(stored(run).has_traffic for run in runs):
+    keys = [
+        (run, queues.direction + "packets_arrived") for run in runs for queues in packet_queues(run)
+    ]
+    if not keys:
         raise InputError("this figure is of packets, and these runs have no traffic")
-    if not any(run.summary.get("packets_arrived") for run in runs):
+    if not any(run.summary.get(key) for run, key in keys):
         raise InputError("no packet arrived in these runs' measured slots")
 
 

@@ -64,7 +64,7 @@ def _warn_of_untraced(result: Result, names: list[str]) -> None:
 
 @command_line()
 def do_explain(options: Namespace) -> None:
-    what = {name: getattr(options, name) for name in ("slot", "sensor", "packet")}
+    what = {name: getattr(options, name) for name in ("slot", "sensor", "packet", "downlink")}
     print(analysis.explain(options.run, **what))
 
 

@@ -149,13 +149,22 @@ class RunFolder:
         traced = self.plan.events_in(int(first)) | self.plan.events_in(int(in_detail))
         wanted = {name.decode() for name in keep.events} or set(EVENTS)
         if wanted & traced:
-            return ""
+            return self._if_in_a_stretch(int(first)) if first else ""
         if self.plan.events is not None:
             return (
                 f": it traced only {', '.join(self.plan.events)}; `netsim rerun --trace` makes more"
             )
         level = layout.LEVELS[level_needed(traced)]
         return f": the trace level there is {level}; `netsim rerun --trace` makes a fuller one"
+
+    def _if_in_a_stretch(self, slot: int) -> str:
+        slots = self.between_kept_edges(slot) if self.plan.level(slot) >= layout.SENSORS else ()
+        if len(slots) < 2:
+            return ""
+        return (
+            f": slots {slots[0]} to {slots[-1]} were booked in one step; "
+            f"`netsim rerun --slots {slot}` shows that slot by itself"
+        )
 
     def history(self) -> np.ndarray:
         """Return the records of history.bin as a memory-mapped array."""
@@ -175,6 +184,10 @@ class RunFolder:
     def reports(self, slot: int) -> Any:
         """Return the sensors' true state at the start of a slot, or None if it was not kept."""
         return self._history.of_slot(slot)
+
+    def between_kept_edges(self, slot: int) -> range:
+        """The slots around this one. From the level "sensors" on, those are just its stretch."""
+        return self._history.around(slot)
 
     @cached_property
     def _history(self) -> History:

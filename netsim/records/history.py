@@ -45,6 +45,13 @@ class History:
         record = self._record(place)
         return record if record["slot"] == slot else None
 
+    def around(self, slot: int) -> range:
+        """The slots from the last kept edge up to this slot, to the next kept edge after it."""
+        place = bisect.bisect_right(range(self.count), slot, key=self._slot_at)
+        if place == self.count:
+            return range(slot, slot + 1)
+        return range(self._slot_at(place - 1), self._slot_at(place))
+
     def _slot_at(self, place: int) -> int:
         return int(self._record(place)["slot"])
 

@@ -107,6 +107,7 @@ class Recorder:
         self.slots = 0
         self.external_decisions = 0
         self.link_choices = 0
+        self._held_slots = 0
         self.wall_s = 0.0
 
         self._classes = shipped.classes_of(scenario.classes)
@@ -168,6 +169,7 @@ class Recorder:
         """
         self.busy = True
         self.slots += facts.slots
+        self._held_slots += facts.slots - carried_out.is_new
         decision = carried_out.decision
         self._add_to_fingerprint(carried_out, snapshot, facts.slots)
         if facts.slots > 1:
@@ -236,6 +238,7 @@ class Recorder:
             "warmup_slots": self._scenario.warmup_slots,
             "external_decisions": self.external_decisions,
             "link_choices": self.link_choices,
+            **({"held_slots": self._held_slots} if self._held_slots else {}),
             "measured_slots": tally.measured_slots,
             **health.judge(self.evidence(tables["sensors"])).as_fields(),
             "on_time_target": self._scenario.on_time_target,

@@ -165,9 +165,10 @@ def _say_what_was_not_traced(replay: Replay, checker: Checker) -> None:
         checker.leave_out(f"{what}{where}, which needs {needs}")
     for queues in packet_queues(replay.result):
         if not usual_events(plan) >= queues.packet_events:
-            what = "each downlink packet" if queues.is_downlink else "each packet"
             names = ",".join(sorted(queues.packet_events))
-            checker.leave_out(f"{what}, which needs --trace sensors or --events {names}")
+            checker.leave_out(
+                f"each {queues.noun}, which needs --trace sensors or --events {names}"
+            )
 
 
 def _say_what_is_taken_on_trust(replay: Replay, checker: Checker) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 from netsim._support.arrays import Floats
 from netsim.analysis.audit.findings import Checker
 from netsim.analysis.audit.metric_rules import DELAY_PERCENTILES, percentile
+from netsim.analysis.audit.wait_rules import WaitRules
 from netsim.analysis.stored.queues import Queues
 from netsim.analysis.stored.replay import Replay
 from netsim.analysis.stored.slot_events import TIME_S, Event, SlotEvents, node_id
@@ -32,6 +33,7 @@ class PacketRules:
 
     Attributes:
         queues: Their settings.
+        waits: The rules for the causes of their waits.
         waiting: The packets in each at the start of the latest slot, or NaN where that is unknown.
     """
 
@@ -39,6 +41,7 @@ class PacketRules:
         self._replay = replay
         self._checker = checker
         self.queues = queues
+        self.waits = WaitRules(replay, checker, queues)
         self.waiting = np.zeros(replay.sensors)
         # The history has the uplink's queues, where a packet on demand counts before it is made.
         self._in_history = queues.has_packets & ~queues.is_on_demand & (not queues.is_downlink)
@@ -70,9 +73,11 @@ class PacketRules:
         # The history's record for a slot already holds those that arrive on its first edge.
         on_edge = [event for event in packets if event["t"] < start_s + TIME_S / 4]
         is_known = events.slot == self._next_slot
-        if not packets and not has_transmits and is_known:
+        is_quiet = not packets and not events[self.queues.event("wait")]
+        if is_quiet and not has_transmits and is_known:
             self._next_slot = events.end
             self._check_hopeless(end_s)
+            self._check_waits(events)
             return
         state = self._replay.state(events.slot)
         if is_known:
@@ -95,6 +100,7 @@ class PacketRules:
         self._take([event for event in later if event["slot"] == events.end - 1], events)
         self._check_hopeless(end_s)
         self._check_room()
+        self._check_waits(events)
         if has_transmits and state is not None and not self.queues.is_downlink:
             self._check_bits(events, later, state["queue_bits"])
 
@@ -175,6 +181,11 @@ class PacketRules:
         self._checker.forbid(
             _QUEUES, ids[is_off], "its queue did not shrink by the bits that it sent"
         )
+
+    def _check_waits(self, events: SlotEvents) -> None:
+        oldest_s = dict.fromkeys(self._unknown, math.nan)
+        oldest_s |= {sensor: queue[0].arrived_s for sensor, queue in self._queues.items() if queue}
+        self.waits.check(events, self.waiting, oldest_s)
 
     def _check_room(self) -> None:
         """A queue that keeps the newest packets may exceed its room only while it sends."""

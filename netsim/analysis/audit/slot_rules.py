@@ -122,6 +122,8 @@ class SlotRules:
             with checker.unless_code_is_needed("the rates"):
                 self._data.check(slot)
 
+        for rules in self._packets:
+            rules.waits.check_causes(slot)
         if self._has_downlink:
             self._check_downlink(slot, bill)
         rate = np.zeros(self._replay.sensors)

@@ -1,13 +1,19 @@
 """Whether two stored runs went alike and, if not, where they parted."""
 
 import os
+import re
 from dataclasses import dataclass, field
 from html import escape
 from typing import Any
 
+import numpy as np
+
 from netsim._support.wording import aligned, count, for_console, plain
 from netsim.analysis.caller import either
 from netsim.analysis.diff.divergence import Divergence, Pair, earliest
+from netsim.analysis.stored.replay import Replay
+from netsim.analysis.stored.rows import Rows
+from netsim.devices import PeriodicTraffic
 from netsim.parameters.description import code_parts, describe, flatten
 from netsim.records import layout
 from netsim.records.fingerprint import have_one_fingerprint
@@ -77,7 +83,8 @@ def diff(
     """Find the first slot and node at which two runs part, and the settings that differ.
 
     It compares whatever both have stored, so their trace levels, lengths and releases may differ.
-    A policy's reasons and a process's notes do not count. It executes none of the runs' code.
+    A policy's reasons and a process's notes do not count. A run that holds its decisions is alike
+    with one that repeats them, if they agree to rounding. It executes none of the runs' code.
 
     Args:
         first: A result or a run's folder.
@@ -95,7 +102,7 @@ def diff(
     """
     results = (as_result(first), as_result(second))
     runs = (stored(results[0]), stored(results[1]))
-    difference = _in_sizes(*runs) or _in_slots(*runs)
+    difference = _in_sizes(*runs) or _in_slots(*results)
     difference.settings = _settings(*results)
     if not difference.alike:
         difference.notes += _other_causes(*runs)
@@ -111,11 +118,17 @@ def _in_sizes(first: RunFolder, second: RunFolder) -> Difference | None:
     return None
 
 
-def _in_slots(first: RunFolder, second: RunFolder) -> Difference:
+def _in_slots(*results: Result) -> Difference:
+    first, second = map(stored, results)
     slots = [run.summary["slots"] for run in (first, second)]
     same_fingerprint = have_one_fingerprint(first.summary, second.summary)
+    capacity_j = None
+    holds = any("held_slots" in result.summary for result in results)
+    if holds:
+        capacity_j = np.minimum(*(Replay(result).costs.capacity_j for result in results))
     # What the fingerprint leaves out may round differently from release to release.
-    pair = Pair(first, second, tolerance=_ROUNDING if same_fingerprint else 0.0)
+    is_exact = not (same_fingerprint or holds)
+    pair = Pair(first, second, 0.0 if is_exact else _ROUNDING, capacity_j)
     divergence = _earliest(pair)
     if divergence is not None:
         difference = Difference(False, divergence.slot, divergence.node, divergence.detail)
@@ -123,8 +136,10 @@ def _in_slots(first: RunFolder, second: RunFolder) -> Difference:
             _name_a_sensor(difference, pair)
         if not pair.common_events(divergence.slot) >= {"broadcast", "transmit", "harvest"}:
             difference.notes.append(_advice(divergence.slot))
-        if not same_fingerprint:
-            difference.notes += _beyond_rounding(divergence, Pair(first, second, _ROUNDING))
+        if holds and divergence.is_of_an_edge:
+            difference.notes += _within_stretches(divergence.slot, results)
+        if is_exact:
+            difference.notes += _beyond_rounding(divergence, Pair(first, second, _ROUNDING, None))
         return difference
     if slots[0] != slots[1]:
         shorter = "first" if slots[0] < slots[1] else "second"
@@ -137,6 +152,9 @@ def _in_slots(first: RunFolder, second: RunFolder) -> Difference:
     if same_fingerprint:
         detail = f"{count(slots[0], 'slot')} with the fingerprint {first.summary['fingerprint']}"
         return Difference(True, detail=plain(detail))
+    if holds:  # a fingerprint counts a held decision once, and a repeated one each time
+        detail = f"{count(slots[0], 'slot')}, which agree to rounding wherever both have a record"
+        return Difference(True, detail=detail)
     detail = "their fingerprints differ, but no record that both have shows where"
     return Difference(False, detail=detail, notes=[_advice(None)])
 
@@ -152,6 +170,15 @@ def _name_a_sensor(difference: Difference, pair: Pair) -> None:
         difference.node = later.node
         difference.detail += f"; {later.detail}"
         difference.notes.append("The sensors were not stored in between, so another may be first.")
+
+
+def _within_stretches(slot: int, results: tuple[Result, ...]) -> list[str]:
+    start = min(Rows(result).around(slot).start for result in results)
+    if start == slot:
+        return []
+    return [
+        f"Slots {start} to {slot} were booked in one step, so it may have begun in any of them."
+    ]
 
 
 def _beyond_rounding(first: Divergence, pair: Pair) -> list[str]:
@@ -176,7 +203,7 @@ def _advice(slot: int | None) -> str:
 
 def _settings(first: Result, second: Result) -> dict[str, tuple[Any, Any]]:
     """A setting that a release did not have yet counts as its default."""
-    defaults = flatten(describe(Scenario()))
+    defaults = flatten(describe(Scenario(traffic=PeriodicTraffic()))) | {"traffic": None}
     runs = [result.parameters for result in (first, second)]
     differing = {}
     for key in {**runs[0], **runs[1]}:
@@ -187,7 +214,8 @@ def _settings(first: Result, second: Result) -> dict[str, tuple[Any, Any]]:
         owner = key.rpartition(".")[0]
         is_newer = not is_in_both and owner not in differing
         given = values[0] if key in runs[0] else values[1]
-        if not (is_newer and given == defaults.get(key, False)):
+        default = defaults.get(re.sub(r"^classes\.[^.]+\.", "", key), False)
+        if not (is_newer and given == default):
             differing[key] = (values[0], values[1])
     return differing
 

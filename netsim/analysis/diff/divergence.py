@@ -1,36 +1,64 @@
 """Where each kind of record of two runs first differs. Every file is read as a stream."""
 
-import csv
+import functools
 import itertools
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from netsim._support.arrays import Floats
 from netsim._support.errors import InputError
 from netsim._support.wording import plain
-from netsim.analysis.stored.slot_events import TIME_S, Event, traced_lines
-from netsim.records import layout
+from netsim.analysis.diff.overlaps import Row, overlaps, series_rows, traced_rows
+from netsim.analysis.stored.slot_events import TIME_S, Event, node_id
 from netsim.records.folder import RunFolder
-from netsim.records.trace import lines_by_slot, parse
+from netsim.records.trace import parse
 
 # The order of what can differ in one instant, so that a cause is found before its effect.
 _EVENT, _STATE, _TOTAL, _MESSAGE, _DECISION = range(5)
 _MESSAGES = ("report", "report_lost", "broadcast", "order", "order_lost", "wasted_grant")
-_BOOKINGS = ("transmit", "harvest", "deliver", "outage", "restart", "radiate")
+_BOOKINGS = (
+    "transmit",
+    "harvest",
+    "deliver",
+    "outage",
+    "restart",
+    "radiate",
+    "receive",
+    "downlink_deliver",
+)
+_COMMENTS = frozenset({"note", "move", "stretch", "wait", "downlink_wait"})  # are not compared
+# These stand for the same in each slot of a stretch, where the fields below are totals.
+_STEADY_EVENTS = ("broadcast", "harvest", "transmit", "receive")
+_TOTAL_FIELDS = ("energy_j", "rf_j", "ambient_j", "spent_j", "bits")
 _NEWER_EVENTS = frozenset({"order", "heard", "order_lost", "report_lost", "wasted_grant", "report"})
 # These fields comment on what happened, and are no part of it.
-_REMARKS = frozenset({"slot", "node", "event", "why", "scores", "missed", "walked"})
-# A run may lack these for its trace level or its kind of parts, and yet have done the same.
-_OPTIONAL = frozenset({"eta", "pilots", "serving", "link_rate", "instant_rate"})
+_REMARKS = frozenset(
+    {"slot", "node", "event", "why", "scores", "missed", "walked", "slots", "decided_slot"}
+)
+# A run may lack these for its trace level, its parts or its stretches, and yet have done the same.
+_OPTIONAL = frozenset(
+    {"eta", "pilots", "serving", "link_rate", "instant_rate", "energy_j", "battery_j"}
+)
 _DECIDED = ("delta", "active", "r", "asleep_aps", "reports_lost", "orders_lost")
 _PACKET_COUNTS = (
     *("packets_arrived", "packets_delivered", "packets_lost", "packets_late", "packets_overdue"),
     "delay_mean_s",
 )
-_NOT_COMPARED = ("slot", "t_s", "partial", "consumed_j")
+_NOT_COMPARED = ("slot", "t_s", "partial", "consumed_j", "slots")
+# The columns of slots.csv that a stretch has in each of its slots, or that add up over them. The
+# others describe its end.
+_EVEN_TOTALS = ("radiated_j", "sum_rate")
+_UNEVEN_TOTALS = ("harvested_j", "spent_j")
+_IN_EACH_SLOT = (
+    *_DECIDED,
+    *_EVEN_TOTALS,
+    *("senders", "ap_load_max", "awake_aps", "served_links", "fronthaul_load", "fronthaul_bps"),
+)
+_NEAR_ZERO = 1e-11  # of a battery's capacity, or of a rate of 1 bit/s/Hz
 
 
 class Divergence(NamedTuple):
@@ -42,14 +70,23 @@ class Divergence(NamedTuple):
     node: str | None  # None for a total over the sensors
     detail: str
 
+    @property
+    def is_of_an_edge(self) -> bool:
+        """Whether it is in a state, which only shows what the slots before have added up to."""
+        return self.rank in (_STATE, _TOTAL)
+
 
 class Pair:
     """Two runs of one size, over the slots that both have.
 
-    `tolerance` is the relative difference up to which numbers count as equal.
+    `tolerance` is the relative difference up to which numbers count as equal. If either run holds
+    decisions, `capacity_j` has the lesser of each sensor's capacities in the two.
     """
 
-    def __init__(self, first: RunFolder, second: RunFolder, tolerance: float) -> None:
+    def __init__(
+        self, first: RunFolder, second: RunFolder, tolerance: float, capacity_j: Floats | None
+    ) -> None:
+        self._capacity_j = capacity_j
         self._runs = (first, second)
         self._tolerance = tolerance
         self._slots = min(run.summary["slots"] for run in self._runs)
@@ -59,19 +96,23 @@ class Pair:
     def common_events(self, slot: int) -> frozenset[str]:
         """The events that both runs traced in this slot, and that say what they did."""
         first, second = self._runs
-        events = (first.plan.events_in(slot) & second.plan.events_in(slot)) - {"note", "move"}
+        events = (first.plan.events_in(slot) & second.plan.events_in(slot)) - _COMMENTS
         return events - _NEWER_EVENTS if self._one_is_older else events
 
     def in_traces(self) -> Divergence | None:
         if not all(run.plan.any for run in self._runs):
             return None
-        streams = [self._traced_slots(run) for run in self._runs]
-        for slot, (lines, other_lines) in enumerate(zip(*streams, strict=False)):
-            if lines == other_lines:
+        parsed = functools.lru_cache(maxsize=4)(lambda lines: list(map(parse, lines)))
+        for span, *rows in overlaps(*(traced_rows(run, self._slots) for run in self._runs)):
+            if rows[0] == rows[1]:
                 continue
-            divergence = self._in_slot(
-                slot, self._keyed(slot, lines), self._keyed(slot, other_lines)
-            )
+            events = [parsed(tuple(row.content)) for row in rows]
+            if any(len(row.slots) > 1 for row in rows):
+                events = [
+                    self._in_span(span, row.slots, each)
+                    for row, each in zip(rows, events, strict=True)
+                ]
+            divergence = self._in_events(*(self._keyed(span.start, each) for each in events))
             if divergence is not None:
                 return divergence
         return None
@@ -107,21 +148,39 @@ class Pair:
         return None
 
     def in_series(self) -> Divergence | None:
-        """The totals in slots.csv, which has every slot."""
-        rows = zip(*map(_series_rows, self._runs), strict=False)
-        for slot, (row, other) in enumerate(itertools.islice(rows, self._slots)):
-            if row == other:
+        """The totals in slots.csv, which covers every slot."""
+        for span, *rows in overlaps(*(series_rows(run, self._slots) for run in self._runs)):
+            if rows[0] == rows[1]:
                 continue
-            shared = [name for name in row if name in other and name not in _NOT_COMPARED]
-            shared = self._comparable(shared, slot + 1)
-            for name in sorted(shared, key=lambda name: name not in _DECIDED):
-                values = [_number(each[name], slot) for each in (row, other)]
-                if self._agree(*values):
-                    continue
-                detail = f"{name} in slots.csv is {_against(*values)}"
-                if name in _DECIDED:
-                    return Divergence(self._edge_s(slot), _DECISION, slot, "cpu", detail)
-                return Divergence(self._edge_s(slot + 1), _TOTAL, slot, None, detail)
+            divergence = self._in_cells(span, rows)
+            if divergence is not None:
+                return divergence
+        return None
+
+    def _in_cells(self, span: range, rows: list[Row]) -> Divergence | None:
+        slot = span.start
+        names = [name for name in rows[0].content if name in rows[1].content]
+        names = self._comparable([name for name in names if name not in _NOT_COMPARED], span.stop)
+        if rows[0].slots != rows[1].slots:
+            names = [name for name in names if name not in _UNEVEN_TOTALS]
+        if rows[0].slots.stop != rows[1].slots.stop:
+            names = [name for name in names if name in _IN_EACH_SLOT]
+        for name in sorted(
+            names, key=lambda name: (name not in _DECIDED, name not in _IN_EACH_SLOT)
+        ):
+            values = [_number(row.content[name], slot) for row in rows]
+            if name in _EVEN_TOTALS:
+                values = [
+                    value and value / len(row.slots)
+                    for value, row in zip(values, rows, strict=True)
+                ]
+            if self._agree(name, *values):
+                continue
+            detail = f"{name} in slots.csv is {_against(*values)}"
+            if name in _DECIDED:
+                return Divergence(self._edge_s(slot), _DECISION, slot, "cpu", detail)
+            last = slot if name in _IN_EACH_SLOT else span[-1]
+            return Divergence(self._edge_s(last + 1), _TOTAL, last, None, detail)
         return None
 
     @property
@@ -153,30 +212,44 @@ class Pair:
     def _time_of(self, change: Event) -> float:
         return change.get("t", self._edge_s(change["from_slot"]))
 
-    def _traced_slots(self, run: RunFolder) -> Iterator[list[bytes]]:
-        """The lines of every slot in turn. It ends early if the trace is cut short."""
-        next_slot = 0
-        for slot, lines in lines_by_slot(traced_lines(run, slots=(0, self._slots))):
-            yield from itertools.repeat([], slot - next_slot)
-            if slot == self._slots:
-                return
-            yield lines
-            next_slot = slot + 1
-        for slot in range(next_slot, self._slots):
-            if run.plan.level(slot):
-                raise InputError(f"the trace of {run.folder} is cut short before slot {slot}")
-            yield []
+    def _in_span(self, span: range, row: range, events: list[Event]) -> list[Event]:
+        """A row's events in a span of its slots. The steady ones are given for the span's first."""
+        shown = []
+        for event in events:
+            name = event["event"]
+            if name not in _STEADY_EVENTS:
+                if event["slot"] in span and name != "order":
+                    shown.append(event)
+                continue
+            each = {**event, "slot": span.start, "t": self._edge_s(span.start + 1)}
+            if name == "broadcast":
+                each["t"] = self._edge_s(span.start)
+                each["from_slot"] = event.get("from_slot", row.start) + span.start - row.start
+            else:
+                each |= {
+                    field: event[field] / len(row) for field in _TOTAL_FIELDS if field in event
+                }
+            battery_j = each.pop(
+                "battery_j", 0.0
+            )  # the history has it, at the edges that both kept
+            if name == "harvest" and self._may_be_full(node_id(event["node"]), battery_j):
+                del each["energy_j"]  # a battery that fills up stores more in the earlier slots
+            shown.append(each)
+        return shown
 
-    def _keyed(self, slot: int, lines: list[bytes]) -> dict[tuple[str, str, int], Event]:
+    def _may_be_full(self, sensor: int, battery_j: float) -> bool:
+        return self._capacity_j is None or battery_j >= self._capacity_j[sensor]
+
+    def _keyed(self, slot: int, events: list[Event]) -> dict[tuple[str, str, int], Event]:
         """The comparable events by node, name and number, since releases order them differently."""
         wanted = self.common_events(slot)
         # What happens on a run's last edge belongs to the next slot in a run that goes on.
         end_s = self._edge_s(self._slots) - TIME_S
         numbers: Counter[tuple[str, str]] = Counter()
         keyed = {}
-        for event in map(parse, lines):
+        for event in events:
             name = event["event"]
-            if name == "deliver" and not self._one_is_older:
+            if name.endswith("deliver") and not self._one_is_older:
                 event.setdefault("late", False)
             if name == "broadcast":
                 event.setdefault("from_slot", slot)
@@ -185,14 +258,14 @@ class Pair:
                 keyed[event["node"], name, numbers[event["node"], name]] = event
         return keyed
 
-    def _in_slot(self, slot: int, events: dict, others: dict) -> Divergence | None:
+    def _in_events(self, events: dict, others: dict) -> Divergence | None:
         divergences = []
         for key in {**events, **others}:
             node, name, _ = key
             pair = (events.get(key), others.get(key))
             detail = self._describe(name, *pair)
             if detail:
-                time_s = min(event["t"] for event in pair if event)
+                time_s, slot = min((event["t"], event["slot"]) for event in pair if event)
                 rank = _MESSAGE if name in _MESSAGES else _EVENT
                 divergences.append(Divergence(time_s, rank, slot, node, detail))
         return earliest(divergences)
@@ -208,25 +281,35 @@ class Pair:
             may_lack = field in _OPTIONAL or self._one_is_older
             if field in _REMARKS or (may_lack and not is_in_both):
                 continue
-            place, value, other_value = self._first_unlike(event.get(field), other.get(field))
+            place, value, other_value = self._first_unlike(
+                field, event.get(field), other.get(field)
+            )
             if place is not None:
                 return f"its {name} has {plain(field)}{place} = {_against(value, other_value)}"
         return None
 
-    def _first_unlike(self, value: Any, other: Any) -> tuple[str | None, Any, Any]:
+    def _first_unlike(self, name: str, value: Any, other: Any) -> tuple[str | None, Any, Any]:
         """Where two values differ, as in "[3]", and what they hold there. None if they agree."""
         if not (isinstance(value, list) and isinstance(other, list) and len(value) == len(other)):
-            return (None if self._agree(value, other) else ""), value, other
+            return (None if self._agree(name, value, other) else ""), value, other
         for index, pair in enumerate(zip(value, other, strict=True)):
-            place, *items = self._first_unlike(*pair)
+            place, *items = self._first_unlike(name, *pair)
             if place is not None:
                 return f"[{index}]{place}", items[0], items[1]
         return None, value, other
 
-    def _agree(self, value: Any, other: Any) -> bool:
+    def _agree(self, name: str, value: Any, other: Any) -> bool:
         if isinstance(value, float) and isinstance(other, float):
-            return math.isclose(value, other, rel_tol=self._tolerance)
+            return math.isclose(value, other, rel_tol=self._tolerance, abs_tol=self._near(name))
         return bool(value == other)
+
+    def _near(self, name: str) -> float:
+        """How far rounding can take a quantity from 0, where a hold and its repetition differ."""
+        if self._capacity_j is None:
+            return 0.0
+        if name in ("energy_j", "x_j", "x_sum_j", *_UNEVEN_TOTALS) or name.startswith("battery_"):
+            return _NEAR_ZERO * float(self._capacity_j.max())
+        return _NEAR_ZERO if name in ("y", "y_sum", "rate_std", "sum_rate") else 0.0
 
     def _comparable(self, names: list[str], edge: int) -> list[str]:
         """A run does not take in a packet that arrives on its last edge, but a longer run does."""
@@ -239,7 +322,7 @@ class Pair:
         names = [name for name in record.dtype.names[1:] if name in other.dtype.names]
         names = self._comparable(names, edge)
         unlike = {
-            name: ~np.isclose(record[name], other[name], rtol=self._tolerance, atol=0)
+            name: ~np.isclose(record[name], other[name], self._tolerance, self._near(name))
             for name in names
             if not np.array_equal(record[name], other[name])
         }
@@ -257,14 +340,6 @@ class Pair:
 def earliest(divergences: Iterable[Divergence | None]) -> Divergence | None:
     """Of those in one instant and of one rank, the first that is given."""
     return min(filter(None, divergences), key=lambda each: (each.time_s, each.rank), default=None)
-
-
-def _series_rows(run: RunFolder) -> Iterator[dict[str, str]]:
-    try:
-        with (run.home / layout.SLOT_SERIES).open(newline="", encoding="utf-8-sig") as file:
-            yield from csv.DictReader(file)
-    except (OSError, ValueError, csv.Error) as error:
-        raise InputError(f"cannot read {run.folder / layout.SLOT_SERIES}: {error}") from error
 
 
 def _number(cell: str, slot: int) -> float | None:

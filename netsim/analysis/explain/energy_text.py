@@ -7,22 +7,22 @@ import numpy as np
 
 from netsim._support.arrays import Floats
 from netsim._support.wording import count, si
+from netsim.analysis.explain import sensor_table
 from netsim.analysis.explain.phrases import rerun_with_trace
-from netsim.analysis.explain.sensor_table import measured_slots
 from netsim.analysis.explain.traced_slot import traced_slots
 from netsim.analysis.stored.replay import Replay
 from netsim.parameters.stand_in import NeedsCode
 from netsim.records import layout
 from netsim.records.result import stored
 
-_LOOKED_AT = 10_000  # of the last traced slots
+_LOOKED_AT = 10_000  # of the last traced slots or stretches
 
 
 class _Charging(NamedTuple):
-    """What a sensor got in some charging slots, in J, after paying for its pilot."""
+    """What a sensor got in the mean charging slot, after paying for its pilot; None if unknown."""
 
-    as_target_j: list[float]
-    otherwise_j: list[float]
+    as_target_j: float | None
+    otherwise_j: float | None
 
 
 def energy_lines(replay: Replay, k: int) -> list[str]:
@@ -65,7 +65,7 @@ def _outlook(replay: Replay, row: Any) -> str:
 def _cause(replay: Replay, k: int, row: Any) -> str:
     result = replay.result
     slots = result.summary["measured_slots"]
-    charging_slots = int(measured_slots(result)["delta"].sum())
+    charging_slots = sensor_table.charging_slots(result)
     costs = replay.costs.of(k)
     if row["battery_end_j"] > row["battery_start_j"]:
         if row.get("draining", 0):
@@ -87,7 +87,7 @@ def _cause(replay: Replay, k: int, row: Any) -> str:
         return "Its ambient energy would do on average, but it comes too unevenly for its battery."
     need = f"the {si(need_j, 'J', 3)} that it needs in each slot"
     with contextlib.suppress(NeedsCode):
-        rf_j = _sole_beam_j(Replay(result), k)
+        rf_j = _sole_beam_j(replay, k)
         dc_j = replay.costs.of([k]).harvest_j(rf_j)[0]
         if dc_j - costs.pilot_j <= need_j:
             rf_w = rf_j[0] / replay.radio.payload_s
@@ -99,18 +99,18 @@ def _cause(replay: Replay, k: int, row: Any) -> str:
                 f"{si(rf_w, 'W', 3)} of RF and store {si(dc_j, 'J', 3)}, against {need}."
             )
 
-    got = _in_charging_slots(Replay(result), k)
+    got = _in_charging_slots(replay, k)
     beams = f"{row['wpt_slots']:,.0f} of {count(charging_slots, 'charging slot')}"
-    if not got.as_target_j and not got.otherwise_j:
+    if got == (None, None):
         return f"It had a beam in {beams}. What each brought needs {rerun_with_trace(result)}."
-    stray_j = float(np.mean(got.otherwise_j or [0.0]))
+    stray_j = got.otherwise_j or 0.0
     without = f"without a beam it got {si(stray_j, 'J', 3)}, against {need}"
-    if not got.as_target_j:
+    if got.as_target_j is None:
         if row["battery_end_j"] < costs.pilot_j:
             return f"It cannot pay for the pilot that a beam needs, and {without}."
         return f"The scheduler gave it a beam in {beams}, and {without}."
 
-    beam_j = float(np.mean(got.as_target_j))
+    beam_j = got.as_target_j
     if beam_j <= max(need_j, stray_j):
         brought = f"each brought a net {si(beam_j, 'J', 3)}"
         return f"Its share of the beams is too small: {brought}, against {need}."
@@ -144,19 +144,16 @@ def _percent(share: float) -> str:
 def _in_charging_slots(replay: Replay, k: int) -> _Charging:
     result = replay.result
     plan = stored(result).plan
-    got = _Charging([], [])
-    slots = measured_slots(result)["slot"].tolist()
-    traced = [slot for slot in slots if plan.level(slot) >= layout.SENSORS]
-    if not traced:
-        return got
-    for slot in traced_slots(replay, traced[-_LOOKED_AT:][0], traced[-1], k):
+    starts = replay.rows.starts
+    starts = starts[starts >= result.summary["slots"] - result.summary["measured_slots"]]
+    traced = [slot for slot in starts.tolist() if plan.level(slot) >= layout.SENSORS]
+    sums = np.zeros((2, 2))  # as a target and otherwise: the energy, and the slots
+    for slot in traced_slots(replay, traced[-_LOOKED_AT:][0], traced[-1], k) if traced else ():
         event = slot.harvested.get(k, {})
         is_full = event.get("battery_j", 0) >= replay.costs.capacity_j[k]
         if not slot.is_charging or is_full or not replay.conditions.present[k]:
             continue
         net_j = event.get("energy_j", 0) - event.get("ambient_j", 0) - event.get("spent_j", 0)
-        if k in slot.theta and k in slot.senders:
-            got.as_target_j.append(net_j)
-        else:
-            got.otherwise_j.append(net_j)
-    return got
+        is_target = k in slot.theta and k in slot.senders
+        sums[0 if is_target else 1] += (net_j, slot.events.slots)
+    return _Charging(*(net_j / slots if slots else None for net_j, slots in sums.tolist()))

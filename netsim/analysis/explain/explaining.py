@@ -7,6 +7,7 @@ from netsim._support.wording import for_console
 from netsim.analysis.caller import Text, argument
 from netsim.analysis.explain import packet_text, rate_text
 from netsim.analysis.explain.slot_text import one_slot
+from netsim.analysis.stored.queues import packet_queues
 from netsim.analysis.stored.replay import Replay
 from netsim.parameters.fields import check_whole
 from netsim.records.result import Result, as_result, stored
@@ -18,6 +19,7 @@ def explain(
     slot: int | None = None,
     sensor: int | None = None,
     packet: int | None = None,
+    downlink: bool = False,
 ) -> str:
     """Say in words what held a sensor or a packet back, or why one slot went as it did.
 
@@ -29,6 +31,7 @@ def explain(
         sensor: The sensor to explain. None is all who were chosen in the slot or, over a whole run,
             the one that fared worst: by its packets if there is traffic, and else by its rate.
         packet: One of that sensor's packets, by its number from 0.
+        downlink: Whether that packet is one for the sensor, and not one from it.
 
     Example:
         >>> from netsim.analysis import explain
@@ -41,13 +44,19 @@ def explain(
     result = as_result(run)
     if sensor is not None:
         sensor = check_whole("the sensor", sensor, 0, stored(result).manifest["sensors"] - 1)
+    if downlink and packet is None:
+        raise InputError(
+            f"{argument('downlink')} says which way a packet goes, so it needs {argument('packet')}"
+        )
     if packet is not None:
         if sensor is None or slot is not None:
             raise InputError(
                 f"a packet's number counts at its sensor, so {argument('packet')} goes with "
                 f"{argument('sensor')} and without {argument('slot')}"
             )
-        lines = packet_text.one_packet(Replay(result), sensor, check_whole("the packet", packet, 0))
+        replay = Replay(result)
+        queues = replay.downlink if downlink else replay.queues
+        lines = packet_text.one_packet(replay, queues, sensor, check_whole("the packet", packet, 0))
     elif slot is not None:
         slot = check_whole("the slot", slot, 0, max(result.summary["slots"] - 1, 0))
         lines = one_slot(result, slot, sensor)
@@ -62,10 +71,15 @@ def _whole_run(replay: Replay, sensor: int | None) -> list[str]:
         raise InputError(
             f"{result.folder} ended before any slot was measured, so there is nothing to explain"
         )
-    if sensor is None and replay.packets:
-        sensor = packet_text.worst_sensor(replay)
+    directions = packet_queues(result)
+    if sensor is None and directions:
+        sensor = packet_text.worst_sensor(directions)
     elif sensor is None:
         sensor = int(result.sensors["rate"].argmin())
     if replay.queues.has_packets[sensor]:
-        return packet_text.whole_run(replay, sensor)
-    return rate_text.whole_run(replay, sensor)
+        lines = packet_text.whole_run(replay, replay.queues, sensor)
+    else:
+        lines = rate_text.whole_run(replay, sensor)
+    if replay.downlink.has_packets[sensor]:
+        lines += ["", *packet_text.whole_run(replay, replay.downlink, sensor)]
+    return lines

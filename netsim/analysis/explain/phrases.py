@@ -1,6 +1,7 @@
 """Wording that the explanations share."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -51,7 +52,7 @@ def rerun_with_trace(result: Result, slots: tuple[int, int] | None = None) -> st
     return either(f"`netsim rerun {result.folder} {flags}`", f"netsim.rerun(result, {arguments})")
 
 
-def evenly(items: list, most: int) -> list:
+def evenly(items: Sequence, most: int) -> list:
     """At most so many, evenly spaced from the first to the last."""
     places = np.linspace(0, len(items) - 1, min(len(items), most)).round().astype(int)
     return [items[place] for place in places]

@@ -1,8 +1,8 @@
 """What held back the rate of a sensor that always has data, over a whole run.
 
 A rate is the share of slots in which the sensor sends, times its rate when it does. The verdict
-follows whichever of the two falls further behind the median sensor's, and finds its cause in the
-trace.
+follows whichever of the two falls further behind the median sensor's. Missing turns are counted
+from what the sensor recorded, and a low rate is looked into in the slots in which it sent.
 """
 
 from collections import Counter, defaultdict
@@ -21,28 +21,18 @@ from netsim.analysis.explain.phrases import (
     sensor_name,
 )
 from netsim.analysis.explain.sensor_table import MetricRow
-from netsim.analysis.explain.traced_slot import Cause, TracedSlot, traced_slots
+from netsim.analysis.explain.traced_slot import POWER_LIMITS, Cause, TracedSlot, traced_slots
+from netsim.analysis.explain.waits import MEANINGS
 from netsim.analysis.labels import slots_in_words
 from netsim.analysis.stored.replay import Replay
-from netsim.analysis.stored.slot_events import traced_lines
+from netsim.analysis.stored.slot_events import Event, traced_lines
 from netsim.parameters.stand_in import NeedsCode
-from netsim.records import layout
 from netsim.records.result import Result, stored
 from netsim.records.trace import parse
 
-_SAMPLE = 100  # slots of each kind that are looked into; a share of them is good to about 10 points
+_SAMPLE = 100  # slots that are looked into; a share of them is good to about 10 points
 _KEPT_UP = 0.95  # of the median rate, from which a sensor is not behind
 _OFTEN_DOWN = 0.25  # of the time, from which nothing else is to blame
-_PASSED_OVER = Cause("the scheduler", "the scheduler passed it over")
-# What a verdict calls the word of a slot's `Cause`. The others leave it to the SINR.
-_LIMITS = {
-    **dict.fromkeys(("battery", "floor", "energy price"), "energy"),
-    **dict.fromkeys(("policy", "no weight"), "the scheduler"),
-    **dict.fromkeys(("held up", "declined", "access rule"), "its access rule"),
-    "order lost": "lost orders",
-    "absence": "its absence",
-    "coverage": "its channel",
-}
 
 
 def whole_run(replay: Replay, k: int) -> list[str]:
@@ -113,32 +103,59 @@ def _verdict(replay: Replay, k: int, sample: "_Sample") -> str:
             f"when scheduled it got {quality:.3g} bit/s/Hz against the median's "
             f"{median_quality:.3g}"
         )
-    if not (sample.idle if sent_seldom else sample.sent):
-        verdict = (
-            f"{'It kept up with the median sensor' if kept_up else 'It fell behind'}: {symptom}."
-        )
-        if sample.is_traced:
-            return verdict
-        again = rerun_with_trace(result)
-        return f"{verdict} The cause needs the trace level sensors, which {again} makes."
-    shortfall = 1 - turns / max(median_turns, 1)
-    limit, reason = sample.why_idle(shortfall) if sent_seldom else sample.why_slow()
-    return f"{start} {limit}: {symptom}, and {reason}."
+    cause = _why_seldom(replay, k, median_turns - turns) if sent_seldom else None
+    if cause is None and (sample.sent or turns == 0):
+        cause = sample.why_seldom() if sent_seldom else sample.why_slow()
+    if cause is not None:
+        return f"{start} {cause.word}: {symptom}, and {cause.text}."
+    verdict = "It kept up with the median sensor" if kept_up else "It fell behind"
+    again = rerun_with_trace(result)
+    return f"{verdict}: {symptom}. The cause needs the trace level sensors, which {again} makes."
+
+
+def _why_seldom(replay: Replay, k: int, missing_turns: float) -> Cause | None:
+    """What the sensor recorded that explains at least half of its missing turns, if anything."""
+    result = replay.result
+    table = result.sensors[~replay.queues.has_packets]
+    slots = result.summary["measured_slots"]
+    lost_turns: dict[Cause, float] = {}
+    for column, limit, state in (
+        ("absent_slots", "its absence", "away"),
+        ("below_floor_slots", "energy", "under its floor"),
+    ):
+        cause = Cause(limit, f"it was {state} in {table[column][k] / slots:.0%} of the slots")
+        extra_share = (table[column][k] - table[column].median()) / slots
+        lost_turns[cause] = extra_share * table["uplink_slots"].median()
+    wasted = Counter(event["cause"] for event in _events(result, k, "wasted_grant"))
+    for name, grants in wasted.items():
+        _, limit, text = MEANINGS[name]
+        lost_turns[Cause(limit, f"{text} for {count(grants, 'grant')}")] = grants
+    if not wasted and "wasted_grants" in table:  # no event gives their causes
+        grants = int(table["wasted_grants"][k])
+        lost_turns[Cause("wasted grants", f"it left {count(grants, 'grant')} unused")] = grants
+    cause = max(lost_turns, key=lost_turns.__getitem__)
+    return cause if lost_turns[cause] >= max(missing_turns / 2, 1) else None
+
+
+def _events(result: Result, k: int, name: str) -> list[Event]:
+    """The sensor's events of this name in the measured slots."""
+    run = stored(result)
+    slots = range(run.summary["slots"])[-run.summary["measured_slots"] :]
+    if not run.plan.any:
+        return []
+    return list(map(parse, traced_lines(run, slots=slots, node=f"sensor/{k}", event=name)))
 
 
 class _Sample:
-    """Evenly spaced uplink slots: some in which the sensor sent, and some in which it did not.
+    """Evenly spaced uplink slots in which the sensor sent.
 
     Attributes:
-        sent: What set its power in the first kind, by the cause's word.
-        idle: What kept it silent in the second.
+        sent: What set its power in them, by the cause's word.
     """
 
     def __init__(self, replay: Replay, k: int) -> None:
         self._k = k
         self.sent: Counter[str] = Counter()
-        self.idle: Counter[Cause] = Counter()
-        self._sent_freely = 0  # of the slots in `sent`, those in which nothing hindered it
         self._lost_blocks = 0
         self._xi: list[tuple[float, float]] = []  # its own, and the median of its slot
         self._sinr: list[float] = []
@@ -146,57 +163,16 @@ class _Sample:
         self._shares: dict[int | None, float] = defaultdict(float)
         self._why_no_sinr = ""
 
-        row = replay.result.sensors.iloc[k]
-        usual_j = row["spent_j"] / max(row["uplink_slots"], 1)
-        self._needed_j = replay.by_sensor("floor_j")[k] + usual_j
-        self._sending_slots: list[int] = []
-        self._idle_slots: list[int] = []
-        self.is_traced = self._find_slots(replay.result)
-        picks = evenly(self._sending_slots, _SAMPLE) + evenly(self._idle_slots, _SAMPLE)
-        for number in sorted(picks):
-            for slot in traced_slots(replay, number, number, k):
-                if k in slot.senders:
-                    self._count_sent(slot)
-                else:
-                    self.idle[self._hindrance(slot) or _PASSED_OVER] += 1
-
-    def _find_slots(self, result: Result) -> bool:
-        """Sort the traced uplink slots into the two kinds. False if no slot was traced."""
-        run = stored(result)
-        measured = sensor_table.measured_slots(result)
-        traced = measured[[run.plan.level(slot) >= layout.SENSORS for slot in measured["slot"]]]
-        if len(traced) == 0:
-            return False
-        ends = tuple(traced["slot"].iloc[[0, -1]].tolist())
-        lines = traced_lines(run, slots=ends, node=f"sensor/{self._k}", event="transmit")
-        sent_in = {parse(line)["slot"] for line in lines}
-        for slot in traced["slot"][traced["delta"] == 0].tolist():
-            (self._sending_slots if slot in sent_in else self._idle_slots).append(slot)
-        return True
-
-    def _hindrance(self, slot: TracedSlot) -> Cause | None:
-        """What kept it from using a grant, or may have kept a scheduler from choosing it."""
-        obstacle = slot.obstacle(self._k) or slot.wasted.get(self._k)
-        if obstacle:
-            return Cause(_LIMITS[obstacle.word], obstacle.text)
-        if not slot.theta:
-            return None
-        is_low = {}
-        for name, state in (("truth", slot.truth), ("view", slot.seen or slot.truth)):
-            battery_j = state["battery_j"]
-            is_low[name] = battery_j[self._k] < min(
-                self._needed_j, np.median(battery_j[slot.theta])
-            )
-        if is_low["truth"]:
-            return Cause("energy", "its battery was low")
-        if is_low["view"]:
-            return Cause("the CPU's view", "the CPU wrongly took its battery to be low")
-        return None
+        events = _events(replay.result, k, "transmit")
+        ends = np.cumsum([event.get("slots", 1) for event in events])  # a stretch has many slots
+        self._turns = int(ends[-1]) if events else 0
+        for place in ends.searchsorted(evenly(range(self._turns), _SAMPLE), side="right"):
+            for slot in traced_slots(replay, events[place]["slot"], events[place]["slot"], k):
+                self._count_sent(slot)
 
     def _count_sent(self, slot: TracedSlot) -> None:
         k = self._k
         self.sent[slot.power_limit(k).word] += 1
-        self._sent_freely += self._hindrance(slot) is None
         self._lost_blocks += "lost_bits" in slot.sent.get(k, {})
         self._xi.append((slot.xi(k), float(np.median(slot.on_air["xi"]))))
         try:
@@ -213,45 +189,20 @@ class _Sample:
     def _share(self, source: int | None) -> float:
         return float(self._shares.get(source, 0)) / len(self._sinr)
 
-    def why_idle(self, shortfall: float) -> Cause:
-        """Why it had fewer turns than the median sensor, by the share `shortfall` of that one's.
-
-        Every sensor is passed over in most slots, so the commonest cause says little. A hindrance
-        is the cause if the sensor was chosen under half as often while it held, and lost at least
-        half of its shortfall that way.
-        """
-        turns = len(self._sending_slots)
-        idle = len(self._idle_slots)
-        free_turns = turns * self._sent_freely / max(self.sent.total(), 1)
-        free_slots = free_turns + idle * self.idle[_PASSED_OVER] / self.idle.total()
-        hindered_slots = turns + idle - free_slots
-        if free_turns:
-            due = hindered_slots * free_turns / free_slots  # had it been chosen as often as if free
-            lost = due - (turns - free_turns)
-            is_hindered = lost > due / 2 and lost / (turns + lost) >= shortfall / 2
-        else:
-            is_hindered = hindered_slots > free_slots
-
-        hindrances = [cause for cause, _ in self.idle.most_common() if cause != _PASSED_OVER]
-        cause = _PASSED_OVER
-        if hindrances and (is_hindered or _PASSED_OVER not in self.idle):
-            cause = hindrances[0]
-        # A grant that it did not use is a turn lost for certain.
-        for each in hindrances:
-            unused = idle * self.idle[each] / self.idle.total()
-            is_a_grant = each.word in ("lost orders", "its access rule")
-            if is_a_grant and unused / (turns + unused) >= shortfall / 2:
-                cause = each
-                break
-        share = self.idle[cause] / self.idle.total()
-        return Cause(cause.word, f"in {share:.0%} of the other uplink slots {cause.text}")
+    def why_seldom(self) -> Cause:
+        """Why it had few turns, though nothing kept it from taking one."""
+        by_energy = sum(n for word, n in self.sent.items() if POWER_LIMITS.get(word) == "energy")
+        if by_energy > self.sent.total() / 2:
+            share = by_energy / self.sent.total()
+            return Cause("energy", f"energy set its power in {share:.0%} of those slots")
+        return Cause("the scheduler", "it was passed over in the others")
 
     def why_slow(self) -> Cause:
         """Why it got less than the median sensor when it sent."""
         if self._lost_blocks >= self.sent.total() / 2:
             share = self._lost_blocks / self.sent.total()
             return Cause("lost blocks", f"{share:.0%} of its blocks were lost")
-        limits = Counter(_LIMITS.get(word) for word in self.sent.elements())
+        limits = Counter(POWER_LIMITS.get(word) for word in self.sent.elements())
         limit, slots = limits.most_common(1)[0]
         own_xi, median_xi = np.mean(self._xi, axis=0)
         # A power that was chosen for it is to blame only if the others got clearly more.
@@ -270,26 +221,21 @@ class _Sample:
         return Cause("interference", reason)
 
     def lines(self) -> list[str]:
-        lines = []
-        if self.sent:
-            own_xi, median_xi = np.mean(self._xi, axis=0)
-            total = self.sent.total()
-            limits = [f"{word} {slots / total:.0%}" for word, slots in self.sent.most_common()]
-            rows = [
-                ["Mean power", f"ξ = {own_xi:.3g}, against {median_xi:.3g} for the median sender"],
-                ["Power set by", ", ".join(limits)],
-                *self._split(),
-            ]
-            if self._lost_blocks:
-                rows.append(["Blocks lost", f"{self._lost_blocks / total:.0%}"])
-            heading = _heading(total, len(self._sending_slots), "was scheduled")
-            lines += ["", heading, *aligned(rows, left=2)]
-        if self.idle:
-            total = self.idle.total()
-            rows = [[f"{slots / total:4.0%}", text] for (_, text), slots in self.idle.most_common()]
-            heading = _heading(total, len(self._idle_slots), "did not send")
-            lines += ["", heading, *aligned(rows, left=2)]
-        return lines
+        if not self.sent:
+            return []
+        own_xi, median_xi = np.mean(self._xi, axis=0)
+        total = self.sent.total()
+        limits = [f"{word} {slots / total:.0%}" for word, slots in self.sent.most_common()]
+        rows = [
+            ["Mean power", f"ξ = {own_xi:.3g}, against {median_xi:.3g} for the median sender"],
+            ["Power set by", ", ".join(limits)],
+            *self._split(),
+        ]
+        if self._lost_blocks:
+            rows.append(["Blocks lost", f"{self._lost_blocks / total:.0%}"])
+        which = f"{total} evenly spaced of the" if total < self._turns else "the"
+        heading = f"In {which} {count(self._turns, 'traced uplink slot')} in which it was scheduled"
+        return ["", heading, *aligned(rows, left=2)]
 
     def _split(self) -> list[list[str]]:
         if not self._sinr:
@@ -307,8 +253,3 @@ class _Sample:
             ["  self-interference", f"{own:.1%}"],
             ["  noise", f"{noise:.1%}"],
         ]
-
-
-def _heading(seen: int, size: int, what_it_did: str) -> str:
-    which = f"{seen} evenly spaced of the" if seen < size else "the"
-    return f"In {which} {count(size, 'traced uplink slot')} in which it {what_it_did}"

@@ -28,9 +28,8 @@ def in_unit(unit: str) -> Callable[[float], str]:
     return lambda value: si(value, unit)
 
 
-def measured_slots(result: Result) -> Any:
-    """The rows of slots.csv that the summary covers."""
-    return result.slots.iloc[result.summary["slots"] - result.summary["measured_slots"] :]
+def charging_slots(result: Result) -> int:
+    return round(result.summary["wpt_share"] * result.summary["measured_slots"])
 
 
 def against_peers(
@@ -60,7 +59,7 @@ def channel_rows(result: Result) -> list[MetricRow]:
     if changed and (stored(result).plan.any or not result.summary.get("moves")):
         when = ", on average"
         replay = Replay(result)
-        slots = evenly(measured_slots(result)["slot"].tolist(), _SAMPLE)
+        slots = evenly(range(result.summary["slots"])[-result.summary["measured_slots"] :], _SAMPLE)
         total = np.zeros(replay.sensors)
         best = np.zeros(replay.sensors)
         for slot in slots:
@@ -74,7 +73,7 @@ def channel_rows(result: Result) -> list[MetricRow]:
 
 
 def turns_row(result: Result, verb: str) -> MetricRow:
-    uplink_slots = int((measured_slots(result)["delta"] == 0).sum())
+    uplink_slots = result.summary["measured_slots"] - charging_slots(result)
     return MetricRow(
         f"{verb}, of {count(uplink_slots, 'uplink slot')}", result.sensors["uplink_slots"], whole
     )
@@ -82,15 +81,13 @@ def turns_row(result: Result, verb: str) -> MetricRow:
 
 def energy_rows(result: Result) -> list[MetricRow]:
     table = result.sensors
-    charging_slots = int(measured_slots(result)["delta"].sum())
+    slots = count(charging_slots(result), "charging slot")
     return [
-        MetricRow(
-            f"Charged, of {count(charging_slots, 'charging slot')}", table["wpt_slots"], whole
-        ),
+        MetricRow(f"Charged, of {slots}", table["wpt_slots"], whole),
         MetricRow("Energy stored", table["harvested_j"], in_unit("J")),
         MetricRow("Energy spent sending", table["spent_j"], in_unit("J")),
-        *rows_if_any(result, {"drained_j": "Energy drained at rest"}, in_unit("J")),
-        *rows_if_any(result, {"net_power_w": "Net power"}, in_unit("W")),
+        *rows_if_any(table, {"drained_j": "Energy drained at rest"}, in_unit("J")),
+        *rows_if_any(table, {"net_power_w": "Net power"}, in_unit("W")),
         MetricRow("Slots under the floor", table["below_floor_slots"], whole),
         MetricRow("Slots dropped out", table["down_slots"], whole),
     ]
@@ -98,13 +95,12 @@ def energy_rows(result: Result) -> list[MetricRow]:
 
 def mishap_rows(result: Result) -> list[MetricRow]:
     titles = {"wasted_grants": "Wasted grants", "absent_slots": "Slots away", "moves": "Moves"}
-    return rows_if_any(result, titles, whole)
+    return rows_if_any(result.sensors, titles, whole)
 
 
 def rows_if_any(
-    result: Result, titles: dict[str, str], show: Callable[[float], str]
+    table: Any, titles: dict[str, str], show: Callable[[float], str]
 ) -> list[MetricRow]:
     """Those of these columns that the run has, and that are not 0 for every sensor."""
-    table = result.sensors
     names = [name for name in titles if name in table and table[name].any()]
     return [MetricRow(titles[name], table[name], show) for name in names]

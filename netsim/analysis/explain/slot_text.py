@@ -10,6 +10,8 @@ from netsim._support.errors import InputError
 from netsim._support.wording import aligned, count, plain, si
 from netsim.analysis.explain.phrases import capital, listed, rerun_with_trace, sensor_name
 from netsim.analysis.explain.traced_slot import TracedSlot, traced_slots
+from netsim.analysis.explain.waits import MEANINGS
+from netsim.analysis.stored.queues import PACKET_EVENTS, Queues, packet_queues
 from netsim.analysis.stored.replay import Replay
 from netsim.analysis.stored.slot_events import NO_ORDER
 from netsim.parameters.stand_in import NeedsCode
@@ -32,7 +34,7 @@ _INTERFERERS = 3
 
 def one_slot(result: Result, slot: int, sensor: int | None) -> list[str]:
     replay = Replay(result)
-    text = _SlotText(replay, _traced(replay, slot))
+    text = _SlotText(replay, _traced(replay, slot), slot)
     return [*text.decision(), "", *(text.everyone() if sensor is None else text.one(sensor))]
 
 
@@ -55,21 +57,23 @@ def _traced(replay: Replay, slot: int) -> TracedSlot:
 
 
 class _SlotText:
-    def __init__(self, replay: Replay, slot: TracedSlot) -> None:
+    def __init__(self, replay: Replay, slot: TracedSlot, number: int) -> None:
         self._replay = replay
+        self._number = number  # of the slot that was asked for, which may lie within a stretch
+        self._queues = packet_queues(replay.result)
         self._slot = slot
         self._seen = slot.truth if slot.seen is None else slot.seen
         self._has_view = slot.seen is not None and not replay.sees_truth
-        self._scores = dict(zip(slot.theta, slot.order.get("scores", []), strict=False))
-        missed = slot.order.get("missed", [])
+        self._scores = dict(zip(slot.theta, slot.decision.get("scores", []), strict=False))
+        missed = slot.decision.get("missed", [])
         missed = sorted(missed, key=lambda pair: math.inf if pair[1] is None else -pair[1])
         self._just_missed = dict(missed)
 
     def decision(self) -> list[str]:
         slot = self._slot
         order = slot.order
-        start = f"Slot {slot.number} at {si(slot.number * self._replay.radio.slot_s, 's', 9)}"
-        rows = [*self._packets(), *self._messages()]
+        start = f"Slot {self._number} at {si(self._number * self._replay.radio.slot_s, 's', 9)}"
+        rows = [*self._hold(), *map(self._packets, self._queues), *self._messages()]
         if order is NO_ORDER:
             return [f"{start}: no order had arrived yet", *aligned(rows, left=2)]
         mode = "charging (WPT)" if slot.is_charging else "uplink"
@@ -77,26 +81,45 @@ class _SlotText:
         head = f"{start}: {policy} chose {mode}, {len(slot.theta)} active"
         return [head, *aligned([*rows, *self._reasons()], left=2)]
 
-    def _packets(self) -> Rows:
-        if not self._replay.packets:
-            return []
+    def _hold(self) -> Rows:
+        order = self._slot.order
         events = self._slot.events
-        has_packets = self._replay.queues.has_packets
-        holders = int((has_packets & (self._slot.truth["queue_bits"] > 0)).sum())
-        delivered = f"{len(events['deliver']):,} delivered"
-        late = sum("late" in event for event in events["deliver"])
+        rows = []
+        if "decided_slot" in order or "slots" in order:
+            made_in: Any = order.get("decided_slot", order["slot"])
+            first = self._slot.decision  # or a later one of the hold, if that was not traced
+            planned = first.get("slots", 1) + first["slot"] - made_in
+            since = made_in + self._replay.order_slots
+            words = f"the decision of slot {made_in}, since slot {since}"
+            rows.append(["Held", f"{words}, for up to {count(planned, 'slot')}"])
+        if events.slots > 1:
+            again = rerun_with_trace(self._replay.result, (self._number, self._number))
+            rows += [
+                ["Stretch", f"slots {events.slot} to {events.end - 1} were booked in one step"],
+                ["", "so the states below are those at its start, and the energies are its totals"],
+                ["", f"{again} shows this slot by itself"],
+            ]
+        return rows
+
+    def _packets(self, queues: Queues) -> list[str]:
+        arrivals, deliveries, drops = (self._slot.events[queues.event(n)] for n in PACKET_EVENTS)
+        delivered = f"{len(deliveries):,} delivered"
+        late = sum("late" in event for event in deliveries)
         if late:
             delivered += f" ({late:,} late)"
-        fates = f"{len(events['arrival']):,} queued, {delivered}, {len(events['drop']):,} dropped"
-        return [["Packets", f"{count(holders, 'sensor')} had some at its start; {fates}"]]
+        fates = f"{len(arrivals):,} queued, {delivered}, {len(drops):,} dropped"
+        if not queues.is_downlink:
+            holders = int((queues.has_packets & (self._slot.truth["queue_bits"] > 0)).sum())
+            fates = f"{count(holders, 'sensor')} had some at its start; {fates}"
+        return [f"{capital(queues.noun)}s", fates]
 
     def _messages(self) -> Rows:
         slot = self._slot
         slot_s = self._replay.radio.slot_s
         rows = []
-        lead = slot.number - slot.order.get("slot", slot.number)
-        if lead:
-            when = f"in slot {slot.order['slot']}, {si(lead * slot_s, 's')} before it held"
+        lead = self._replay.order_slots
+        if 0 < lead <= self._number:
+            when = f"in slot {self._number - lead}, {si(lead * slot_s, 's')} before it held"
             rows.append(["Order sent", when])
         if self._has_view:
             ages_s = self._seen["report_age_s"]
@@ -126,7 +149,7 @@ class _SlotText:
     def _reasons(self) -> Rows:
         slot = self._slot
         order = slot.order
-        why = slot.reasons
+        why = slot.decision.get("why", {})
         x_j = si(self._seen["x_j"].sum(), "J")
         rows = [["Backlogs seen", f"ΣX = {x_j}, ΣY = {self._seen['y'].sum():.4g} bit/s/Hz"]]
         if order["r"] > 0:
@@ -189,6 +212,8 @@ class _SlotText:
             cells["stored"] = si(slot.harvested.get(k, {}).get("energy_j", 0.0), "J")
             if slot.wasted:
                 cells["wasted"] = slot.wasted[k].word if k in slot.wasted else ""
+            if slot.received:
+                cells["received"] = _bits(slot.received.get(k, {}).get("bits", 0))
         else:
             event = slot.sent.get(k, {})
             cells["ξ"] = plain(slot.xi(k))
@@ -209,7 +234,12 @@ class _SlotText:
             rows += self._own_transmission(k)
         if k in slot.harvested:
             rows += self._own_harvest(k)
-        rows += self._own_packets(k)
+        if k in slot.received:
+            event = slot.received[k]
+            data = "a block that was lost" if "lost_bits" in event else _bits(event["bits"])
+            rows.append(["Received", f"{data}, with an {slot.downlink(k).numbers}"])
+        for queues in self._queues:
+            rows += self._own_packets(queues, k)
         role = "was chosen" if k in slot.theta else "was not chosen"
         if k in slot.senders and k not in slot.theta:
             role = "sent without a grant"
@@ -248,11 +278,19 @@ class _SlotText:
         rows = []
         if k in slot.wasted:
             rows.append(["Grant wasted", slot.wasted[k].text])
-        elif k in slot.missed_order:
+        elif k in slot.events.ids("order_lost"):
             rows.append(["Order", "it missed it"])
         if k not in slot.theta:
-            obstacle = slot.obstacle(k)
-            return [*rows, ["Ruled out", obstacle.text]] if obstacle else rows
+            conditions = self._replay.conditions
+            obstacles = {
+                "absent": not conditions.present[k],
+                "out of reach": not conditions.in_service[k],
+                "down": slot.truth["down"][k] and not slot.is_charging,
+                "energy": slot.truth["battery_j"][k] < self._replay.costs.of(k).pilot_j,
+                "no data": slot.truth["queue_bits"][k] == 0 and not slot.is_charging,
+            }
+            causes = [cause for cause, holds in obstacles.items() if holds]
+            return [*rows, ["Ruled out", MEANINGS[causes[0]].text]] if causes else rows
         if not math.isclose(slot.xi(k), slot.ordered_xi(k), rel_tol=1e-9):
             rows.append(["Ordered", f"ξ = {slot.ordered_xi(k):.4g}"])
         if slot.keep_j(k):
@@ -323,17 +361,17 @@ class _SlotText:
             *([f"  {name}", f"{part:<9.4g} {part / total:6.1%}"] for name, part in split.items()),
         ]
 
-    def _own_packets(self, k: int) -> Rows:
+    def _own_packets(self, queues: Queues, k: int) -> Rows:
         rows = []
         for event in self._slot.events.all:
-            if event["node"] != f"sensor/{k}":
+            if event["node"] != f"sensor/{k}" or event["event"] not in queues.packet_events:
                 continue
-            title = f"Packet {event.get('packet', '')}"
-            if event["event"] == "arrival":
+            title = f"{capital(queues.noun)} {event.get('packet', '')}"
+            if queues.kind(event) == "arrival":
                 rows.append([title, f"arrived at {si(event['t'], 's', 6)}"])
-            elif event["event"] == "drop":
+            elif queues.kind(event) == "drop":
                 rows.append([title, f"dropped: {plain(event.get('cause', 'full'))}"])
-            elif event["event"] == "deliver":
+            else:
                 words = f"delivered after {si(event['delay_s'], 's')}"
                 rows.append([title, f"{words}, late" if "late" in event else words])
         return rows

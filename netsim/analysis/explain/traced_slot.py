@@ -1,13 +1,15 @@
 """What the trace says about one slot, and what follows from it for each sensor."""
 
 import contextlib
+import functools
+import itertools
 from collections.abc import Iterator
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from netsim._support.arrays import Floats
+from netsim.analysis.explain.phrases import decibels, listed
 from netsim.analysis.stored.replay import Replay
 from netsim.analysis.stored.slot_events import NO_ORDER, Event, SlotEvents, on_air, traced_lines
 from netsim.link.active import Choices
@@ -15,7 +17,7 @@ from netsim.link.coding import rate_per_nat
 from netsim.parameters.stand_in import NeedsCode
 from netsim.records import layout
 from netsim.records.result import stored
-from netsim.records.trace import lines_by_slot, parse
+from netsim.records.trace import parse
 
 _ROUNDING = 1e-9
 
@@ -27,20 +29,32 @@ class Cause(NamedTuple):
     text: str
 
 
-ABSENT = Cause("absence", "it had left")
-UNCOVERED = Cause("coverage", "no working AP reaches it")
-DOWN = Cause("battery", "it had dropped out with an empty battery")
-NO_PILOT = Cause("battery", "it could not pay for a pilot")
-NO_DATA = Cause("queue", "its queue was empty")
+class LinkDetail(NamedTuple):
+    """What kept a slot's data from being more, if the records tell, and the link's numbers."""
+
+    limit: Cause | None
+    numbers: str
+
+
 # By the cause that a wasted_grant event gives.
 WASTED = {
-    "absent": ABSENT,
+    "absent": Cause("absence", "it had left"),
     "held up": Cause("held up", "its access rule answered too late"),
     "order lost": Cause("order lost", "it missed the order that named it"),
     "declined": Cause("declined", "its access rule declined the grant"),
     "energy": Cause("floor", "it had too little above the charge that it was to keep"),
-    "down": DOWN,
-    "no data": NO_DATA,
+    "down": Cause("battery", "it had dropped out with an empty battery"),
+    "no data": Cause("queue", "its queue was empty"),
+}
+# What a verdict blames if this set a sender's power. The other words leave it to the SINR.
+POWER_LIMITS = {
+    **dict.fromkeys(("battery", "floor", "energy price"), "energy"),
+    **dict.fromkeys(("policy", "no weight"), "the scheduler"),
+    "access rule": "its access rule",
+}
+_TOO_FAINT = {
+    "energy": "the little power that its charge allowed",
+    "the scheduler": "the little power that it was given",
 }
 
 
@@ -61,36 +75,41 @@ class Assignment(NamedTuple):
 def traced_slots(
     replay: Replay, first: int, last: int, sensor: int | None = None
 ) -> Iterator["TracedSlot"]:
-    """Those of these slots that the trace has in full, with all sensors' events or with one's.
+    """Those of these slots, or of the stretches with them, that the trace has in full.
 
-    It moves `replay` on, so each holds only until the next one is made.
+    They have all sensors' events, or one's. It moves `replay` on, so each holds only until the next
+    one is made.
     """
     run = stored(replay.result)
     lead = replay.order_slots
+    first = run.between_kept_edges(first).start
+    since = run.between_kept_edges(max(first - lead, 0)).start
     nodes = None if sensor is None else ["cpu", f"sensor/{sensor}"]
-    orders: dict[int, Event] = {}  # by the slot in which each was sent
-    lines = traced_lines(run, slots=(max(first - lead, 0), last), node=nodes)
-    for slot, its_lines in lines_by_slot(lines):
-        events = SlotEvents(slot, list(map(parse, its_lines)))
-        if events["broadcast"]:
-            orders[slot] = events["broadcast"][0]
-        order = NO_ORDER if slot < lead else orders.pop(slot - lead, None)
-        is_whole = run.plan.level(slot) >= layout.SENSORS and slot < run.summary["slots"]
-        if slot >= first and order is not None and is_whole and replay.state(slot) is not None:
-            replay.go_to(slot)
-            yield TracedSlot(replay, events, order)
+    lines = traced_lines(run, slots=(since, run.between_kept_edges(last)[-1]), node=nodes)
+    around = functools.lru_cache(maxsize=1)(run.between_kept_edges)
+    orders: list[Event] = []
+    for row, its_events in itertools.groupby(map(parse, lines), lambda each: around(each["slot"])):
+        events = SlotEvents(row.start, list(its_events), len(row))
+        orders = orders[-lead - 1 :] + events["broadcast"]
+        # The broadcast of a stretch stands for the same one in each of its slots.
+        sent_slot = row.start - lead
+        sent = [each for each in orders if each["slot"] <= sent_slot]
+        is_whole = run.plan.level(row.start) >= layout.SENSORS and row.start < run.summary["slots"]
+        is_kept = is_whole and row.start >= first and replay.state(row.start) is not None
+        if is_kept and (sent or sent_slot < 0):
+            replay.go_to(row.start)
+            yield TracedSlot(replay, events, sent[-1] if sent else NO_ORDER)
 
 
 class TracedSlot:
-    """One slot of a run.
+    """One slot of a run, or one stretch of equal slots.
 
     Attributes:
         order: The broadcast that held in it.
         theta, senders: Those whom it named, and those who really sent a pilot.
         truth: The sensors' state at its start.
         seen: What the CPU expected that to be when it decided; None if that was not stored.
-        by_sensor: Those of the policy's reasons that have an entry for each sensor in θ.
-        sent, harvested: The `transmit` and the `harvest` events, by sensor.
+        sent, harvested, received: The `transmit`, `harvest` and `receive` events, by sensor.
         wasted: Why each grant that was not used was wasted, by sensor.
     """
 
@@ -104,17 +123,29 @@ class TracedSlot:
         self.theta: list[int] = order["theta"]
         self.senders: list[int] = self.on_air["theta"]
         self.truth = replay.state(self.number)
-        self.seen = None if order is NO_ORDER else replay.view(order["slot"])
-        self.reasons: dict[str, Any] = order.get("why", {})
-        self.by_sensor: dict[str, Any] = {
-            name: value
-            for name, value in self.reasons.items()
-            if isinstance(value, list) and len(value) == len(self.theta)
-        }
+        self.seen = None if order is NO_ORDER else replay.view(self.number - replay.order_slots)
         self.sent = events.by_id("transmit")
         self.harvested = events.by_id("harvest")
-        self.missed_order = set(events.by_id("order_lost"))
+        self.received = events.by_id("receive")
         self.wasted = {k: WASTED[e["cause"]] for k, e in events.by_id("wasted_grant").items()}
+
+    @functools.cached_property
+    def decision(self) -> Event:
+        """The broadcast with the policy's reasons, which in a hold is the first one."""
+        if "decided_slot" not in self.order:
+            return self.order
+        run = stored(self._replay.result)
+        lines = traced_lines(run, slots=self.order["decided_slot"], event="broadcast")
+        return next(map(parse, lines), self.order)
+
+    @functools.cached_property
+    def by_sensor(self) -> dict[str, Any]:
+        """Those of the policy's reasons that have an entry for each sensor in θ."""
+        reasons = self.decision.get("why", {}).items()
+        size = len(self.theta)
+        return {
+            name: each for name, each in reasons if isinstance(each, list) and len(each) == size
+        }
 
     def xi(self, k: int) -> float:
         """The power at which a sensor really sent data."""
@@ -136,7 +167,7 @@ class TracedSlot:
             return float(self._replay.costs.of(k).floor_j)
         return keep_j[self.theta.index(k)] if isinstance(keep_j, list) else keep_j
 
-    @cached_property
+    @functools.cached_property
     def assignment(self) -> Assignment:
         # The trace has what a user's code chose, and the shipped rules are applied again.
         fields = self.on_air
@@ -156,26 +187,14 @@ class TracedSlot:
         pilots = self.assignment.pilots
         return [j for j, pilot in pilots.items() if pilot == pilots[k] and j != k]
 
-    def obstacle(self, k: int) -> Cause | None:
-        """What really ruled the sensor out, whatever the policy wanted."""
-        conditions = self._replay.conditions
-        if not conditions.present[k]:
-            return ABSENT
-        if not conditions.in_service[k]:
-            return UNCOVERED
-        if self.truth["battery_j"][k] < self._replay.costs.of(k).pilot_j:
-            return NO_PILOT
-        if self.is_charging:
-            return None
-        if self.truth["down"][k]:
-            return DOWN
-        return NO_DATA if self.truth["queue_bits"][k] == 0 else None
-
     def power_limit(self, k: int) -> Cause:
         """What set the power of a sensor that was named or that sent, in an uplink slot."""
-        hindrance = self.wasted.get(k) or self.obstacle(k)
-        if hindrance:
-            return hindrance
+        if k in self.wasted:
+            return self.wasted[k]
+        if self.truth["down"][k]:
+            return WASTED["down"]
+        if self.truth["queue_bits"][k] == 0:
+            return WASTED["no data"]
         costs = self._replay.costs.of([k])
         battery_j = self.truth["battery_j"][[k]]
         xi = self.xi(k) * (1 + _ROUNDING)
@@ -226,3 +245,40 @@ class TracedSlot:
         xi = np.array(self.on_air["xi"])
         signal, coupling = self._replay.signals(self.on_air).terms(xi)
         return SinrParts(signal[place] * xi[place], coupling[place] * xi)
+
+    def uplink(self, k: int) -> LinkDetail:
+        """What kept a sender's SINR from being higher."""
+        try:
+            signal, interference = self.sinr(k)
+        except NeedsCode:
+            return LinkDetail(None, "")
+        sharing = self.sharing_pilot(k)
+        total = interference.sum() + 1
+        numbers = f"SINR {decibels(signal / total)} at ξ = {self.xi(k):.3g}"
+        if sharing:
+            numbers += f", on a pilot shared with {listed('sensor', sharing)}"
+        if self._was_bad_luck(self.sent[k], signal / total):
+            return LinkDetail(None, numbers)
+        if sum(interference[self.senders.index(j)] for j in sharing) >= total / 4:
+            limit = "collisions"
+        elif total <= 2:  # the noise, which is 1, is most of it, so more power would have helped
+            limit = POWER_LIMITS.get(self.power_limit(k).word, "")
+            limit = limit if limit in _TOO_FAINT else "noise"
+        elif interference[self.senders.index(k)] > (total - 1) / 2:
+            limit = "channel uncertainty"
+        else:
+            limit = "interference"
+        return LinkDetail(Cause(limit, _TOO_FAINT.get(limit, limit)), numbers)
+
+    def downlink(self, k: int) -> LinkDetail:
+        event = self.received[k]
+        return LinkDetail(None, f"SINR {decibels(event['sinr'])} at the split {event['split']:.3g}")
+
+    def _was_bad_luck(self, event: Event, sinr: float) -> bool:
+        """Whether a granted block was lost that was more likely to arrive than not."""
+        replay = self._replay
+        if "lost_bits" in event and replay.access == "scheduled":
+            with contextlib.suppress(NeedsCode):
+                block = (np.array([sinr]), np.array([event["lost_bits"]]))
+                return bool(replay.truth.coding.loss(*block, replay.radio.payload_uses)[0] <= 0.501)
+        return False

@@ -11,6 +11,9 @@ from typing import Any
 
 import numpy as np
 
+from netsim.analysis.stored.queues import Queues, packet_queues
+from netsim.analysis.stored.rows import Rows
+from netsim.analysis.stored.slot_events import node_id
 from netsim.records import layout
 from netsim.records.result import Result, stored
 from netsim.records.trace import Filter, events_anywhere, usual_events
@@ -25,8 +28,7 @@ _COUNTERS = {
     "y": ("Y (bit/s/Hz)", 1.0),
     "queue_bits": ("queue (bit)", 1.0),
 }
-_IN_PAYLOAD = ("harvest", "transmit", "radiate")
-_PACKET_EVENTS = ("arrival", "deliver", "drop")
+_IN_PAYLOAD = ("harvest", "transmit", "receive", "radiate")
 # Each span by its name: the event that starts it, and the one that ends it.
 _STATES = {
     "outage": ("outage", "restart"),
@@ -63,10 +65,11 @@ def _entries(result: Result, events: Iterable[Event], keep: Filter) -> Iterator[
     slot_s = parameters["radio.slot_s"]
     pilots_s = slot_s * parameters["radio.pilot_symbols"] / parameters["radio.slot_symbols"]
     spans = _Spans(result, keep)
+    rows = Rows(result) if "held_slots" in result.summary else None
 
-    def in_slot(name: str, slot: int, after_s: float, args: Event) -> dict[str, Any]:
-        start = _us(slot * slot_s + after_s)
-        duration = _us((slot + 1) * slot_s) - start
+    def in_slots(name: str, first: int, slots: int, after_s: float, args: Event) -> dict[str, Any]:
+        start = _us(first * slot_s + after_s)
+        duration = _us((first + slots) * slot_s) - start
         return {"ph": "X", "name": name, "ts": start, "dur": duration, "args": args}
 
     for event in events:
@@ -77,12 +80,16 @@ def _entries(result: Result, events: Iterable[Event], keep: Filter) -> Iterator[
         yield from spans.take(node, name, time_s, event)
         if name in _IN_PAYLOAD:
             after_s = 0.0 if "ambient_j" in event else pilots_s
-            yield node, in_slot(name, event["slot"], after_s, event)
+            slots = event.get("slots", 1)  # a stretch's event comes in the last of them
+            yield node, in_slots(name, event["slot"] + 1 - slots, slots, after_s, event)
             continue
-        if name == "broadcast":  # drawn in the slot for which it holds
+        if name == "broadcast":  # drawn in the slots for which it holds
             holds_in = event.get("from_slot") or event["slot"]
             if holds_in < result.summary["slots"] or holds_in == event["slot"]:
-                yield node, in_slot("WPT" if event["delta"] else "uplink", holds_in, 0.0, event)
+                slots = len(rows.around(event["slot"])) if rows else 1
+                slots = max(min(slots, result.summary["slots"] - holds_in), 1)
+                mode = "WPT" if event["delta"] else "uplink"
+                yield node, in_slots(mode, holds_in, slots, 0.0, event)
             if holds_in == event["slot"]:
                 continue
         yield node, {"ph": "i", "s": "t", "name": name, "ts": _us(time_s), "args": event}
@@ -98,42 +105,49 @@ class _Spans:
         self._slots = result.summary["slots"]
         self._slot_s = result.parameters["radio.slot_s"]
         self._numbers = itertools.count()
-        self._has_packets = self._has(_PACKET_EVENTS)
+        self._queues_of = {
+            name: queues
+            for queues in packet_queues(result)
+            if self._has(queues.packet_events)
+            for name in queues.packet_events
+        }
         self._state_of = {
             event: state for state, pair in _STATES.items() if self._has(pair) for event in pair
         }
-        self._waiting: dict[str, deque[tuple[float, Event]]] = defaultdict(deque)  # by sensor
+        self._waiting: dict[tuple[str, Queues], deque[tuple[float, Event]]] = defaultdict(deque)
         self._since_s: dict[tuple[str, str], float | None] = {}  # by node and state; None if over
 
     def take(self, node: str, name: str, time_s: float, fields: Event) -> Iterator[Entry]:
-        if name in _PACKET_EVENTS and self._has_packets:
+        if name in self._queues_of:
             yield from self._packet(node, name, time_s, fields)
         elif name in self._state_of:
             yield from self._switch(node, name, time_s)
 
     def unfinished(self) -> Iterator[Entry]:
-        _, end_s = self._window_s("arrival")
-        for node, queue in self._waiting.items():
+        for (node, queues), queue in self._waiting.items():
+            _, end_s = self._window_s(queues.event("arrival"))
             for arrived_s, fields in queue:
-                yield from self._span(node, "waiting packet", arrived_s, end_s, fields)
+                yield from self._span(node, f"waiting {queues.noun}", arrived_s, end_s, fields)
         for (node, state), since_s in self._since_s.items():
             if since_s is not None:
                 _, end_s = self._window_s(_STATES[state][0])
                 yield from self._span(node, state, since_s, end_s, {"unfinished": True})
 
     def _packet(self, node: str, name: str, time_s: float, fields: Event) -> Iterator[Entry]:
-        queue = self._waiting[node]
-        if name == "arrival":
+        queues = self._queues_of[name]
+        queue = self._waiting[node, queues]
+        arrival = queues.event("arrival")
+        if name == arrival:
             queue.append((time_s, fields))
             return
-        if name == "drop" and fields.get("cause") != "deadline":
+        if not queues.leaves_queue({**fields, "event": name}, node_id(node)):
             return  # it never waited
         is_oldest = queue and queue[0][1].get("packet") == fields.get("packet")
-        arrived_s = queue.popleft()[0] if is_oldest else self._window_s("arrival")[0]
-        if name == "drop":
-            yield from self._span(node, "dropped packet", arrived_s, time_s, fields)
+        arrived_s = queue.popleft()[0] if is_oldest else self._window_s(arrival)[0]
+        if name == queues.event("drop"):
+            yield from self._span(node, f"dropped {queues.noun}", arrived_s, time_s, fields)
         else:
-            title = "late packet" if fields.get("late") else "packet"
+            title = f"late {queues.noun}" if fields.get("late") else queues.noun
             yield from self._span(node, title, time_s - fields["delay_s"], time_s, fields)
 
     def _switch(self, node: str, name: str, time_s: float) -> Iterator[Entry]:
@@ -161,7 +175,7 @@ class _Spans:
         yield node, {"ph": "b", **span, "ts": _us(start_s), "args": args}
         yield node, {"ph": "e", **span, "ts": _us(max(end_s, start_s))}
 
-    def _has(self, names: tuple[str, ...]) -> bool:
+    def _has(self, names: Iterable[str]) -> bool:
         traced = events_anywhere(self._plan)
         kept = {name.decode() for name in self._keep.events} or traced
         return set(names) <= traced & kept

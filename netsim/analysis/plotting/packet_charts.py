@@ -12,8 +12,9 @@ from netsim.analysis import labels
 from netsim.analysis.plotting.charts import Chart, Series, shape
 from netsim.analysis.plotting.pools import Pool, Pools
 from netsim.analysis.plotting.shown_run import SensorGroup, kinds_of
-from netsim.records.packets import ON_TIME_S
-from netsim.records.result import Result
+from netsim.analysis.stored.queues import Queues
+from netsim.records.packets import DOWNLINK, ON_TIME_S, UPLINK
+from netsim.records.result import Result, stored
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -40,16 +41,22 @@ _MARGIN = 1.25  # the factor by which the curves reach past the longest delay or
 
 @dataclass(frozen=True, eq=False)
 class _Packets:
-    """Those of one class in one pool."""
+    """Those of one class and one direction in one pool."""
 
     pool: Pool
     kind: SensorGroup
 
     @property
+    def flow(self) -> str:
+        """Its class, and its direction unless that is the uplink."""
+        return " ".join(filter(None, [self.kind.name, self.kind.direction.rstrip(".")]))
+
+    @property
     def name(self) -> str:
-        return ", ".join(filter(None, [self.pool.name, self.kind.name]))
+        return ", ".join(filter(None, [self.pool.name, self.flow]))
 
     def total(self, column: str) -> int:
+        column = self.kind.direction + column
         return sum(int(run.sensors[column].iloc[self.kind.ids].sum()) for run in self.pool.runs)
 
     def fates(self) -> Counter[str]:
@@ -77,7 +84,7 @@ class _Packets:
         """`delay_s` and the number of `packets`, from the shortest."""
         import pandas as pd
 
-        table = pd.concat([run.delays for run in self.pool.runs])
+        table = pd.concat([Queues(run, self.kind.direction).delays() for run in self.pool.runs])
         if self.kind.name:
             table = table[table["sensor_class"] == self.kind.name]
         table = table.sort_values("delay_s")
@@ -90,14 +97,15 @@ class _Packets:
 
 def _kept_delays(run: Result) -> bool:
     """Runs from before version 1.2 have neither the delays' distribution nor all the fates."""
-    return "packets_late" in run.sensors
+    return stored(run).version >= (1, 2)
 
 
 def _with_packets(pools: Pools) -> list[_Packets]:
     every = [
         _Packets(pool, kind)
         for pool in pools.each
-        for kind in kinds_of(pool.runs[0])
+        for direction in (UPLINK, DOWNLINK)
+        for kind in kinds_of(pool.runs[0], direction)
         if kind.has_packets
     ]
     return [each for each in every if each.total("packets_arrived")]
@@ -145,11 +153,11 @@ def delays(pools: Pools, in_one_panel: bool = False) -> list[Chart]:
         curves = [(group, group.name, index) for index, group in enumerate(groups)]
         return [_delay_chart("", curves, pools)]
     charts = []
-    for name in dict.fromkeys(group.kind.name for group in groups):
+    for name in dict.fromkeys(group.flow for group in groups):
         curves = [
             (group, group.pool.name, pools.each.index(group.pool))
             for group in groups
-            if group.kind.name == name
+            if group.flow == name
         ]
         charts.append(_delay_chart(name, curves, pools))
     return charts

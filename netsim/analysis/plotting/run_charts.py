@@ -1,12 +1,14 @@
 """The charts over time of one run, or of several overlaid."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from netsim._support.arrays import Floats
 from netsim.analysis import labels
+from netsim.analysis.plotting.buckets import Buckets
 from netsim.analysis.plotting.charts import Chart, Series, shape
 from netsim.analysis.plotting.shown_run import SensorGroup, ShownRun, kinds_of
 from netsim.records.result import stored
@@ -17,6 +19,7 @@ _WINDOWS = 30  # a moving window is the run's length over this
 _IN_A_WINDOW = f"In a moving window of 1/{_WINDOWS} of the run"
 _MOST_EVENTS = 150  # of one kind; more would only cover each other
 _EVENT_ROWS = 5
+_TIME_UNITS = {"hours": 3600, "days": 86_400}  # for a run of more than two of them
 _EVENTS = {
     "fail": ("AP fails", "x"),
     "recover": ("AP recovers", "triangle-up"),
@@ -36,24 +39,18 @@ class _Lines:
         self.name = run.name
         self.index = index
         self._is_alone = runs == 1
-        slots = len(self.result.slots)
-        bucket_slots = max(math.ceil(slots / max(_POINTS // runs, _LEAST_POINTS)), 1)
-        self._starts = np.arange(0, slots, bucket_slots)
-        self._sizes = np.diff([*self._starts, slots])
-        self.edges_s = np.append(self._starts, slots) * run.slot_s
+        self._buckets = Buckets(run.result, max(_POINTS // runs, _LEAST_POINTS))
+        self.edges_s = self._buckets.edges * run.slot_s
 
     def has(self, column: str) -> bool:
         return column in self.result.slots
 
     def values(self, column: str, keep: Any = None) -> Floats:
         """Each bucket's mean or, so that no extreme is lost, its np.minimum or np.maximum."""
-        values = self.result.slots[column].to_numpy(float)
-        return keep.reduceat(values, self._starts) if keep else self._means(values)
+        return self._buckets.extremes(column, keep) if keep else self._buckets.means(column)
 
     def in_a_window(self, column: str) -> Floats:
-        window = max(len(self.result.slots) // _WINDOWS, 1)
-        moving = self.result.slots[column].rolling(window, center=True).mean()
-        return self._means(moving.to_numpy())
+        return self._buckets.in_a_window(column, max(self.result.summary["slots"] // _WINDOWS, 1))
 
     def series(self, title: str, y: Floats, style: str = "solid") -> Series:
         x = self.edges_s[1:]
@@ -62,18 +59,19 @@ class _Lines:
         name = f"{self.name}: {title}" if title else self.name
         return Series(name, x, y, self.index, style, marker=shape(self.index))
 
-    def _means(self, values: Floats) -> Floats:
-        return np.add.reduceat(values, self._starts) / self._sizes
-
 
 def _each(runs: list[ShownRun]) -> list[_Lines]:
     return [_Lines(run, index, len(runs)) for index, run in enumerate(runs)]
 
 
+def _longest_s(runs: list[ShownRun]) -> float:
+    return max(run.result.summary["slots"] * run.slot_s for run in runs)
+
+
 def _events(runs: list[ShownRun]) -> list[Series]:
     """What changed when: once if all runs agree, and otherwise for each run, in its colour."""
     series: list[Series] = []
-    near_s = max(len(run.result.slots) * run.slot_s for run in runs) / 50
+    near_s = _longest_s(runs) / 50
     for event, (name, marker) in _EVENTS.items():
         times_s = [run.times_s.get(event, []) for run in runs]
         is_shared = all(each == times_s[0] for each in times_s)
@@ -109,7 +107,12 @@ def _over_time(
     title: str, y_label: str, series: list[Series], runs: list[ShownRun], note: str = ""
 ) -> Chart:
     note = labels.joined(note, runs[0].note)
-    return Chart(title, "Time (s)", y_label, [*series, *_events(runs)], note)
+    long_enough = [unit for unit, size_s in _TIME_UNITS.items() if _longest_s(runs) > 2 * size_s]
+    unit = long_enough[-1] if long_enough else "s"
+    series = [*series, *_events(runs)]
+    if unit != "s":
+        series = [replace(each, x=np.divide(each.x, _TIME_UNITS[unit])) for each in series]
+    return Chart(title, f"Time ({unit})", y_label, series, note)
 
 
 def not_empty(charts: list[Chart]) -> list[Chart]:

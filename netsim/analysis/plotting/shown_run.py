@@ -8,7 +8,9 @@ import numpy as np
 
 from netsim._support.arrays import Ints
 from netsim._support.wording import plain
+from netsim.analysis.stored.queues import Queues
 from netsim.devices.classes import OTHERS
+from netsim.records.packets import UPLINK
 from netsim.records.result import Result, stored
 
 
@@ -28,9 +30,10 @@ class SensorGroup(NamedTuple):
     has_packets: bool
     deadline_s: float | None
     floor_j: float
+    direction: str = UPLINK  # of its packets
 
 
-def kinds_of(result: Result) -> list[SensorGroup]:
+def kinds_of(result: Result, direction: str = UPLINK) -> list[SensorGroup]:
     manifest = stored(result).manifest
     scenario = manifest["parameters"]
     classes = list(scenario.get("classes", ()))
@@ -38,13 +41,17 @@ def kinds_of(result: Result) -> list[SensorGroup]:
     others = np.setdiff1d(np.arange(manifest["sensors"]), in_classes)
     if len(others):
         classes.append({"name": OTHERS if classes else "", "sensors": others})
+    queues = Queues(result, direction)
     kinds = []
     for each in classes:
-        traffic = each.get("traffic") or scenario["traffic"]
         battery = each.get("battery") or scenario["battery"]
-        deadline_s = traffic.get("deadline_s") if traffic else None
         ids = np.array(each["sensors"])
-        kinds.append(SensorGroup(each["name"], ids, bool(traffic), deadline_s, battery["floor_j"]))
+        has_packets = bool(queues.has_packets[ids[0]])
+        deadline_s = float(queues.deadline_s[ids[0]])
+        deadline = deadline_s if deadline_s < np.inf else None
+        kinds.append(
+            SensorGroup(each["name"], ids, has_packets, deadline, battery["floor_j"], direction)
+        )
     return kinds
 
 

@@ -21,6 +21,7 @@ class Queues:
 
     Attributes:
         direction: UPLINK or DOWNLINK, which is also what the names of its metrics begin with.
+        noun: What one of its packets is called in a sentence.
         has_packets: Whose data comes in packets.
         is_endless: Whose buffer is always full instead.
         is_on_demand: Whose packets are made only when they are sent.
@@ -35,6 +36,7 @@ class Queues:
         parameters = run.manifest["parameters"]
         self.direction = direction
         self.is_downlink = direction == DOWNLINK
+        self.noun = "downlink packet" if self.is_downlink else "packet"
         self._result = result
         self._prefix = direction.replace(".", "_")
         field = f"{self._prefix}traffic"
@@ -70,6 +72,11 @@ class Queues:
     def kind(self, event: dict[str, Any]) -> str:
         """Return the uplink's name for one of this direction's events."""
         return event["event"].removeprefix(self._prefix)
+
+    def traces_waits(self, slot: int) -> bool:
+        """Whether the trace says why packets waited in this slot. None did before version 1.3."""
+        run = stored(self._result)
+        return self.event("wait") in run.plan.events_in(slot) and run.version >= (1, 3)
 
     def leaves_queue(self, event: dict[str, Any], sensor: int) -> bool:
         """Whether a packet's event is that of one which had waited, and not that of a new one."""

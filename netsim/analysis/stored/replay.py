@@ -73,10 +73,8 @@ class Replay:
         self.bits_per_rate = self.radio.bandwidth_hz * self.radio.slot_s
         self._rebuild_messages()
         self._rebuild_sensors()
-        self._rebuild_links()
-
-        self._changes = self._folder.each_change(with_links=True)
-        self._next_change = next(self._changes, None)
+        self._slot = 0
+        self._go_to_start()
         self.changed = self._next_change is not None
         self.walked: list[dict[str, Any]] = []
         self._last_read: tuple[int, Columns | None] = (-1, None)
@@ -86,7 +84,10 @@ class Replay:
         return Rows(self.result)
 
     def go_to(self, slot: int) -> None:
-        """Apply the changes up to this slot. There is no way back."""
+        """Apply the changes up to this slot. Going back is slow, since it starts anew."""
+        if slot < self._slot and self.changed:
+            self._go_to_start()
+        self._slot = slot
         due = self._changes_until(slot)
         self.walked = []
         for batch in iter(lambda: list(itertools.islice(due, _BATCH)), []):
@@ -121,6 +122,12 @@ class Replay:
     def by_sensor(self, cost: str) -> Floats:
         """One of the `costs`, with an entry for each sensor even if all are equal."""
         return np.full(self.sensors, getattr(self.costs, cost), dtype=float)
+
+    def _go_to_start(self) -> None:
+        self._rebuild_links()
+        self._slot = 0
+        self._changes = self._folder.each_change(with_links=True)
+        self._next_change: Any = next(self._changes, None)
 
     def _rebuild_messages(self) -> None:
         parameters = self._parameters

@@ -49,6 +49,7 @@ def _declare_explain(command: Any) -> None:
     sensor = "one sensor in depth (default without --slot: the worst)"
     add("--sensor", metavar="K", type=int, help=sensor)
     add("--packet", metavar="N", type=int, help="one of that sensor's packets, counted from 0")
+    add("--downlink", action="store_true", help="that packet is one for the sensor, not from it")
 
 
 def _declare_rerun(command: Any) -> None:

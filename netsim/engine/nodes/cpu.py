@@ -127,6 +127,7 @@ class Cpu:
         else:
             keep_j = dict(zip(ids, decision.keep_j.tolist(), strict=True))
             keeps_any = any(keep_j.values())
+        is_new = slot == self.hold.slot
         traces_waits = "wait" in self._context.tracer.on and self.state.has_traffic
         return Broadcast(
             # Users' access rules see the order, so it has a copy that they cannot spoil.
@@ -139,7 +140,7 @@ class Cpu:
             guards_floors=keeps_any,
             choices=choices,
             slots=self.hold.until - slot,
-            beliefs=self._beliefs.beliefs(decision, self.state) if traces_waits else None,
+            beliefs=self._beliefs.beliefs(decision, self.state, is_new) if traces_waits else None,
         )
 
     def _grants(self, decision: Decision, choices: Choices) -> list[Transmission]:

@@ -93,14 +93,15 @@ class Downlink:
             self._context.events.ledgers[DOWNLINK].add_bits(sensor, counted_bits)
             self._note_queue(sensor)
 
+        site = self._context.medium.truth.conditions
         traces_waits = "downlink_wait" in self._context.tracer.on
         for sensor in sorted(self._waiting):
             queue = self.queues[sensor]
-            from_slot = max(clock.first_slot_from(queue.oldest_s), clock.slot - outcome.slots)
-            if traces_waits and from_slot < clock.slot:
+            waited = queue.slots_waited(clock, outcome.slots) if traces_waits else 0
+            if waited:
                 state: sensor_state.SensorState = states[:, sensor]
-                cause = cause_of_downlink_wait(state, broadcast, outcome)
-                self._logs[sensor].wait(cause, from_slot)
+                cause = cause_of_downlink_wait(state, site, broadcast, outcome)
+                self._logs[sensor].wait(cause, clock.slot - waited)
             if queue.drops_late:
                 queue.drop_hopeless(soonest_s=clock.now + clock.slot_s)
                 self._note_queue(sensor)

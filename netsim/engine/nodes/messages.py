@@ -83,6 +83,7 @@ class Outcome:
     heard: Heard
     slots: int = 1
     is_traced: bool = False
+    inner_charges_j: Floats | None = None  # at the edges within a stretch, as edges × sensors
     rf_j: dict[int, float] = field(default_factory=dict)
     harvest_j: dict[int, float] = field(default_factory=dict)  # what the harvester makes of that
     rate: dict[int, float] = field(default_factory=dict)  # that arrived, in bit/s/Hz

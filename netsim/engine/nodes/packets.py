@@ -7,6 +7,7 @@ from collections.abc import Callable
 
 from netsim.devices import Traffic
 from netsim.devices.traffic import FullBuffer, OnDemandTraffic
+from netsim.engine.nodes.clock import Clock
 from netsim.records.packets import ON_TIME_S, Packet
 
 _WHOLE = 1e-9  # the share of a packet that rounding may leave unsent
@@ -21,6 +22,7 @@ class Queue:
         bits: The data that is ready to be sent.
         head_bits: What is left of the oldest packet.
         oldest_s: Since when that one has waited; infinite if there is none.
+        busy_since_s: When a packet last found nothing waiting.
         waiting: The number of packets that have been made, and that wait.
         packet_j: What the sensor pays for each packet.
         may_drop: Whether a packet can be dropped after a part of it has been sent.
@@ -32,11 +34,22 @@ class Queue:
         self.head_bits = 0.0
         self.oldest_s = math.inf
         self.waiting = 0
+        self.busy_since_s = 0.0
+        self._replaced_s = math.nan  # when a packet last gave way as its turn ended
         self.deadline_s = math.inf
         self.packet_j = 0.0
         self.drops_late = False
         self.may_drop = False
         self.needs_packet = False
+
+    def slots_waited(self, clock: Clock, slots: int) -> int:
+        """Return through how many of the slots that have just ended a packet has waited."""
+        if not self.waiting:
+            return 0
+        waited = min(clock.slot - clock.first_slot_from(self.busy_since_s), slots)
+        # In a single slot, every packet that was there at its start may have been delivered.
+        has_waited = clock.first_slot_from(self.oldest_s) < clock.slot
+        return waited if waited > 1 or has_waited or self._replaced_s == clock.now else 0
 
     def start_sending(self, now_s: float) -> None:
         """Take it that its data is on the air until `serve` is called."""
@@ -85,6 +98,8 @@ class PacketQueue(Queue):
         if len(self._packets) >= self._room and not self._keeps_newest:
             self._drop(packet, "full")
             return
+        if not self._packets:
+            self.busy_since_s = now_s
         if not self._is_on_air:  # a packet that is on the air cannot be taken back
             self._drop_oldest(keep=self._room - 1)
         self._packets.append(packet)
@@ -116,7 +131,9 @@ class PacketQueue(Queue):
             self._tell("deliver", packet, len(self._packets))
         whole_bits = (queued - len(self._packets)) * size
         self._is_on_air = False
-        self._drop_oldest(keep=self._room)
+        if len(self._packets) > self._room:
+            self._replaced_s = now_s
+            self._drop_oldest(keep=self._room)
         self._measure()
         return whole_bits
 

@@ -41,7 +41,7 @@ from netsim.engine.nodes.context import NodeContext
 from netsim.engine.nodes.messages import Broadcast, Outcome
 from netsim.engine.nodes.packets import PacketQueue, queue_for
 from netsim.engine.nodes.sensor_log import SensorLog
-from netsim.engine.nodes.wait_causes import cause_of_wait
+from netsim.engine.nodes.wait_causes import causes_of_wait
 from netsim.records.packets import Packet
 
 _ROUNDING = 1e-12  # the relative margin by which rounding cannot take a charge under a limit
@@ -54,6 +54,7 @@ class SensorNode:
         state: Its charge, backlogs, meters and constants.
         queue: Its packets.
         last_rate: What it delivered in the last slot, in bit/s/Hz.
+        needs_grant: Whether its access rule leaves it to the CPU when it sends.
         setback: Why it sent no data in this slot though it was free to, or None.
     """
 
@@ -84,10 +85,10 @@ class SensorNode:
         self._drains = bool(costs.leak_j + costs.sleep_j > 0)
 
         self._access = rule_for_one_sensor(scenario)  # says how it answers an order
+        self.needs_grant = getattr(scenario.access, "needs_grant", True)
         self._may_send_unasked = not waits_for_grant(scenario.access)
         self._seen_by_rule = access.Sensor(self, scenario.radio)
         self._held_up = False  # whether that rule is still busy with an order
-        self._has_data_since_s = 0.0
         self._on_air = False  # whether it has sent anything in this slot
 
         self._decide_on_reports()
@@ -148,8 +149,6 @@ class SensorNode:
         assert isinstance(queue, PacketQueue)
         if not self._switched_on:
             return
-        if not queue.bits:
-            self._has_data_since_s = self.clock.now
         state = self.state
         spare_j = state[BATTERY_J] - state[SPENDING_J] - state[OWED_J]
         is_able = not state[DOWN] and (queue.packet_j == 0 or spare_j >= queue.packet_j)
@@ -261,10 +260,10 @@ class SensorNode:
         slots = outcome.slots
         slots_with_data = slots if waiting_bits else 0
         if slots > 1 and queue.bits and not waiting_bits:  # a packet has arrived in between
-            slots_with_data = self.clock.slot - self.clock.first_slot_from(self._has_data_since_s)
-        cause = None
+            slots_with_data = self.clock.slot - self.clock.first_slot_from(queue.busy_since_s)
+        causes = []
         if outcome.is_traced and queue.waiting and slots_with_data and self._log.has("wait"):
-            cause = cause_of_wait(self, broadcast, outcome)
+            causes = causes_of_wait(self, broadcast, outcome, slots_with_data)
 
         was_down = state[DOWN]
         if outcome.received and self.index in outcome.received:
@@ -276,13 +275,9 @@ class SensorNode:
             self._log.energy(outcome, state, stored_j)
         if self._on_air:
             self._count_transmission(outcome)
-        if cause:
-            still_waits = (
-                queue.waiting and self.clock.first_slot_from(queue.oldest_s) < self.clock.slot
-            )
-            self._log.packets.wait(
-                cause if still_waits else None, self.clock.slot - slots_with_data
-            )
+        if causes and queue.slots_waited(self.clock, slots):
+            for passed, cause in causes:
+                self._log.packets.wait(cause, self.clock.slot - slots_with_data + passed)
         if state[DOWN] != was_down:
             self._announce_outage_or_restart()
 

@@ -32,9 +32,9 @@ class PacketLog:
         else:
             self._event(name, packet=packet.number, delay_s=packet.delay_s, late=True)
 
-    def wait(self, cause: str | None, from_slot: int) -> None:
-        """Trace why packets wait from this slot on, if that is new. With None, none has waited."""
-        if cause is not None and cause != self._wait_cause:
+    def wait(self, cause: str, from_slot: int) -> None:
+        """Trace why packets wait from this slot on, if that is new."""
+        if cause != self._wait_cause:
             self._event(self._prefix + "wait", cause=cause, from_slot=from_slot)
         self._wait_cause = cause
 

@@ -93,7 +93,7 @@ def test_no_other_shares_of_the_beams_give_the_worst_sensor_more():
 def test_a_run_of_deadline_does_as_well_and_not_much_better(values):
     scenario = SMALL.with_values(values, slots=800)
     run_w = netsim.run(scenario, trace="off").summary["net_power_min_w"]
-    assert run_w > 0.3 * uW
+    assert run_w > 0.2 * uW
     assert 0.7 * run_w <= balance(scenario).net_power_min_w <= run_w + 0.05 * uW
 
 

@@ -36,6 +36,7 @@ class Demand:
         least_decoded_w: The least power of its own beam at which it can decode its packets.
         light_w: The steady power that its ambient harvest is worth to it.
         mean_light_w: The mean of that harvest, of which a small store may waste some.
+        least_light_w: That harvest at its darkest, which is all that an empty store can count on.
     """
 
     def __init__(self, scenario: Scenario, from_the_start: bool = False) -> None:
@@ -82,9 +83,11 @@ class Demand:
         self.lights = list(lights_of(scenario))
         self.light_w = np.zeros(sensors)
         self.mean_light_w = np.zeros(sensors)
+        self.least_light_w = np.zeros(sensors)
         above_floor_j = np.maximum(costs.initial_j - costs.floor_j, 0)
         for light in self.lights:
             ids = light.sensors
             first_j = above_floor_j[ids] if from_the_start else None
             self.light_w[ids] = light.steady_w(self.usable_j[ids], first_j)
             self.mean_light_w[ids] = light.mean_w
+            self.least_light_w[ids] = light.least_w

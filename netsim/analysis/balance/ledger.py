@@ -30,7 +30,7 @@ class Accounts(NamedTuple):
         gain_w: B − s, what being the target adds; 0 if the scheduler would not make it one.
         is_heard: Whether its link carries its packets to the APs.
         hears: Whether its beam carries the packets for it.
-        waking_w: How fast its store fills while it is down.
+        waking_w: How fast its store fills while it is down, at the darkest time.
         free_share: F.
     """
 
@@ -117,6 +117,6 @@ class Ledger:
             gain_w=np.where(beam_w > demand.drain_w, beam_w - stray_w, 0.0),
             is_heard=places.worst(np.where(xi <= 1, 1.0, 0.0)) == 1,
             hears=places.worst(np.where(is_decoded, 1.0, 0.0)) == 1,
-            waking_w=waking_w + demand.mean_light_w - demand.leak_w,
+            waking_w=waking_w + demand.least_light_w - demand.leak_w,
             free_share=demand.free_share,
         )

@@ -39,17 +39,20 @@ class Light(NamedTuple):
             return self.last_w
         return self.power_w @ self.steps_s / self.steps_s.sum()
 
+    @property
+    def least_w(self) -> Floats:
+        return self.power_w.min(axis=1)
+
     def steady_w(self, usable_j: Floats, first_j: Floats | None = None) -> Floats:
         """Return the steady power that this light is worth to each of its sensors.
 
         That is the most that a sensor can draw all the time, so that its store never falls by
         more than `usable_j`, nor by more than `first_j` under its charge at time 0.
         """
-        least_w = self.power_w.min(axis=1)
         if self.power_w.shape[1] == 1:
-            return least_w
+            return self.least_w
         first_j = usable_j if first_j is None else first_j
-        cases = np.column_stack([usable_j, first_j, least_w, self.mean_w, self.power_w])
+        cases = np.column_stack([usable_j, first_j, self.least_w, self.mean_w, self.power_w])
         cases, places = np.unique(cases, axis=0, return_inverse=True)
         usable_j, first_j, low_w, high_w = cases[:, :4].T
         rounds = 2 if self.last_w is None else 1  # a dark spell may span the end of the cycle

@@ -22,7 +22,7 @@ _HOURS_A_YEAR = 8760
 
 
 class Start(NamedTuple):
-    """How the served sensors start from empty, on unbeamed power and light.
+    """How the served sensors start from empty, on unbeamed power and the least of their light.
 
     Attributes:
         all_share: The share of the draws in which all of them can.

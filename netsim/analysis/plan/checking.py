@@ -181,10 +181,9 @@ class Checker:
         ledger = self._criterion.ledger
         counted = self._criterion.counted
         accounts = ledger.accounts(ledger.supply.sums(self._pool.own_gains(aps_m)[:, 0]))
-        demand = ledger.demand
-        waking_w = accounts.waking_w - demand.mean_light_w + demand.light_w
+        restart_j = ledger.demand.costs.restart_j
         is_due = counted & self._criterion.must_start
-        start_s = (demand.costs.restart_j / np.maximum(waking_w, 1e-30))[is_due].max(initial=0)
+        start_s = (restart_j / np.maximum(accounts.waking_w, 1e-30))[is_due].max(initial=0)
         slots = math.ceil(2 * start_s / scenario.radio.slot_s) + 100
         if slots > 2 * _LONG_SLOTS:
             return np.zeros(0, int), "The start from empty takes too long to be simulated here."

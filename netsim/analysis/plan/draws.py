@@ -11,7 +11,10 @@ from netsim.deployment.halls import OpenHall
 from netsim.deployment.mobility import frozen_shadowing
 from netsim.scenario import Scenario
 
-_DRAWS_FOR_A_LAYOUT = 5  # that share the sensors' random places, since new places cost the most
+# New places cost far more than new shadowing, so several draws share them.
+_DRAWS_FOR_A_LAYOUT = 10
+_DRAWS_FOR_A_PATH = 50
+_KEPT_LINKS = 30_000_000  # which take 240 MB
 _LINKS_AT_ONCE = 10_000_000
 _MOST_AT_ONCE = 100  # draws, after which a clear verdict can end a test
 
@@ -22,7 +25,7 @@ class SiteDraws:
     Attributes:
         places: The `Places`, whose order is that of the gains' last axis.
         starts_m: Where the sensors begin under the scenario's own seed.
-        has_random_places: Whether other seeds put them elsewhere.
+        has_random_places: Whether other seeds put those that stand still elsewhere.
     """
 
     def __init__(self, scenario: Scenario, site: OpenHall, demand: Demand) -> None:
@@ -31,8 +34,11 @@ class SiteDraws:
         self.starts_m = self._starts_m(scenario.seed)
         self.places = Places(scenario, demand, self.starts_m)
         self._points_m: dict[int, Floats] = {}
+        self._kept: dict[tuple[bytes, int, int], Floats] = {}
         other = self.seeds("places", 1)[0]
-        self.has_random_places = not np.array_equal(self.starts_m, self._starts_m(other))
+        shifts_m = np.delete(self.starts_m - self._starts_m(other), self.places.movers, axis=0)
+        self.has_random_places = bool(shifts_m.any())
+        self._is_pinned = False
         self._varies = not np.array_equal(self._points(scenario.seed), self._points(other))
         self._numbers_of = None
         if self.places.movers and frozen_shadowing(scenario.deployment):
@@ -42,8 +48,10 @@ class SiteDraws:
     def pin_places(self) -> None:
         """From now on, leave the sensors where the scenario's own seed puts them."""
         self.has_random_places = False
+        self._is_pinned = True
         self._varies = self._varies and bool(self.places.movers)
         self._points_m.clear()
+        self._kept.clear()
 
     def seeds(self, purpose: str, count: int) -> list[int]:
         """Return seeds that no other purpose has, and that no user is likely to try."""
@@ -54,7 +62,9 @@ class SiteDraws:
         """Return the linear gains as APs × seeds × places."""
         budget = self._site.budget(aps_m)
         gains = np.empty((len(aps_m), len(seeds), len(self.places.sensor_of)))
-        together = _DRAWS_FOR_A_LAYOUT if self._varies else len(seeds)
+        together = _DRAWS_FOR_A_LAYOUT if self.has_random_places else _DRAWS_FOR_A_PATH
+        if not self._varies:
+            together = len(seeds)
         for first in range(0, len(seeds), together):
             group = seeds[first : first + together]
             points_m = self._points(group[0] if self._varies else self._scenario.seed)
@@ -67,7 +77,19 @@ class SiteDraws:
         fitting = _LINKS_AT_ONCE // (len(aps_m) * len(self.places.sensor_of))
         size = min(max(fitting // _DRAWS_FOR_A_LAYOUT, 1) * _DRAWS_FOR_A_LAYOUT, _MOST_AT_ONCE)
         for first in range(0, len(seeds), size):
-            yield self.gains(aps_m, seeds[first : first + size])
+            yield self._remembered(aps_m, seeds[first : first + size])
+
+    def _remembered(self, aps_m: Floats, seeds: Sequence[int]) -> Floats:
+        """The sets that a search tests on the same draws have most of their APs in common."""
+        keys = [(each.tobytes(), seeds[0], len(seeds)) for each in aps_m]
+        found = {key: self._kept[key] for key in keys if key in self._kept}
+        new = [ap for ap, key in enumerate(keys) if key not in found]
+        if new:
+            for ap, gains in zip(new, self.gains(aps_m[new], seeds), strict=True):
+                found[keys[ap]] = self._kept[keys[ap]] = gains.copy()
+                while len(self._kept) * gains.size > _KEPT_LINKS:
+                    del self._kept[next(iter(self._kept))]
+        return np.array([found[key] for key in keys])
 
     def _starts_m(self, seed: int) -> Floats:
         deployed_m = self._site.sensors_m(seed)
@@ -76,6 +98,6 @@ class SiteDraws:
 
     def _points(self, seed: int) -> Floats:
         if seed not in self._points_m:
-            starts_m = self._starts_m(seed) if self.has_random_places else self.starts_m
+            starts_m = self.starts_m if self._is_pinned else self._starts_m(seed)
             self._points_m[seed] = self.places.points_m(starts_m, seed)
         return self._points_m[seed]

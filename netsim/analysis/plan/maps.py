@@ -80,7 +80,12 @@ def tag_map(plan: SitePlan, pool: Pool, weakest: Any) -> bytes:
             ring = {"facecolors": "none", "edgecolors": _FAULT, "label": "weakest", "zorder": 3}
             axes.scatter(weakest["x_m"], weakest["y_m"], 60, **ring)
         beside = {"xytext": (4, 4), "textcoords": "offset points", "color": _FAULT, "size": 7}
+        named_m = np.full((1, 2), np.inf)
         for tag in weakest.itertuples():
+            nearest_m = np.abs(named_m - (tag.x_m, tag.y_m)).max(axis=1).min()
+            if nearest_m < 0.05 * max(pool.site.floor.size_m):  # its name would cover another
+                continue
+            named_m = np.vstack([named_m, (tag.x_m, tag.y_m)])
             label = axes.annotate(str(tag.sensor), (tag.x_m, tag.y_m), zorder=7, **beside)
             label.set_path_effects([withStroke(linewidth=2, foreground="white")])
         _aps(axes, plan)

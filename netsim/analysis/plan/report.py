@@ -33,6 +33,8 @@ def write_report(
     served = plan.sensors[plan.sensors["served"]]
     weakest = served.nsmallest(_WEAKEST, "reserve_db")
     least_w = least_beam_w(criterion)
+    demand = criterion.ledger.demand
+    light_varies = bool((demand.mean_light_w > demand.least_light_w).any())
     title = f"Plan of access points for {context.name}"
     parts = [
         f"<h1 class={'sound' if plan.complete else 'failing'}>{escape(plan.recommendation)}</h1>",
@@ -56,7 +58,11 @@ def write_report(
             *_weakest(plan, context, weakest),
         ),
         _failures(plan, context),
-        _section("Time to start", _text(wording.start_sentence(context.start))),
+        _section(
+            "Time to start",
+            _text(wording.start_sentence(context.start)),
+            _text("This is for the darkest time of the day.", "note") * light_varies,
+        ),
         _section(
             "Exposure and electricity",
             _text(wording.exposure_sentence(plan)),
@@ -76,7 +82,7 @@ def write_report(
             table_html(
                 [
                     ["Topic", "What the plan takes for granted"],
-                    *map(list, assumptions(plan, context, pool.site, criterion.ledger.demand)),
+                    *map(list, assumptions(plan, context, pool.site, demand)),
                 ]
             ),
         ),

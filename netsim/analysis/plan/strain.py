@@ -124,7 +124,7 @@ def _needs(criterion: Criterion) -> Floats:
     need_w = demand.use_w - demand.light_w
     beam_w = np.maximum(need_w / max(demand.free_share, 1e-12), demand.drain_w) + demand.pilot_w
     charging_share = max(demand.charging_share, 1e-12)
-    waking_w = (demand.leak_w - demand.mean_light_w) / charging_share
+    waking_w = (demand.leak_w - demand.least_light_w) / charging_share
     least_stray_w = np.maximum(least_rf_w(np.maximum(waking_w, 1e-30)), demand.cold_start_w)
     decoded_share = divide(supply.decoded_weights.sum(), supply.weights.sum())
 

@@ -1,5 +1,6 @@
 """Speed and memory, as ratios measured in one run: `make bench`, or `make bench ARGS="slot"`."""
 
+import copy
 import os
 import subprocess
 import sys
@@ -17,9 +18,12 @@ import netsim
 from benchmarks import building
 from benchmarks.baselines import empty_processes_s, plain_mmse_s
 from benchmarks.building import build_s, walled_hall
-from benchmarks.tools import audit_and_run_s, command_s, hardware, in_turns, peak_mb, slot_s
+from benchmarks.tools import audit_and_run_s, command_s, cpu_s, hardware, in_turns, peak_mb, slot_s
+from benchmarks.warehouse import quiet_warehouse
 from netsim._support.threads import one_thread
+from netsim._support.wording import duration
 from netsim.policies import DriftPlusPenalty, State
+from netsim.units import hour
 
 Row = tuple[str, str, str]  # the measure, the two figures, their ratio
 SLOTS: dict[str, dict[str, Any]] = {
@@ -102,6 +106,54 @@ def warehouse() -> Iterator[Row]:
     command = ("run", "warehouse", "--trace", "off", "--out", "{}", "--slots")
     long_mb, short_mb = (peak_mb(*command, slots)[0] for slots in ("100000", "10000"))
     yield _sizes("its peak memory, 100,000 slots / 10,000", long_mb, short_mb)
+
+
+def holds() -> Iterator[Row]:
+    halls = {
+        "warehouse": (netsim.load_scenario("warehouse"), 2.5),
+        "quiet": (quiet_warehouse(), 0.3),
+    }
+    for name, (hall, target) in halls.items():
+        held = hall.with_values({"policy.hold": True}, duration_s=hour)
+        _held_and_empty_s(held.with_values(slots=100))  # loads its kernels
+        yield _times(
+            f"an hour of {name}, with holds / E (target {target})", *_held_and_empty_s(held)
+        )
+
+
+def _held_and_empty_s(scenario: netsim.Scenario) -> tuple[float, float]:
+    """The process time of a slot, and E. They take turns every 50 steps."""
+    empty_s = cpu_s(partial(empty_processes_s, 200), 200)
+    total_s = total_e = 0.0
+    with netsim.Simulation(scenario) as simulation:
+
+        def some_steps() -> None:
+            for _ in range(50):
+                if not simulation.done:
+                    simulation.step(most_slots=scenario.slots)
+
+        while not simulation.done:
+            taken_s = cpu_s(some_steps)()
+            total_s += taken_s
+            total_e += taken_s / empty_s()
+    return total_s / scenario.slots, total_s / total_e
+
+
+def copies() -> Iterator[Row]:
+    with netsim.Simulation("warehouse") as simulation:
+        slots = cpu_s(lambda: [simulation.step() for _ in range(50)], 50)
+        twin = cpu_s(lambda: copy.deepcopy(simulation).close())
+        fork = cpu_s(lambda: simulation.fork(seed=2).close())
+        each_s, twin_s, fork_s = in_turns(15, slots, twin, fork)
+    yield _times("a copy of warehouse / a slot", twin_s, each_s)
+    yield _times("a fork of it / a slot", fork_s, each_s)
+
+
+def week() -> Iterator[Row]:
+    command = ("run", "warehouse_week", "--out", "{}", "--duration")
+    week_mb, summary = peak_mb(*command, "7d")
+    yield "warehouse_week", duration(summary["wall_s"]), ""
+    yield _sizes("its peak memory, a week / a day", week_mb, peak_mb(*command, "1d")[0])
 
 
 def _against_empty(title: str, name: str, values: dict[str, Any], slots: int, rounds: int) -> Row:
@@ -268,6 +320,9 @@ PARTS: dict[str, Callable[[], Iterator[Row]]] = {
         links,
         receivers,
         warehouse,
+        holds,
+        copies,
+        week,
         slot,
         draws,
         scale,

@@ -48,6 +48,17 @@ def slot_s(
     return measure
 
 
+def cpu_s(work: Callable[[], Any], count: int = 1) -> Callable[[], float]:
+    """A measurement of the process time of some work, divided by the `count` of its parts."""
+
+    def measure() -> float:
+        start = time.process_time()
+        work()
+        return (time.process_time() - start) / count
+
+    return measure
+
+
 def in_turns(rounds: int, *measurements: Callable[[], float]) -> list[float]:
     """The first one's median, and each other's median ratio to it within a round, at that scale."""
     taken = [[measure() for measure in measurements] for _ in range(rounds)]

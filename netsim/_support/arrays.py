@@ -15,7 +15,8 @@ _A = TypeVar("_A", bound=np.ndarray)
 
 
 def frozen(array: _A) -> _A:
-    array.setflags(write=False)
+    # This is write=False. The keyword would take longer than the call itself.
+    array.setflags(False)  # type: ignore[call-arg, misc, unused-ignore]
     return array
 
 

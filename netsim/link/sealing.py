@@ -9,6 +9,8 @@ from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
+from netsim._support.arrays import frozen
+
 
 class Sealable:
     """An object whose public attributes and arrays become read-only when `seal` is called.
@@ -53,8 +55,8 @@ def seal(shared: _S) -> _S:
         return shared
     public = shared._public
     for name, value in state.items():
-        if isinstance(value, np.ndarray) and name in public:
-            value.setflags(write=False)
+        if name in public and isinstance(value, np.ndarray):
+            frozen(value)
     state["_sealed"] = public
     return shared
 

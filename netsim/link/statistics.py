@@ -34,18 +34,20 @@ class Statistics(Sealable):
     active: ActiveSet
     gamma: Floats
     gain: np.ndarray
+    _moments: Moments | None = None
     correlated = False
     """Whether two sensors' estimates at one AP are correlated, so that C_l is not diagonal."""
 
     def __init__(self, active: ActiveSet, gamma: Floats, gain: np.ndarray | None = None) -> None:
-        self.active = active
-        if np.iscomplexobj(gamma):
+        variance = np.asarray(gamma)
+        if variance.dtype.kind == "c":
             raise ValueError("link.model must give a gamma that is real, since it is a variance")
-        self.gamma = np.asarray(gamma, float)
-        self.gain = self.gamma
-        if gain is not None and gain is not gamma:
-            self.gain = np.asarray(gain, complex if np.iscomplexobj(gain) else float)
-        self._moments: Moments | None = None
+        variance = variance.astype(float, copy=False)
+        if gain is None or gain is gamma:
+            gain = variance
+        else:
+            gain = np.asarray(gain, complex if np.iscomplexobj(gain) else float)
+        vars(self).update(active=active, gamma=variance, gain=gain)  # past the slow __setattr__
 
     @property
     def moments(self) -> Moments:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from netsim._support.arrays import Bools, Floats, Ints
+from netsim._support.arrays import Bools, Floats, Ints, frozen
 from netsim.access import Scheduled
 from netsim.policies.state import State
 
@@ -70,8 +70,14 @@ def cannot_be_charged(state: State) -> Bools:
         needs_beams = costs.harvest_j(state.link.stray_j(state.budget)) <= drain_j
         beam_j = costs.harvest_j(state.link.full_beam_j(1)) - costs.pilot_j
         is_too_far = needs_beams & (beam_j <= drain_j)
-        state.memory["out of reach"] = (state.site_version, is_too_far, needs_beams)
-    return is_too_far | (needs_beams & ~state.available) | Backoff.of_beams(state).is_skipped
+        needs_beams = needs_beams if needs_beams.any() else None
+        state.memory["out of reach"] = (state.site_version, frozen(is_too_far), needs_beams)
+    is_lost = is_too_far
+    if needs_beams is not None:
+        is_lost = is_lost | (needs_beams & ~state.available)
+    if np.count_nonzero(state.missed_beams):
+        is_lost = is_lost | Backoff.of_beams(state).is_skipped
+    return is_lost
 
 
 def ranked_last(scores: Floats, is_last: Bools) -> Floats:

@@ -24,7 +24,9 @@ _SMALL = 0.1  # a queue that takes at most this share of a slot needs almost no 
 _USEFUL = 0.1  # a sensor sends only if it can pay for this share of the usual power
 _SENDERS_PER_PILOT = 3  # more senders than this hardly raise the sum rate
 _ENOUGH_INTERFERENCE = 10  # in multiples of the noise; more power then brings few more bits
-_HELD_SHARE = 0.25  # a hold brings its target at most this share of the lowest spare charge
+_HELD_SHARE = 0.15  # a hold brings its target at most this share of the lowest spare charge
+_NEARLY_FULL = 0.05  # a battery is nearly full if its room is under this share of its spare charge
+_LONG_RUN_S = 3600.0  # holds are meant for runs of at least this length
 _LONGEST_REST_S = 30.0  # since an AP saves up unused time for 36 s only
 
 
@@ -388,17 +390,21 @@ def _charge(state: State, site: _Site, polls: np.ndarray, most_slots: int) -> De
 def _slots_to_charge(state: State, site: _Site, best_j: np.ndarray, first: int) -> float:
     """Return the slots for which the beams may stay on the neediest sensor, `first`."""
     counts = state.in_service & (best_j > site.drain_per_charge_j) & (state.missed_beams == 0)
-    if not np.count_nonzero(counts):
-        return math.inf
     spare_j = state.battery_j - state.floor_j
-    fair_slots = _HELD_SHARE * spare_j[counts].min() / max(best_j[first], 1e-30)
+    room_j = state.capacity_j - state.battery_j
 
-    # Each sensor must get its turn before it has drained half way to its floor.
+    # With turns of this length, a sensor that drains would be at its floor when its own comes.
     loss_j = site.drain_per_charge_j - site.stray_j * (state.link.config.energy == "received")
     is_losing = counts & (loss_j > 0)
     lasts_slots = np.sort(spare_j[is_losing] / loss_j[is_losing])
-    turns = np.arange(1, len(lasts_slots) + 1)
-    return float((lasts_slots / turns / 2).min(initial=fair_slots))
+    fatal_slots = float((lasts_slots / np.arange(1, len(lasts_slots) + 1)).min(initial=math.inf))
+    if not np.count_nonzero(counts & (room_j > _NEARLY_FULL * spare_j)):
+        return _NEARLY_FULL * fatal_slots  # which keeps them all nearly full
+
+    # While the target gains, the others fall behind. Early in a long run they can make up for it.
+    share = min(_HELD_SHARE * max(_LONG_RUN_S / max(state.time_s, 1), 1), 1)
+    gain_j = min(share * spare_j[counts].min(), room_j[counts].max())
+    return min(gain_j / max(best_j[first], 1e-30), fatal_slots / 2)
 
 
 def _rest(state: State, polls: np.ndarray, charging_slots: int, most_slots: int) -> Decision:

@@ -3,6 +3,8 @@
 import dataclasses
 from typing import Any
 
+import numpy as np
+
 from netsim.parameters.fields import Params, choice, positive, real, whole
 from netsim.policies.backoff import Backoff, cannot_be_charged, ranked_last
 from netsim.policies.decision import Decision
@@ -44,19 +46,26 @@ class DriftPlusPenalty(Params):
     solver: str = choice("tuned", *SOLVERS)
 
     def __call__(self, state: State) -> Decision:
-        grants = Backoff.of_grants(state)
+        y = state.y
+        answers = may_send = state.can_send
+        if np.count_nonzero(state.missed_grants):
+            grants = Backoff.of_grants(state)
+            y = y * ~grants.is_skipped
+            answers = answers & ~grants.is_silent
+            may_send = may_send & ~grants.is_skipped
+        x_j = need_j = state.x_j
         is_lost = cannot_be_charged(state)
-        y = state.y * ~grants.is_skipped
-        x_j = state.x_j * ~is_lost
+        if np.count_nonzero(is_lost):
+            x_j = x_j * ~is_lost
+            need_j = ranked_last(x_j, is_lost)
 
         # Equation (45) gives the rate that is added to every backlog Y.
-        r = state.r_max if y.dot(state.can_send & ~grants.is_silent) <= self.w else 0.0
+        r = state.r_max if y.dot(answers) <= self.w else 0.0
         # X and the energies both enter the objective in `energy_unit_j`.
         price = x_j / self.energy_unit_j**2
 
-        targets = state.top(ranked_last(x_j, is_lost), self.active)
+        targets = state.top(need_j, self.active)
         charge = state.solve_downlink(targets, price, solver=self.solver)
-        may_send = state.can_send & ~grants.is_skipped
         senders = senders_and_polls(state, y, self.active, prefer=may_send)
         send = state.solve_uplink(senders, y, price, solver=self.solver)
 

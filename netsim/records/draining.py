@@ -48,7 +48,8 @@ class DrainWatch:
         """Add the charges at the end of some slots, as slots × sensors."""
         self._trend.add(battery_j)
         for cycles in self._cycles:
-            cycles.add(battery_j[:, cycles.sensors])
+            has_all = len(cycles.sensors) == battery_j.shape[1]
+            cycles.add(battery_j if has_all else battery_j[:, cycles.sensors])
 
     def outlook(self, used_j: Floats, capacity_j: Floats) -> Outlook:
         """Return each sensor's trend. `used_j` is its mean use of energy in a slot."""

@@ -132,7 +132,7 @@ def test_its_holds_are_long_for_full_batteries_and_short_for_low_ones(run):
     full = run(HELD, trace="off", classes=[], slots=200)
     low = run(HELD, {"battery.initial_j": 0.301e-3}, trace="off", classes=[], slots=60)
     assert full.slots["slots"].max() > 20
-    assert low.slots["slots"].max() <= 2
+    assert len(low.slots) > 1.5 * (full.slots["slot"] < 60).sum()
 
 
 def test_it_does_not_hold_past_an_uplink_whose_order_may_be_lost(run):

@@ -39,6 +39,11 @@ class Node(simpy.Process):
 
     _netsim_phase = Phase.FAILURE  # a name that no attribute of a user's own event has
 
+    def __init__(self, clock: "Clock", generator: ProcessGenerator) -> None:
+        # Python would otherwise make this bound method anew for every wait of every node.
+        self._resume = self._resume  # type: ignore[method-assign]
+        super().__init__(clock, generator)
+
 
 class _PhasedEvent(simpy.Event):
     def __init__(self, clock: "Clock", phase: Phase) -> None:
@@ -207,7 +212,7 @@ class Clock(simpy.Environment):
             event.callbacks = None
             for callback in callbacks:
                 callback(event)
-            if not event.ok and not event.defused:
+            if not event._ok and not event.defused:
                 raise original(event.value)  # where SimPy's own `step` would raise a copy
 
     def run(self, until: Any = None) -> NoReturn:

@@ -102,13 +102,14 @@ class SensorNode:
         slot_end = self._context.medium.slot_end
         index = self.index
         state = self.state
+        may_send_unasked = self._may_send_unasked
         while True:
             # Hear the order, and answer it.
             broadcast = yield orders.next
             waiting_bits = self.queue.bits
             if self._present and not self._held_up and index not in broadcast.missed_by:
                 r = broadcast.order.r
-                if index in broadcast.grants or self._may_send_unasked:
+                if index in broadcast.grants or may_send_unasked:
                     self._answer(self._access(self._seen_by_rule, broadcast.order), broadcast)
             else:
                 r = 0.0

@@ -81,7 +81,10 @@ class Stretches:
         least_j, under_j = self._steady_charges_j(states)
         steady_slots = sensor_state.look_ahead(states, harvest_j, least_j, under_j, charges_j)
         slots = max(steady_slots - single_slots, 1)
-        self.inner_charges_j = first.inner_charges_j = charges_j[: slots - 1].copy()
+        inner_j = charges_j[: slots - 1]
+        if 2 * slots < most:  # the recorder would otherwise keep all the unused rows alive
+            inner_j = inner_j.copy()
+        self.inner_charges_j = first.inner_charges_j = inner_j
         return slots
 
     def _repeats(self, first: Outcome) -> bool:

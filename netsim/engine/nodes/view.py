@@ -70,10 +70,10 @@ class View:
         else:
             broadcast = Broadcast.silence(self._slot)
         if outcome.rate:  # a full buffer's data is made in the slot in which it is sent
-            has_no_queue = self._has_no_queue
-            fresh = [
-                sensor for sensor, rate in outcome.rate.items() if rate and has_no_queue[sensor]
-            ]
+            fresh = outcome.heard.sensors
+            if self._context.packets or not all(outcome.rate.values()):
+                rates = outcome.rate.items()
+                fresh = np.array([k for k, rate in rates if rate and self._has_no_queue[k]], int)
             self._freshest_s[fresh] = (self._slot + outcome.slots - 1) * self._slot_s
         queue_bits = self._values[sensor_state.QUEUE_BITS]
         self._misses.count(broadcast, outcome.heard, outcome.rate, queue_bits)

@@ -50,9 +50,7 @@ class Moments(Sealable):
     _by_cluster = False  # whether a sensor's weights are solved for on its own APs alone
 
     def __init__(self, active: ActiveSet, gain: np.ndarray, noise: Floats) -> None:
-        self.active = active
-        self.gain = gain
-        self.noise = noise
+        vars(self).update(active=active, gain=gain, noise=noise)  # past the slow __setattr__
 
     def variance(self, xi: Floats, among: Bools | None = None) -> Floats:
         """Return the interference and noise that are independent between APs, L × Ka.

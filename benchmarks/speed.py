@@ -9,6 +9,7 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from pathlib import Path
 from statistics import mean
 from typing import Any
 
@@ -18,6 +19,7 @@ import netsim
 from benchmarks import building
 from benchmarks.baselines import empty_processes_s, plain_mmse_s
 from benchmarks.building import build_s, walled_hall
+from benchmarks.planning import with_cold_room
 from benchmarks.tools import audit_and_run_s, command_s, cpu_s, hardware, in_turns, peak_mb, slot_s
 from benchmarks.warehouse import quiet_warehouse
 from netsim._support.threads import one_thread
@@ -251,6 +253,36 @@ def walls() -> Iterator[Row]:
     yield "the peak memory of that hall's first slots", f"{peak:.0f} MB", ""
 
 
+def plan() -> Iterator[Row]:
+    """Whole commands, with the check and the report. Times are those of the CPU."""
+
+    def cpu_s_and_mb(*words: str) -> tuple[float, float]:
+        before = os.times()
+        peak, _ = peak_mb(*words, "--out", "{}")
+        after = os.times()
+        return sum(after[2:4]) - sum(before[2:4]), peak
+
+    def planned(is_large: bool) -> tuple[float, float]:
+        with tempfile.TemporaryDirectory() as folder:
+            scenario = Path(folder, "floor.py")
+            points = Path(folder, "points.csv")
+            scenario.write_text(
+                "from benchmarks.planning import with_cold_room\n"
+                f"scenario, _ = with_cold_room({is_large})\n"
+            )
+            np.savetxt(
+                points, with_cold_room(is_large)[1], "%g", ",", header="x_m,y_m", comments=""
+            )
+            return cpu_s_and_mb("plan", str(scenario), "--candidates", str(points))
+
+    run_s, _ = cpu_s_and_mb("run", "warehouse")
+    title = "a plan for 300 tags and 80 points / a run of warehouse (target 20)"
+    yield _times(title, planned(is_large=False)[0], run_s)
+    large_s, peak = planned(is_large=True)
+    yield _times("a plan for 3,000 tags and 400 points / that run", large_s, run_s)
+    yield "its peak memory (target 2,000 MB)", f"{peak:.0f} MB", ""
+
+
 def length() -> Iterator[Row]:
     """The short runs go on beside the long one, since a machine's speed drifts within minutes."""
     measure = partial(peak_mb, "run", "hall50m", "--out", "{}", "--slots")
@@ -327,6 +359,7 @@ PARTS: dict[str, Callable[[], Iterator[Row]]] = {
         draws,
         scale,
         walls,
+        plan,
         start,
         length,
         trace,

@@ -23,8 +23,14 @@ GUIDES = [
     ROOT / "docs/reference/buildings.md",
     *sorted((ROOT / "docs/how-to").glob("*.md")),
 ]
-# Options that shorten a guide's sweeps, where its figures take minutes. They override its own.
-SHORTER = {"dimension-a-site.md": ["--slots", "25", "--repeat", "1", "--jobs", "1"]}
+# Options that shorten a guide's commands, where its figures take minutes. They override its own.
+SHORTER = {
+    ("dimension-a-site.md", "plan"): [
+        *("--quick", "--draws", "12", "--confidence", "0.7"),
+        *("--set", "deployment.propagation.decorrelation_m=0"),
+    ],
+    ("dimension-a-site.md", "run"): ["--slots", "10"],
+}
 MODULES = [
     each.name
     for each in pkgutil.walk_packages(netsim.__path__, "netsim.")
@@ -62,8 +68,7 @@ def test_a_guide_runs_as_written(page, cli):
             steps += 1
         elif language == "sh":
             for words in commands(code):
-                if words[0] == "sweep":
-                    words += SHORTER.get(page.name, [])
+                words += SHORTER.get((page.name, words[0]), [])
                 status, _, error = cli(*words)
                 assert status == 0, (words, error)
                 steps += 1

@@ -115,7 +115,7 @@ def plan(
     try:
         with one_thread(), as_bad_input("planning"), tempfile.TemporaryDirectory() as scratch:
             work = _Work(given.with_values(values), request, say)
-            if not quick:
+            if not quick and work.criterion.counted.any():
                 work.check(Path(scratch))
                 work.alternatives = alternatives(work.pool, work.criterion, work.scenario)
             found = work.write(folder, given.name, adjustments)
@@ -149,8 +149,6 @@ class _Work:
         self.alternatives: dict[str, int | None] = {}
 
     def check(self, scratch: Path) -> None:
-        if not self.criterion.counted.any():
-            return
         checker = Checker(self.scenario, self.pool, self.criterion, scratch)
         aps_m, self._check, self._story = checker.mended(self._aps_m)
         if len(aps_m) > len(self._aps_m):

@@ -120,7 +120,11 @@ def _copied(folder: Path, source: Path, changes: Mapping[str, Any]) -> dict[str,
     name = "original"
     while Path(f"{name}.py") in code or f"{name}.py" in data:
         name += "_"
-    files = _named_beside([source, *helpers], home) | code | {Path(f"{name}.py"): source}
+    named = _named_beside([source, *helpers], home)
+    read = {file.resolve() for file in data.values()}
+    if any(place.parts[0] in _TAKEN and file not in read for place, file in named.items()):
+        raise InputError("the user's code would open one of the plan's files in place of its own")
+    files = named | code | {Path(f"{name}.py"): source}
     copies = {}
     for number, (written, file) in enumerate(data.items()):
         place = Path(written)

@@ -173,7 +173,7 @@ def _heading(summary: dict[str, Any], manifest: dict[str, Any]) -> list[str]:
     parameters = manifest["parameters"]
     nodes = f"{count(manifest['aps'], 'AP')}, {count(manifest['sensors'], 'sensor')}"
     link = flatten(parameters["link"])["model"]
-    simulated = si(s["slots"] * parameters["radio"]["slot_s"], "s")
+    simulated = duration(s["slots"] * parameters["radio"]["slot_s"])
     lines = [
         f"{s['scenario']}: {nodes}, policy {s['policy']}, {link} link, seed {s['seed']}",
         f"{count(s['slots'], 'slot')} ({simulated} simulated) in {si(s['wall_s'], 's', 3)}",

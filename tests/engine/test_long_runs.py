@@ -5,6 +5,7 @@ from support import SMALL, SMALL_OPTIONS
 
 import netsim
 from netsim import InputError, NetsimWarning, Scenario
+from netsim.analysis.plotting import run_charts, shown_run
 from netsim.engine import progress
 from netsim.engine.progress import Reading, advice, extrapolated
 from netsim.records.manifest import TracePlan
@@ -94,3 +95,5 @@ def test_the_shipped_week_holds_its_decisions_and_gets_its_light_from_seven_on()
     assert result.sensors["ambient_j"].to_numpy() == pytest.approx(60 * 2e-6)
     assert result.summary["on_time_share"] == 1
     assert len(result.slots) < 150
+    (light,) = run_charts.ambient(shown_run.named([result]))[0].series
+    assert light.y[[0, 599, 600, -1]] == pytest.approx([0, 0, 2, 2], abs=1e-6)  # in µW

@@ -1,5 +1,6 @@
 """The charts over time of one run, or of several overlaid."""
 
+import itertools
 import math
 from dataclasses import replace
 from typing import Any
@@ -11,7 +12,9 @@ from netsim.analysis import labels
 from netsim.analysis.plotting.buckets import Buckets
 from netsim.analysis.plotting.charts import Chart, Series, shape
 from netsim.analysis.plotting.shown_run import SensorGroup, ShownRun, kinds_of
-from netsim.records.result import stored
+from netsim.analysis.stored.replay import Replay
+from netsim.devices.ambient import RecordedPower
+from netsim.records.result import Result, stored
 
 _POINTS = 3000  # of a line, shared among the runs
 _LEAST_POINTS = 500  # of each run's
@@ -179,6 +182,37 @@ def _lowest_of_class(run: ShownRun, kind: SensorGroup, index: int) -> Series:
     lowest_j = np.array(records["battery_j"][:, kind.ids].min(axis=1))
     times_s = np.array(records["slot"]) * run.slot_s
     return Series(f"{kind.name}: lowest", times_s, 1e3 * lowest_j, index, marker=shape(index))
+
+
+def ambient(runs: list[ShownRun]) -> list[Chart]:
+    """Return the chart of recorded ambient power, such as days and nights, if a run has any."""
+    lit = [(run, _ambient_w(run)) for run in _each(runs) if _has_recorded_power(run.result)]
+    lit = [(run, power_w) for run, power_w in lit if np.nan_to_num(power_w).any()]
+    if not lit:
+        return []
+    all_w = np.concatenate([power_w for _, power_w in lit])
+    power = labels.scaled("Ambient power", "W", all_w.tolist())
+    series = [run.series("", power_w * power.shown(1.0)) for run, power_w in lit]
+    return [_over_time(power.words, power.label, series, runs, "The mean over the sensors")]
+
+
+def _has_recorded_power(result: Result) -> bool:
+    return any(key.endswith("device.ambient_w.powers") for key in result.parameters)
+
+
+def _ambient_w(run: _Lines) -> Floats:
+    """Return the mean ambient power in each bucket. It is NaN if a user's function gives a part."""
+    sources = [device.ambient_w for device in Replay(run.result).devices]
+    total_w = np.zeros(len(run.edges_s) - 1)
+    for source in {id(each): each for each in sources}.values():
+        is_user = np.array([each is source for each in sources])
+        if isinstance(source, RecordedPower):
+            for bucket, (start_s, end_s) in enumerate(itertools.pairwise(run.edges_s)):
+                energy_j = source.energy_j(start_s, end_s, len(sources))
+                total_w[bucket] += energy_j[is_user].sum() / (end_s - start_s)
+        else:
+            total_w += is_user.sum() * (source if isinstance(source, float) else np.nan)
+    return total_w / len(sources)
 
 
 def outages(runs: list[ShownRun]) -> Chart:

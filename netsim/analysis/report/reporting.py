@@ -179,19 +179,19 @@ def _add_charts(page: Page, runs: list[ShownRun], has_traffic: bool) -> None:
 
 def _over_time(runs: list[ShownRun], pools: Pools, has_traffic: bool) -> list[Chart]:
     """The charts after the floor plans, without those that would show nothing."""
-    batteries = run_charts.batteries(runs)
+    energy = [run_charts.batteries(runs), *run_charts.ambient(runs)]
     troubles = [*run_charts.queues(runs), run_charts.outages(runs), run_charts.lost_messages(runs)]
     troubles = run_charts.not_empty(troubles)
     backlogs = run_charts.not_empty(run_charts.backlogs(runs))
     modes = run_charts.modes(runs)
     if not has_traffic:
         rates = distribution.of_pools(pools)
-        return [*run_charts.rates(runs), batteries, rates, modes, *troubles, *backlogs]
+        return [*run_charts.rates(runs), *energy, rates, modes, *troubles, *backlogs]
     # Under deadlines, the rate of a sensor with packets only mirrors its traffic.
     of_rates = distribution.of_full_buffers(pools)
     if not of_rates and not headlines.has_deadlines([run.result.summary for run in runs]):
         of_rates = [*run_charts.rates(runs), distribution.of_pools(pools)]
-    return [batteries, *troubles, modes, *of_rates, *backlogs]
+    return [*energy, *troubles, modes, *of_rates, *backlogs]
 
 
 def _add_parameters(page: Page, runs: list[ShownRun]) -> None:

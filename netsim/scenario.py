@@ -1,4 +1,4 @@
-"""What a user writes: one immutable description of a run."""
+"""`Scenario`, the immutable description of a run that a user writes."""
 
 import dataclasses
 import math
@@ -74,35 +74,38 @@ def _check_processes(name: str, given: Any) -> tuple[Any, ...]:
 
 
 class Scenario(Params):
-    """A network, a policy, a length and a seed. By default: the paper's hall under Algorithm 1.
+    """The description of a simulation: a network, a policy, a length and a seed.
+
+    The defaults are the paper's hall under its Algorithm 1. A scenario is checked when it is built
+    and cannot be changed afterwards; `with_values` returns a changed copy.
 
     Args:
         deployment: The APs, the sensors and the gains between them.
-        radio: Antennas, frame and powers.
+        radio: The `Radio`: the APs' antennas, the frame of a slot, and the transmit powers.
         battery: Each sensor's store of energy: a `Battery`, or a `Capacitor`.
         device: What a sensor harvests and consumes besides its data.
-        link: The link model, the pilots, who serves whom, the receiver and the beams.
-        traffic: When packets arrive. With None, buffers are always full.
+        link: The link model, the pilots, the serving APs, the receiver and the beams.
+        traffic: When uplink packets arrive. With None, every sensor always has data.
         downlink_traffic: When packets for the sensors arrive at the CPU. With None, none do.
         classes: Kinds of sensor, each a `SensorClass` with its own traffic, battery or device.
         control: The delay, loss and cost of reports and orders.
         access: How a sensor answers an order: "scheduled", "aloha", or an `Access` of your own.
         mobility: How the sensors move. With None, only a process moves one.
-        consumption: What the APs and their fronthaul draw: a `Consumption`, or a function from an
-            `Activity` to watts.
+        consumption: The power that the APs and their fronthaul draw: a `Consumption`, or a function
+            from an `Activity` to watts.
         limits: The `Limits` on EIRP and exposure, or "us", "europe" or "europe-srd".
         policy: A policy, its name, or a function from a `State` to a `Decision`.
         processes: Generator functions that take a `Network` and run as SimPy processes.
         metrics: What to measure besides the shipped metrics: functions of the `Result`, or a
             `Metric` for each.
-        on_time_target: The share of each class's packets that a healthy run has on time.
-        slots: The length of the run.
-        duration_s: Its length in seconds, in place of `slots`. It is rounded up to whole slots.
-        warmup_slots: How many of the `slots` are left out of the summary.
-        seed: It fixes the site, the pilots, the fading and the traffic.
+        on_time_target: The share of each class's packets that must be on time in a healthy run.
+        slots: The length of the run, in slots.
+        duration_s: The length in seconds, in place of `slots`. It is rounded up to whole slots.
+        warmup_slots: The number of slots at the start that the metrics leave out.
+        seed: The random seed, which fixes the site, the pilots, the fading and the traffic.
         trace: The trace level of its runs, unless a run is given another: "off", "slots", "sensors"
             (the default) or "full". A sweep's runs are not traced unless the sweep says so.
-        name: By default that of the scenario's file.
+        name: The name in results and folders. By default it is that of the scenario's file.
 
     >>> netsim.Scenario(slots=0)
     Traceback (most recent call last):
@@ -137,7 +140,7 @@ class Scenario(Params):
     _origin: Origin | None = dataclasses.field(default=None, compare=False, repr=False)
 
     def with_values(self, values: Mapping[str, Any] | None = None, /, **fields: Any) -> "Scenario":
-        """A copy with fields or dotted paths changed, as `--set` does.
+        """Return a copy with fields or dotted paths changed, as `--set` does.
 
         Args:
             values: New values by dotted path. Text is read as on the command line.
@@ -161,7 +164,7 @@ class Scenario(Params):
             return with_settings(self, values)
 
     def _named_policy(self, name: str) -> Any:
-        """A policy that needs `active` inherits it; one that can choose for itself does."""
+        """Return the policy of this name. If it needs `active`, it inherits the present value."""
         kind = policies.NAMED[check_choice("policy", name, tuple(policies.NAMED))]
         if type(self.policy) is kind:
             return self.policy
@@ -205,7 +208,7 @@ class Scenario(Params):
         check_memory(self, active or min(sensors, _TYPICAL_FREE_SET))
 
     def _check_length(self) -> None:
-        """Work out the slots of a duration."""
+        """Check the run's length, and convert a duration to slots."""
         if self.duration_s is None:
             check_whole("Scenario.slots", self.slots)
             return
@@ -218,7 +221,7 @@ class Scenario(Params):
         self._put("slots", check_whole("duration_s, in slots,", slots, most=2**53))
 
     def _check_sensors(self, sensors: int) -> None:
-        """Make the classes' parts whole, and check that each part fits its sensors."""
+        """Complete each class's parts from the scenario's, and check that they fit its sensors."""
         _check_parts(self, "", sensors, sensors)
         classes = []
         for each in self.classes:
@@ -254,7 +257,7 @@ class Scenario(Params):
 
 
 def _warn_of_resets(scenario: Scenario, values: Mapping[str, Any]) -> None:
-    """A traffic or a store that is chosen by name starts from its defaults, not from the last."""
+    """Warn of settings that are lost because a traffic or a store is chosen anew by name."""
     parts: dict[str, Any] = {"battery": scenario.battery, **traffics_by_path(scenario)}
     for key, old in parts.items():
         defaults = {"leakage_w": 0} if key == "battery" else settings(Traffic())
@@ -272,7 +275,7 @@ def _warn_of_resets(scenario: Scenario, values: Mapping[str, Any]) -> None:
 
 
 def _check_parts(owner: Any, prefix: str, members: int, sensors: int) -> None:
-    """`owner` is the scenario, or a class with this many `members` among all the `sensors`."""
+    """Check the parts of `owner`, which is the scenario or a class with this many `members`."""
     for each in filter(None, (owner.traffic, owner.downlink_traffic)):
         each.check_fit(sensors)
     if owner.device is not None and isinstance(owner.device.ambient_w, RecordedPower):
@@ -286,12 +289,12 @@ def _check_parts(owner: Any, prefix: str, members: int, sensors: int) -> None:
 
 
 def access_of(scenario: Scenario) -> Access:
-    """The scenario's access rule as an `Access`, even if it is a plain function."""
+    """Return the scenario's access rule as an `Access`, even if it is a plain function."""
     return resolve(scenario.access, Access, rules.NAMED)
 
 
 def with_origin(scenario: Scenario, origin: Origin | None) -> Scenario:
-    """A copy that knows the file that it came from."""
+    """Return a copy of the scenario that records the file that it came from."""
     return dataclasses.replace(scenario, _origin=origin)
 
 
@@ -300,12 +303,13 @@ def origin_of(scenario: Scenario) -> Origin | None:
 
 
 def active_of(policy: Any) -> int | None:
-    """The size of the active set, if the policy has a setting `active`."""
+    """Return the size of the active set, or None if the policy has no setting `active`."""
     active = settings(policy).get("active")
     return None if active is None else check_whole("policy.active", active)
 
 
 def check_memory(scenario: Scenario, active: int) -> None:
+    """Refuse a scenario that would need too much memory with this many active sensors."""
     needs = memory_needs(scenario.link, scenario.deployment, scenario.radio, active)
     needs.update(site_needs(scenario.deployment, scenario.mobility, bool(scenario.processes)))
     needs.update(_engine_needs(scenario, active))
@@ -318,7 +322,7 @@ def check_memory(scenario: Scenario, active: int) -> None:
 
 
 def _engine_needs(scenario: Scenario, active: int) -> dict[str, float]:
-    """The bytes that messages, packets and trends take, by cause."""
+    """Estimate the bytes that messages, packets and trends take, by their cause."""
     aps, sensors = scenario.deployment.shape
     control = scenario.control
     slot_s = scenario.radio.slot_s

@@ -1,4 +1,4 @@
-"""The `netsim` command: parse, call the library, print."""
+"""The `netsim` command, which parses its arguments, calls the library and prints the results."""
 
 import os
 import sys
@@ -15,7 +15,10 @@ __all__ = ["main"]
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Returns 0 for success, 1 for a failed run or audit, 2 for bad input, and 130 after Ctrl-C."""
+    """Run the command line, and return its exit status.
+
+    The status is 0 for success, 1 for a failed run or audit, 2 for bad input, and 130 after Ctrl-C.
+    """
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors=SPELL_OUT)  # a Windows console may have no Greek
@@ -39,7 +42,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         except KeyboardInterrupt as error:
             print(f"netsim: {str(error) or 'interrupted'}", file=sys.stderr)
             return 130
-        except BrokenPipeError:  # the reader has all that it wants
+        except BrokenPipeError:  # a reader such as `head` has closed the pipe
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             return 0
         except (OSError, MemoryError) as error:

@@ -1,4 +1,4 @@
-"""list and new."""
+"""The commands `list` and `new`, which help to find and write scenarios."""
 
 import re
 import shlex

@@ -1,4 +1,4 @@
-"""link's comparison: several curves on the same set-ups, each with its sensors pooled."""
+"""The comparisons of `netsim link`: several curves of pooled rates on the same set-ups."""
 
 import contextlib
 import signal
@@ -39,11 +39,11 @@ def part_names(scenario: Scenario) -> dict[str, str]:
 
 
 def compare(curves: dict[str, Curve], options: Namespace) -> None:
-    """Print and plot them. If that is stopped, it still does so for the finished set-ups."""
+    """Evaluate, print and plot the curves. After Ctrl-C, report the set-ups that finished."""
     repeat = 1 if options.repeat is None else check_whole("--repeat", options.repeat, most=100_000)
     first_seed = next(iter(curves.values())).scenario.seed
     seeds = range(first_seed, first_seed + repeat)
-    # What can fail does so now, and not after the work.
+    # Check the inputs now, so that no error comes after the work is done.
     check_plot(options.plot)
     for curve in curves.values():
         draw_site(curve.scenario.with_values(seed=seeds[-1]))  # a stack may have too few set-ups
@@ -52,7 +52,8 @@ def compare(curves: dict[str, Curve], options: Namespace) -> None:
         with _terminating_like_ctrl_c():
             _evaluate(curves, seeds, options, finished)
     except KeyboardInterrupt:
-        # The curves must meet the same set-ups. If none is whole, those that have one are kept.
+        # All curves must use the same set-ups. If no set-up is finished for every curve, keep the
+        # curves that have the first one.
         whole = min(map(len, finished.values()))
         finished = {label: each[: whole or 1] for label, each in finished.items() if each}
         if not finished:
@@ -77,7 +78,7 @@ def check_plot(path: str | None) -> None:
 
 @contextlib.contextmanager
 def _terminating_like_ctrl_c() -> Iterator[None]:
-    """A cluster's scheduler stops a job with SIGTERM."""
+    """Treat SIGTERM, with which a cluster's scheduler stops a job, as Ctrl-C."""
     in_main_thread = threading.current_thread() is threading.main_thread()
     if not in_main_thread or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
         yield

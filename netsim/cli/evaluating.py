@@ -1,4 +1,4 @@
-"""link: one slot with every sensor active, sensor by sensor, or as curves to compare."""
+"""The command `link`, which evaluates one slot with every sensor active."""
 
 import contextlib
 import itertools
@@ -77,7 +77,7 @@ def _common_values(options: Namespace) -> Values:
         for key, value in changes(options).items()
         if key.partition(".")[0] != "policy"
     }
-    # Nothing is scheduled, so any policy would do that sets no size for the active set.
+    # Nothing is scheduled, so any policy will do that sets no size for the active set.
     values |= {"policy": Priced(), "link.planner": None, "xi": options.xi, "uatf": options.uatf}
     if options.pilots is not None:
         values["link.pilots"] = options.pilots
@@ -89,7 +89,7 @@ def _loaded(key: str, value: Any) -> Any:
 
 
 def _variants(options: Namespace, common: Values) -> dict[str, Values]:
-    """Every combination of --receivers and each --vary, by its label."""
+    """Return the settings of every combination of --receivers and --vary, by its label."""
     axes = [_varied(text) for text in options.vary]
     if options.receivers is not None:
         axes.insert(0, _receivers(options.receivers))
@@ -148,7 +148,7 @@ def _varied(text: str) -> dict[str, Values]:
 def _with_nearest_model(
     base: Scenario, variants: dict[str, Values], models: list[Any]
 ) -> dict[str, Curve]:
-    """The curves under the first of these models that can evaluate all, unless they name one."""
+    """Build the curves with the first model that can evaluate all, unless they name a model."""
 
     def build(model: Any) -> dict[str, Curve]:
         return {
@@ -195,7 +195,7 @@ def _without_needless_draws(curve: Curve) -> Curve:
 
 
 def _in_decibels(result: dict[str, Any], payload_s: float) -> dict[str, Any]:
-    """The SINR, and the RF power while the APs radiate. Zero is -inf, which is null in JSON."""
+    """Return the SINR in dB and the RF power in dBm. Zero becomes -inf, which is null in JSON."""
     with np.errstate(divide="ignore"):
         return {
             "sinr_db": 10 * np.log10(result["sinr"]),

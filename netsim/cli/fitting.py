@@ -1,4 +1,4 @@
-"""fit: the path loss and the walls' losses of a site survey, and the settings to paste."""
+"""The command `fit`, which prints a survey's fitted losses and the settings to paste."""
 
 import shlex
 import sys
@@ -63,7 +63,7 @@ def _table(found: Fit) -> list[str]:
 
 
 def _to_paste(settings: dict[str, Any]) -> list[str]:
-    """The settings as the arguments of a hall, and as a command's options."""
+    """Return the settings as the arguments of a hall, and as command-line options."""
     model = ", ".join(f"{name}={value}" for name, value in _under(_PATH_LOSS, settings).items())
     arguments = [f"propagation=netsim.deployment.LogDistance({model}),"]
     walls = settings.get("deployment.walls")

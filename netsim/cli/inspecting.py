@@ -1,4 +1,4 @@
-"""trace, explain, audit, diff and bound."""
+"""The commands `trace`, `explain`, `audit`, `diff` and `bound`, which inspect stored runs."""
 
 import contextlib
 import sys

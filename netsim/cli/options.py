@@ -1,4 +1,4 @@
-"""From typed options to the library's values."""
+"""Converting the text of command-line options into the library's values."""
 
 import re
 import sys
@@ -32,13 +32,13 @@ def assignment(option: str, text: str) -> tuple[str, str]:
 
 
 def items(text: str) -> list[str]:
-    """The parts between commas, except those inside [ ] or range( )."""
+    """Split text at its commas, except those inside [ ] or range( )."""
     parts = re.findall(r"(?:\[[^\]]*\]|range\([^)]*\)|[^,])+", text)
     return [part.strip() for part in parts if part.strip()]
 
 
 def changes(options: Namespace) -> dict[str, Any]:
-    """What the options change in the scenario, by dotted path."""
+    """Return the settings that the options change in the scenario, by dotted path."""
     values: dict[str, Any] = {}
     unit = options.gains_unit or "linear"
     if options.gains is not None and options.site is not None:
@@ -61,7 +61,7 @@ def _measured(kind: type[MeasuredGains], name: str, unit: str, scenario: str) ->
 
 
 def say_what_was_read(*scenarios: Scenario) -> None:
-    """A line on standard error for each file behind these scenarios."""
+    """Print to standard error how each data file of these scenarios was read."""
     for line in readings(scenarios):
         print(f"netsim: read {line}", file=sys.stderr)
     for setting, array in (("pilots", "pilot_index"), ("serving", "serving")):
@@ -72,13 +72,13 @@ def say_what_was_read(*scenarios: Scenario) -> None:
 
 
 def seconds(text: str) -> float:
-    """A time such as `90`, `200ms` or `1.5h`, in seconds."""
+    """Convert a time such as `90`, `200ms` or `1.5h` to seconds."""
     time_s = parse_quantity("time_s", text.strip())
     return float(text) if time_s is None else time_s
 
 
 def interval(option: str, text: str | None, kind: Callable[[str], Any]) -> Any:
-    """`5`, `5:9`, `5:` or `:9` as a (first, last) pair."""
+    """Convert `5`, `5:9`, `5:` or `:9` to a (first, last) pair."""
     if text is None:
         return None
     ends = re.split(r":|\.\.|(?<=\d)-", text)

@@ -1,4 +1,4 @@
-"""plan: how many APs a site needs, and where."""
+"""The command `plan`, which chooses how many APs a site needs, and where."""
 
 import shlex
 from argparse import Namespace

@@ -1,4 +1,4 @@
-"""run and rerun."""
+"""The commands `run` and `rerun`."""
 
 from argparse import Namespace
 

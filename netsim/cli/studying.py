@@ -1,4 +1,4 @@
-"""sweep, report, plot, export and figures."""
+"""The commands `sweep`, `report`, `plot`, `export` and `figures`."""
 
 import inspect
 from argparse import Namespace
@@ -50,7 +50,7 @@ def do_sweep(options: Namespace) -> int:
 
 
 def _varied(groups: list[list[str]]) -> dict[Any, list[Any]]:
-    """Each --vary, with the --with options after it, as `run_sweep` takes them."""
+    """Convert each --vary and the --with options after it to `run_sweep`'s argument `vary`."""
     vary: dict[Any, list[Any]] = {}
     for first, *others in groups:
         pairs = [assignment("--vary", first), *(assignment("--with", each) for each in others)]

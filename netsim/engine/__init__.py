@@ -1,1 +1,1 @@
-"""Simulating: the SimPy nodes, stepping, whole runs, reruns and single slots."""
+"""The simulation engine: the SimPy nodes, stepping, whole runs, reruns and single slots."""

@@ -53,12 +53,12 @@ def _other_versions(original: Result) -> Iterator[str]:
 
 
 def _setting(key: str, *values: Any) -> Callable[[Result, Result], bool]:
-    """Whether the stored run has one of these values for a setting."""
+    """Return a test of whether the stored run has one of these values for a setting."""
     return lambda original, _: original.parameters.get(key) in values
 
 
 def _changed(*keys: str) -> Callable[[Result, Result], bool]:
-    """Whether any of these metrics has another value in the rerun."""
+    """Return a test of whether any of these metrics has another value in the rerun."""
 
     def differs(original: Result, repeated: Result) -> bool:
         pairs = [(original.summary.get(key), repeated.summary.get(key)) for key in keys]
@@ -74,7 +74,7 @@ def _are_close(then: Any, now: Any) -> bool:
 
 
 def _moves_among_listed_nodes(original: Result, _: Result) -> bool:
-    """A rerun keeps the stored gains, and draws the hall anew only for the sensors that move."""
+    """Whether sensors move in a hall with listed positions, so that a rerun draws new links."""
     parameters = original.parameters
     keys = [f"deployment.{nodes}_layout.positions_m" for nodes in ("ap", "sensor")]
     may_move = parameters.get("mobility") is not None or bool(parameters.get("processes"))
@@ -94,7 +94,7 @@ def _has_an_exact_model(original: Result, repeated: Result) -> bool:
 
 
 def _own_code(*paths: str) -> Callable[[Result, Result], bool]:
-    """Whether the stored run has a user's code at a path that starts or ends with one of these."""
+    """Return a test for a user's code at a path that starts or ends with one of these."""
 
     def has_it(original: Result, _: Result) -> bool:
         parts = code_parts(stored(original).manifest["parameters"])

@@ -6,17 +6,19 @@ from netsim.policies import Decision
 
 
 class Delivered:
-    """What one slot brought. Each array has one entry a sensor, shape (K,).
+    """The energy and data of one slot, as `Simulation.step` returns them.
+
+    Each array has an entry for each of the K sensors.
 
     If the step took a stretch of several slots, the arrays and the energies are its totals.
 
     Attributes:
-        slot: The slot's number, or that of a stretch's first.
+        slot: The number of the slot, or of the first slot of a stretch.
         slots: How many slots the step took.
         decision: The `Decision` as it was carried out, with its defaults filled in. Where orders
             are late, it is that of an earlier step.
-        radiated_j: What all the APs radiated, in J.
-        consumed_j: What they and their fronthaul consumed, in J.
+        radiated_j: The energy that all the APs radiated, in J.
+        consumed_j: The energy that the APs and their fronthaul consumed, in J.
 
     >>> slot = netsim.Simulation("site_files").step()
     >>> slot.slot, slot.rate.shape
@@ -49,22 +51,22 @@ class Delivered:
 
     @property
     def rate(self) -> Floats:
-        """The rate delivered, in bit/s/Hz; 0 for a sensor that did not send."""
+        """The rate that each sensor delivered, in bit/s/Hz; 0 for one that did not send."""
         return self._gain(sensor_state.RATE_SUM)
 
     @property
     def harvested_j(self) -> Floats:
-        """The energy stored, in J."""
+        """The energy that each sensor stored, in J."""
         return self._gain(sensor_state.HARVESTED_J)
 
     @property
     def spent_j(self) -> Floats:
-        """The energy spent on pilots, data and circuits, in J."""
+        """The energy that each sensor spent on pilots, data and circuits, in J."""
         return self._gain(sensor_state.SPENT_J)
 
     @property
     def down(self) -> Bools:
-        """Who has run empty, in this slot or before, and has not yet restarted."""
+        """Which sensors have run empty, in this slot or before, and have not yet restarted."""
         return self._after[sensor_state.DOWN] > 0
 
     def _gain(self, row: int) -> Floats:

@@ -21,6 +21,7 @@ from netsim.scenario import Scenario
 
 
 def about_inputs(scenario: Scenario, site: Site) -> list[str]:
+    """Return the warnings about a scenario and its site."""
     line_of_sight = has_line_of_sight(site, scenario.radio)
     return [
         *_about_site(scenario, site),
@@ -40,7 +41,7 @@ def _about_site(scenario: Scenario, site: Site) -> Iterator[str]:
     if unreached:
         named = SensorNames.of_scenario(scenario).of(unreached)
         yield f"no AP reaches {named}: never scheduled, so the worst rate is 0"
-    # Under either sum, beams or stray power would deliver more than is radiated.
+    # If either sum exceeds 1, beams or stray power would deliver more than is radiated.
     if scenario.radio.antennas * gains.sum(axis=0).max() > 1 or gains.sum(axis=1).max() > 1:
         yield (
             f"gains of up to {10 * np.log10(gains.max()):.0f} dB are too high for a far-field "

@@ -1,4 +1,4 @@
-"""One slot of a link model, with no scheduler."""
+"""`evaluate_link`, which computes one slot of a link model without a scheduler."""
 
 import dataclasses
 import os
@@ -41,24 +41,29 @@ def evaluate_link(
     uatf: bool = False,
     progress: bool | None = False,
 ) -> dict[str, Floats]:
-    """One slot in which all K sensors are active, each with ηγ = 1/K at the APs that serve it.
+    """Compute the rates and the RF energies of one slot in which all K sensors are active.
+
+    Each of the L APs gives every sensor that it serves the share ηγ = 1/K of its power.
 
     Args:
         scenario: A scenario, its name or its file. Its policy and its planner are not used.
-        xi: The uplink powers, as shares of ρu: one number, or K. Or the power control that sets
-            them: "max-min", "sum-rate" or "fractional".
-        draws: Under `fading`, the slots over which the rates are measured. Weights and powers are
-            fitted on as many others. With the matched filter the energies and γ are measured too.
-        jobs: The cores that share those slots; by default all. The result does not depend on it.
-        uatf: Give a central combiner the use-and-then-forget rate, which a local one always has.
-        progress: Whether to count the drawn slots on a bar; if None, only on a terminal.
+        xi: The uplink powers as shares of `radio.uplink_power_w`: one number, or K. It can also
+            name the power control that sets them: "max-min", "sum-rate" or "fractional".
+        draws: Under `link.model=fading`, the number of slots over which the rates are measured.
+            Weights and powers are fitted on as many other slots. With the matched filter, the
+            energies and γ are measured too.
+        jobs: The number of cores to use; by default all. The result does not depend on it.
+        uatf: Whether a central combiner gets the use-and-then-forget rate, as a local one does.
+        progress: Whether to show a progress bar; with None, only on a terminal.
 
     Returns:
-        By sensor: `rate` in bit/s/Hz and its standard error `rate_error`, the `sinr` behind it,
-        `xi`, `harvested_j` from the paper's bound, `received_j`, all the RF energy, and
-        `downlink_rate` in bit/s/Hz, if all of that goes to the sensor's decoder. Also
-        `gamma` and `serving`, L × K; `pilot_index`, if there is one; and the `fronthaul_load` in
-        complex numbers a coherence block, with `fronthaul_bps` if they are quantised.
+        A dict of arrays. For each sensor it has the uplink `rate` in bit/s/Hz, its standard error
+        `rate_error`, the `sinr` and the power share `xi`; the energy `harvested_j` by the paper's
+        bound and the total RF energy `received_j`; and the `downlink_rate` in bit/s/Hz, if the
+        sensor decodes all that it receives. It also has `gamma`, the mean squares of the channel
+        estimates, and the mask `serving`, both L × K; `pilot_index`, if the pilots are orthogonal;
+        and the `fronthaul_load` in complex numbers for each coherence block, with `fronthaul_bps`
+        if they are quantised.
 
     Example:
         >>> scenario = netsim.Scenario().with_values({"deployment.sensors": 30})
@@ -140,7 +145,7 @@ class _Slot:
         self.warnings: list[str] = []
 
     def results(self, given: Floats | str) -> dict[str, Any]:
-        """`harvested_j` is still the RF energy of each sensor's own beam."""
+        """Return the slot's results, with `harvested_j` still the RF energy of each own beam."""
         estimate = self._estimate
         xi = self._powers(given) if isinstance(given, str) else given
         rates = self._rates(xi)
@@ -196,7 +201,7 @@ class _Slot:
         return mean_rate(self._truth.coding, sinr, self._radio)
 
     def _energies(self, eta: Floats) -> dict[str, Floats]:
-        """All the results that come from the beams."""
+        """Return the results that depend on the downlink beams."""
         estimate = self._estimate
         rayleigh = self._truth.conditions.scatter is None
         measured = is_word(self._link.combiner, "mr") or lacks_closed_energy(self._link, rayleigh)

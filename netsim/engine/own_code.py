@@ -1,4 +1,4 @@
-"""A user's own object by name, as in `mine.py:careful`, stored with each run for a rerun."""
+"""Loading a user's object by a name such as `mine.py:careful`, and storing its code for reruns."""
 
 import inspect
 import re
@@ -39,7 +39,7 @@ class OwnPart:
 
 
 def load_named(key: str, value: Any, files: dict[Path, Any] | None = None) -> Any:
-    """`FILE.py:NAME` as an OwnPart, a [list] of them as a tuple, and anything else as it is.
+    """Load `FILE.py:NAME` as an OwnPart, and a [list] of them as a tuple. Leave other values.
 
     `files` gathers the files that were executed. Each is executed once for all the values that are
     loaded with it, so that the objects which its parts share stay shared.
@@ -68,14 +68,14 @@ def load_named(key: str, value: Any, files: dict[Path, Any] | None = None) -> An
 
 
 def value_of(loaded: Any) -> Any:
-    """The object itself, from what `load_named` returned."""
+    """Return the plain object for a value that `load_named` returned."""
     if isinstance(loaded, OwnPart):
         return loaded.value
     return tuple(map(value_of, loaded)) if _parts(loaded) else loaded
 
 
 def with_own_code(scenario: Scenario, values: Mapping[str, Any]) -> Scenario:
-    """As `scenario.with_values(values)`, but a value `FILE.py:NAME` executes that file."""
+    """Call `scenario.with_values(values)`, executing the file of each value `FILE.py:NAME`."""
     files: dict[Path, Any] = {}
     with also_beside(origin_of(scenario)):
         loaded = {key: load_named(key, value, files) for key, value in values.items()}
@@ -100,7 +100,7 @@ def _parts(loaded: Any) -> list[OwnPart]:
 
 
 def _member(module: types.ModuleType, name: str, file: str) -> Any:
-    """What a module has under this name. A class is made into an object."""
+    """Return a module's member of this name. A class is instantiated without arguments."""
     if not hasattr(module, name):
         defined = [
             key
@@ -118,7 +118,7 @@ def _member(module: types.ModuleType, name: str, file: str) -> Any:
 
 
 class _Bundle:
-    """One origin for all the files, with a main file that puts the scenario together again."""
+    """Collects the user's files in one origin, with a main file that rebuilds the scenario."""
 
     def __init__(self) -> None:
         self._whole = Origin(_MAIN)
@@ -162,7 +162,7 @@ class _Bundle:
 
 
 def restore(main: str, base: str | None, parts: Mapping[str, Any]) -> Scenario:
-    """A stored run's scenario, from its settings and the modules beside its file `main`."""
+    """Rebuild a stored run's scenario from its settings and the modules beside `main`."""
 
     def find(names: Any) -> Any:
         if isinstance(names, list):
@@ -179,7 +179,7 @@ def restore(main: str, base: str | None, parts: Mapping[str, Any]) -> Scenario:
 
 
 def _graft(donor: Any, data: Any, path: list[str], value: Any, edits: Edits) -> Any:
-    """`donor`, whose description is `data`, with a value put at a path."""
+    """Return `donor`, whose description is `data`, with a value put at a dotted path."""
     if not path:
         return value
     name, *rest = path

@@ -16,7 +16,7 @@ from netsim.records.manifest import TracePlan, label
 from netsim.scenario import Scenario
 
 _TEXT_EVERY_S = 0.1
-_FIRST_READING_S = 2.0  # before which a run has not found its pace; each later one doubles it
+_FIRST_READING_S = 2.0  # the time of the first speed reading; each later one doubles it
 _LONG_S = 3600.0
 
 
@@ -29,7 +29,7 @@ class Reading(NamedTuple):
 
 
 def extrapolated(earlier: Reading, later: Reading, slots: int) -> Reading:
-    """The reading after so many `slots`, if the run goes on as it did between these two."""
+    """Predict the reading after so many `slots`, from the pace between these two readings."""
     ahead = (slots - later.slots) / (later.slots - earlier.slots)
     wall_s = later.wall_s + ahead * (later.wall_s - earlier.wall_s)
     grown_bytes = max(later.folder_bytes - earlier.folder_bytes, 0)
@@ -37,7 +37,7 @@ def extrapolated(earlier: Reading, later: Reading, slots: int) -> Reading:
 
 
 def advice(scenario: Scenario, plan: TracePlan, end: Reading, room_bytes: float) -> str | None:
-    """The warning for a run that will take hours or outgrow its room on the disk, or None."""
+    """Return a warning for a run that will take hours or fill the disk, or None."""
     is_too_large = end.folder_bytes > room_bytes
     if end.wall_s < _LONG_S and not is_too_large:
         return None
@@ -59,7 +59,10 @@ def advice(scenario: Scenario, plan: TracePlan, end: Reading, room_bytes: float)
 
 
 class RunProgress:
-    """Follows one run. With `show` None, it shows a bar only on a terminal. It always warns."""
+    """Shows a run's progress, and warns if the run will be very long or large.
+
+    If `show` is None, the bar appears only on a terminal. The warning is given in any case.
+    """
 
     def __init__(
         self, scenario: Scenario, plan: TracePlan, folder: Path, show: bool | None
@@ -79,7 +82,7 @@ class RunProgress:
         self._bar.set_postfix_str(self._text())
 
     def advance(self, slots: int) -> None:
-        """Take it that so many more slots have ended."""
+        """Count this many more slots as finished."""
         self._slots += slots
         wall_s = working_s() - self._start_s
         if wall_s >= self._text_due_s:
@@ -103,7 +106,7 @@ class RunProgress:
         folder_bytes = sum(path.stat().st_size for path in self._folder.iterdir())
         earlier = self._reading
         self._reading = Reading(wall_s, self._slots, folder_bytes)
-        # A rerun's detailed slots say nothing of its others.
+        # A rerun's detailed slots are slower and larger than its others, so no estimate would hold.
         if earlier is None or self._plan.detail is not None:
             return
         self._end = extrapolated(earlier, self._reading, self._scenario.slots)

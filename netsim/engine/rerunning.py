@@ -38,8 +38,8 @@ def rerun(
         run: A result or a run's folder; by default the latest in logs/.
         trace: Another trace level. By default it is the run's own, or "sensors" for a sweep's run
             that has none.
-        slots: One slot or (first, last), to which alone `trace` applies; it is then "full" by
-            default.
+        slots: One slot or (first, last). If it is given, `trace` applies only to those slots, and
+            is "full" by default.
         out: The new folder; by default one in logs/.
         progress: Whether to show a bar; by default only on a terminal.
         events: The names of the only events to trace, as for `run`.

@@ -53,7 +53,7 @@ def about_run(
 
 
 def _promises_floor(policy: Any) -> bool:
-    """A subclass that decides for itself inherits no promise.
+    """Whether a policy promises to keep the floor. A subclass with its own `__call__` does not.
 
     An agent's promise is private, since a public attribute would be one of its settings.
     """
@@ -65,7 +65,7 @@ def _promises_floor(policy: Any) -> bool:
 
 
 class _Results:
-    """The health verdict's faults, and what else a run's averages hide."""
+    """Words the warnings about a run's health faults, and about what its averages hide."""
 
     def __init__(
         self, scenario: Scenario, summary: dict[str, Any], sensors: dict[str, Any], nodes: Assembly
@@ -89,7 +89,7 @@ class _Results:
         self._keeps_floor = _promises_floor(scenario.policy) and not summary["external_decisions"]
 
     def warnings(self) -> Iterator[str | None]:
-        """A lack of energy is one cause, so what follows from it joins its warning."""
+        """Yield the warnings. The consequences of a lack of energy join that fault's warning."""
         faults = health.judge(self._evidence).faults
         of_energy = [each for each in faults if self._lacks_energy(each)]
         is_poor = np.zeros(len(self._absent), bool)
@@ -124,7 +124,7 @@ class _Results:
             yield from range_warnings(harvester, self._peak_rf_w * has_it, self._names.of)
 
     def _lacks_energy(self, reason: Reason) -> bool:
-        """With full buffers, a policy may well spend a battery to the end, and charge it again."""
+        """Whether a fault shows a lack of energy. With full buffers, a brief outage need not."""
         if reason.fault is Fault.RAN_EMPTY and not self._has_traffic:
             return len(self._stayed_down(reason)) > 0 or self._is_in_warmup(reason)
         return reason.fault in (Fault.NEVER_STARTED, Fault.RAN_EMPTY, Fault.DRAINING)
@@ -165,6 +165,7 @@ class _Results:
         return health.is_short_of(self._evidence.on_time_target, on_time, due)
 
     def _borrowing(self) -> str | None:
+        """Warn if much of the energy used came from the initial charge, and not from harvest."""
         summary = self._summary
         used_j = summary["spent_j"] + summary["drained_j"]
         fall_j = -summary["battery_drift_j"]
@@ -198,7 +199,7 @@ class _Results:
         return f"the floor could not be kept: {cause} took {named} under it; {ending}"
 
     def _silence(self) -> str | None:
-        """A network that stopped sending has averages that fit neither before nor after."""
+        """Warn if the network stopped sending, since its averages then describe neither phase."""
         tally = self._tally
         silent_slots = self._slots - 1 - tally.last_sent
         is_unusual = silent_slots >= max(self._long_slots, 2 * tally.longest_silence)
@@ -228,7 +229,8 @@ class _Results:
         if self._slots < health.SETTLED_SLOTS or not wants.any():
             return None
 
-        # A fair policy holds all to the rate of the sensor with the weakest links: the cause.
+        # A fair policy holds every sensor to the rate of the one with the weakest links, so name
+        # it.
         strength = self._now.rows.sum(axis=1)
         lowest = np.flatnonzero(wants & (rate <= 1.1 * rate[wants].min()))
         worst = int(lowest[strength[lowest].argmin()])
@@ -255,7 +257,7 @@ class _Results:
         return f"{named} delivered nothing in {count(self._measured, 'slot')}: it {cause}{links}"
 
     def _age(self, is_down: Bools) -> str | None:
-        """A sensor's age counts from its first delivery, which flatters a short run."""
+        """Warn if the run is so short that its mean age of information is too low."""
         if self._summary.get("age_mean_s") is None:
             return None
         traffics = parts_by_sensor(self._scenario, "traffic")

@@ -20,13 +20,13 @@ from netsim.scenario import Scenario
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C or SIGTERM stopped a run, whose `folder` is in order."""
+    """Ctrl-C or SIGTERM stopped a run. Its `folder` holds the finished slots, and loads."""
 
     folder: Path
 
 
 class _Default(str):
-    """An argument's default, which can be told from the same text when a caller gives that."""
+    """A default value that can be told apart from the same text passed by a caller."""
 
 
 SCENARIOS_LEVEL = _Default("sensors")
@@ -46,16 +46,16 @@ def run(
     Args:
         scenario: A `Scenario`, a scenario's name or a .py file.
         out: A new or empty folder; by default a new one in logs/.
-        trace: "off", "slots", "sensors" or "full". If it is not given, the scenario's own `trace`
-            goes before "sensors".
-        until: Stop early, at the first "outage" or once this function of the `State` is true. A
-            text that it returns becomes the summary's `stop_reason`.
+        trace: The trace level: "off", "slots", "sensors" or "full". By default it is the
+            scenario's `trace`, or else "sensors".
+        until: A condition on which to stop early: "outage" for the first outage, or a function of
+            the `State` that returns a true value. A text becomes the summary's `stop_reason`.
         progress: Whether to show a bar; by default only on a terminal.
         events: The names of the only events to trace, of any level.
 
     Raises:
-        InputError: Before the run starts.
-        RunError: If it fails on the way.
+        InputError: If the scenario or an argument is invalid. The run has then not started.
+        RunError: If the run fails after it has started.
 
     >>> def a_second(state):
     ...     return "a second has passed" if state.time_s >= 1 else None
@@ -72,6 +72,7 @@ def run(
 def simulate(
     scenario: Scenario, setup: Setup, out: Any, until: Until, progress: bool | None
 ) -> Result:
+    """Step a simulation to its end with a progress bar, and return its stored result."""
     with _stop_requests() as stop:
         simulation = Simulation(scenario, out=out, until=until, _setup=setup)
         assert simulation.folder is not None
@@ -99,7 +100,7 @@ def simulate(
 
 @contextlib.contextmanager
 def _stop_requests() -> Iterator[threading.Event]:
-    """The first Ctrl-C or SIGTERM lets the slot end; a second one does not wait."""
+    """Catch Ctrl-C and SIGTERM. The first lets the slot end, and a second stops at once."""
     stop = threading.Event()
 
     def handle(*_: Any) -> None:

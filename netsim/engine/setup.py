@@ -1,4 +1,4 @@
-"""What a run starts from."""
+"""The site, the pilots and the trace plan that a run starts from."""
 
 import contextlib
 from collections.abc import Iterator
@@ -17,7 +17,10 @@ from netsim.scenario import Scenario
 
 
 class Setup(NamedTuple):
-    """A rerun takes the site and the pilots from its folder. A `stored` run gets a folder."""
+    """The inputs of a run besides its scenario. `stored` says whether it gets a folder.
+
+    A rerun reads the site and the pilots from the original's folder.
+    """
 
     site: Site
     pilots: Complexes | None
@@ -27,6 +30,7 @@ class Setup(NamedTuple):
 
 @contextlib.contextmanager
 def as_bad_input(doing: str) -> Iterator[None]:
+    """Turn an error in a user's code into an `InputError` that says what netsim was `doing`."""
     try:
         yield
     except InputError:
@@ -36,7 +40,7 @@ def as_bad_input(doing: str) -> Iterator[None]:
 
 
 def draw_site(scenario: Scenario) -> tuple[Site, Complexes | None]:
-    """The site and the pilots for the scenario's seed."""
+    """Draw the site and the pilots for the scenario's seed."""
     with as_bad_input("building the site"), one_thread():
         site = build_site(scenario.deployment, scenario.radio, scenario.seed)
         if scenario.mobility is not None:

@@ -41,18 +41,19 @@ Until = Callable[[State], Any] | str | None
 
 
 class Simulation:
-    """A scenario that advances a slot at a time, by its own policy or by your decisions.
+    """A simulation that you advance a slot at a time, by its own policy or by your decisions.
 
-    Several can be open at once. While any is, BLAS uses one thread, so that your own calls to the
-    solvers round as they do in `netsim.run`.
+    Several can be open at once. While one is open, BLAS uses one thread, so that your own calls to
+    the solvers round as they do in `netsim.run`.
 
     Args:
         scenario: A `Scenario`, a scenario's name or a .py file.
         out: A new folder in which to store the run. Without it, nothing is written.
         trace: With `out`: "off", "slots", "sensors" or "full". By default it is the scenario's
             `trace`, or else "sensors".
-        until: Stop at the first "outage", or once this function of the `State` is true. It is asked
-            at each edge between slots. A text that it returns becomes the summary's `stop_reason`.
+        until: A condition on which to stop early: "outage" for the first outage, or a function of
+            the `State` that returns a true value. The function is called between slots, and a text
+            that it returns becomes the summary's `stop_reason`.
         events: With `out`: the names of the only events to trace, of any level.
 
     Attributes:
@@ -162,18 +163,19 @@ class Simulation:
         """Simulate one slot.
 
         Args:
-            decision: What to do in it. By default an earlier decision goes on if it still holds,
-                and otherwise the scenario's policy decides. If that policy has a setting `active`,
-                your decision is held to that number of sensors too.
-            most_slots: Lets the step take up to so many slots at once, where a decision holds and
-                the slots are all alike. `Delivered.slots` says how many it took.
+            decision: The `Decision` for the slot. By default an earlier decision goes on if it
+                still holds, and otherwise the scenario's policy decides. If that policy has a
+                setting `active`, your decision must have that number of sensors too.
+            most_slots: The most slots that the step may take at once, where a decision holds and
+                the slots are identical. `Delivered.slots` says how many it took.
 
         Returns:
-            What the slot delivered.
+            A `Delivered` with each sensor's rate and energies in the slot.
 
         Raises:
             RunError: If your decision breaks a constraint, in which case nothing has happened and
-                you can try another. Or if the scenario's own code fails, which ends the run.
+                you can try another. It is also raised if the scenario's own code fails, which ends
+                the run.
         """
         if self.done:
             raise RunError(
@@ -187,7 +189,8 @@ class Simulation:
             given = self._nodes.cpu.checked(decision)
             self._recorder.external_decisions += 1
         thresholds = gc.get_threshold()
-        # The setting is the whole process's, and 0 is a collector that the user has turned off.
+        # The threshold applies to the whole process, and 0 means that the user turned the collector
+        # off.
         holds_collector = thresholds[0] and threading.current_thread() is threading.main_thread()
         if holds_collector:
             gc.set_threshold(max(thresholds[0], self._objects), *thresholds[1:])
@@ -211,9 +214,10 @@ class Simulation:
     def fork(self, seed: int) -> "Simulation":
         """Return a copy whose future random numbers differ: its arrivals, losses and fading.
 
-        `copy.deepcopy(simulation)` gives one that goes on exactly as this one would. Either has its
-        own queues, messages under way, policy and memory, and stores no folder. Functions are not
-        copied, so a policy must keep its notes in `state.memory` or in its own attributes.
+        `copy.deepcopy(simulation)` instead gives a copy that goes on exactly as this one would.
+        Both kinds of copy have their own queues, pending messages, policy and memory, and store no
+        folder. Functions are not copied, so a policy must keep its data in `state.memory` or in its
+        own attributes.
 
         Args:
             seed: Forks of one simulation in one slot have the same future if their seeds are equal.
@@ -243,6 +247,7 @@ class Simulation:
         self.stop("the simulation was closed")
 
     def _twin(self, memo: dict[int, Any], seed: int | None) -> "Simulation":
+        """Return a copy of this simulation, which draws other random numbers if given a `seed`."""
         if self._status == "failed" or (self._is_in_a_slot and not self.done):
             when = "after it has failed" if self.done else "within a slot, but only between steps"
             raise InputError(f"a simulation cannot be copied {when}")
@@ -301,6 +306,7 @@ class Simulation:
         return f"the condition {name_of(self._until)} was met"
 
     def _fail(self, error: BaseException) -> NoReturn:
+        """End the run after an error, store the slots that have finished, and raise."""
         writer = self._recorder.writer
         if writer and writer.error:
             self._abandon(writer.error)
@@ -336,7 +342,7 @@ class Simulation:
             self._warn(self._summary)
 
     def _abandon(self, error: BaseException) -> NoReturn:
-        """Give up while storing: the folder stays as its last checkpoint describes it."""
+        """Give up after an error in storing. The folder stays at its last checkpoint."""
         self._status = "failed"
         self._ending = {"error": blame(error)}
         self._summary = None

@@ -1,4 +1,4 @@
-"""trace, explain, audit, diff, bound and rerun."""
+"""The options of `trace`, `explain`, `audit`, `diff`, `bound` and `rerun`."""
 
 from typing import Any
 
@@ -14,11 +14,11 @@ def declare(command: Any) -> None:
     add = command("audit", "inspecting", "check a run against the model's rules")
     add("run", metavar="RUN", nargs="?", help=_RUN)
 
-    add = command("diff", "inspecting", "find the first slot and node at which two runs part")
+    add = command("diff", "inspecting", "find the first slot and node at which two runs differ")
     add("first", metavar="RUN", help="a run folder")
-    add("second", metavar="RUN", help="another; the exit status is 1 unless they ran alike")
+    add("second", metavar="RUN", help="another run folder; the exit status is 1 if they differ")
 
-    add = command("bound", "inspecting", "show runs as a share of an upper bound on the worst rate")
+    add = command("bound", "inspecting", "compare runs' worst rates with an upper bound")
     add("runs", metavar="RUN", nargs="*", help="run folders (default: the latest in logs/)")
 
     _declare_rerun(command)
@@ -29,10 +29,10 @@ def _declare_trace(command: Any) -> None:
     add("run", metavar="RUN", nargs="?", help=_RUN)
     slots = "one slot, or a range with both ends included: 5, 5:9, 5:, :9"
     add("--slots", "--slot", metavar="A:B", help=slots)
-    add("--time", metavar="A:B", help="the same, in simulated seconds")
+    add("--time", metavar="A:B", help="one time or a range of times, in simulated seconds")
     nodes = "cpu, ap/3, sensor/17, or a whole kind: ap, sensor"
     add("--node", metavar="NODE,...", action="append", help=nodes)
-    events = "such as broadcast, transmit, deliver, wasted_grant"
+    events = "only these events, such as broadcast, transmit, deliver, wasted_grant"
     add("--event", "--events", metavar="EVENT,...", action="append", help=events)
     formats = ("table", "jsonl", "csv", "perfetto")
     add("--format", choices=formats, default="table", help="default: table")

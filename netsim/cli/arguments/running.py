@@ -1,4 +1,4 @@
-"""run, list, new, link, fit and plan."""
+"""The options of `run`, `list`, `new`, `link`, `fit` and `plan`."""
 
 from typing import Any
 
@@ -22,7 +22,7 @@ def declare(command: Any) -> None:
     add(
         "name",
         metavar="NAME",
-        help="it goes to scenarios/NAME.py, unless NAME is a path that ends in .py",
+        help="the new scenario's name, for scenarios/NAME.py, or a path that ends in .py",
     )
     add(
         "--from",
@@ -42,29 +42,50 @@ def _declare_fit(add: Any) -> None:
         metavar="SURVEY",
         help="a table with a row for each link: ap_x_m, ap_y_m, x_m, y_m, and loss_db or dbm",
     )
-    add("--walls", metavar="FILE", help="a table or a drawing; each material gets a fitted loss")
-    add("--power", dest="power_dbm", metavar="DBM", help="the transmit power behind levels in dBm")
+    add(
+        "--walls",
+        metavar="FILE",
+        help="the walls, as a table or a drawing; each material gets a fitted loss",
+    )
+    add(
+        "--power",
+        dest="power_dbm",
+        metavar="DBM",
+        help="the transmit power, if the survey has received levels in dBm",
+    )
     add(
         "--carrier",
         dest="carrier_hz",
         metavar="HZ",
-        help="without a power, the loss at 1 m is free space's at this frequency (default: 1.9GHz)",
+        help="without --power, assume the free-space loss at 1 m at this frequency "
+        "(default: 1.9GHz)",
     )
     add(
         "--wall-db",
         metavar="MATERIAL=DB",
         action="append",
         default=[],
-        help="a loss that is known and not fitted; 0 leaves a layer out",
+        help="a material's loss that is known and so not fitted; 0 leaves the material out",
     )
     add(
         "--thickness",
         dest="thickness_m",
         metavar="M",
-        help="parallel lines at most so far apart are one wall (default: 0.5 in a drawing, else 0)",
+        help="parallel lines within this distance count as one wall "
+        "(default: 0.5 in a drawing, else 0)",
     )
-    add("--ap-height", dest="ap_height_m", metavar="M", help="if the survey has no ap_z_m")
-    add("--sensor-height", dest="sensor_height_m", metavar="M", help="if the survey has no z_m")
+    add(
+        "--ap-height",
+        dest="ap_height_m",
+        metavar="M",
+        help="the APs' height, if the survey has no ap_z_m",
+    )
+    add(
+        "--sensor-height",
+        dest="sensor_height_m",
+        metavar="M",
+        help="the sensors' height, if the survey has no z_m",
+    )
     add("--plot", metavar="FILE", help="draw the fit and its errors: .pdf, .png or .svg")
     add("--json", action="store_true", help="print JSON instead of a table")
 
@@ -74,27 +95,32 @@ def _declare_link(add: Any) -> None:
     add(
         "--pilots",
         metavar="FILE",
-        help="a complex matrix, symbols by sensors; implies link.model=exact",
+        help="the pilots as a complex matrix, symbols by sensors; implies link.model=exact",
     )
     add(
         "--xi",
         metavar="A,B,...",
         default="1",
-        help="the powers: one for all (default: 1), one each, max-min, sum-rate or fractional",
+        help="the uplink powers as shares of the maximum: one for all sensors (default: 1) or one "
+        "for each; or the rule max-min, sum-rate or fractional",
     )
-    add("--uatf", action="store_true", help="the use-and-then-forget rate for a central combiner")
+    add(
+        "--uatf",
+        action="store_true",
+        help="give the use-and-then-forget rate for a central combiner",
+    )
     add(
         "--draws",
         metavar="N",
         type=int,
         default=400,
-        help="slots to measure under link.model=fading (default: 400)",
+        help="the number of slots to draw under link.model=fading (default: 400)",
     )
-    add("--jobs", metavar="N", type=int, help="cores that share those slots (default: all)")
+    add("--jobs", metavar="N", type=int, help="the number of cores to use (default: all)")
     add(
         "--receivers",
         metavar="A,B,...",
-        help="compare these: all, COMBINER or COMBINER/WEIGHTS, as in mmse,mr/lsfd",
+        help="compare these receivers: all, COMBINER or COMBINER/WEIGHTS, as in mmse,mr/lsfd",
     )
     add(
         "--vary",
@@ -107,7 +133,7 @@ def _declare_link(add: Any) -> None:
         "--repeat",
         metavar="N",
         type=int,
-        help="pool the sensors of N set-ups: the seed's and those after it",
+        help="pool the sensors of N set-ups, drawn with the seed and the seeds after it",
     )
     add("--plot", metavar="FILE", help="draw the distribution of the rates: .pdf, .png or .svg")
     add("--json", action="store_true", help="print JSON instead of a table")
@@ -125,7 +151,7 @@ def _declare_plan(add: Any) -> None:
         metavar="SHARE",
         type=float,
         default=0.9,
-        help="of the shadowing's draws, in which the site must be healthy (default: 0.9)",
+        help="the share of shadowing draws in which the site must be healthy (default: 0.9)",
     )
     add("--survive", metavar="N", type=int, default=0, help="stay healthy if any N APs fail")
     add("--cold-start", action="store_true", help="every sensor must start from an empty store")
@@ -134,14 +160,19 @@ def _declare_plan(add: Any) -> None:
         metavar="FILE",
         nargs="?",
         const=True,
-        help="APs that are up already and must stay; without a file, the scenario's own",
+        help="installed APs that the plan must keep; without a file, the scenario's own APs",
     )
     add("--max-aps", metavar="N", type=int, help="the most APs that the plan may have")
-    add("--draws", metavar="N", type=int, help="on which the share is measured (default: 1000)")
+    add(
+        "--draws",
+        metavar="N",
+        type=int,
+        help="the number of shadowing draws on which that share is measured (default: 1000)",
+    )
     add(
         "--quick",
         action="store_true",
-        help="a first look, with no simulation and no counts under other assumptions",
+        help="make a quick plan, without the simulation and the AP counts under other assumptions",
     )
     policy_and_length_options(add)
     add("--out", metavar="FOLDER", help="a new or empty folder (default: logs/SCENARIO-plan-TIME)")

@@ -21,7 +21,7 @@ def scenario_options(add: Any) -> None:
         metavar="KEY=VALUE",
         action="append",
         default=[],
-        help="as in policy.w=100 or battery.floor_j=5mJ",
+        help="change a setting, as in policy.w=100 or battery.floor_j=5mJ",
     )
     add(
         "--gains",
@@ -31,18 +31,19 @@ def scenario_options(add: Any) -> None:
     add(
         "--site",
         metavar="FILE",
-        help="or by an .npz or .mat file of gains, los, covariance, serving and pilot_index",
+        help="replace the site by an .npz or .mat file of gains, los, covariance, serving "
+        "and pilot_index",
     )
     add(
         "--gains-unit",
         metavar="UNIT",
-        help="of those gains: linear (the default), db, loss_db or over_noise_db",
+        help="the unit of the gains: linear (the default), db, loss_db or over_noise_db",
     )
     add(
         "--seed",
         metavar="N",
         type=int,
-        help="fixes the hall, the pilots, the fading and the traffic",
+        help="the random seed, which fixes the hall, the pilots, the fading and the traffic",
     )
 
 
@@ -52,13 +53,20 @@ def policy_and_length_options(add: Any) -> None:
         metavar="NAME",
         help=f"{', '.join(POLICIES)} or FILE.py:NAME; applies before --set",
     )
-    add("--slots", metavar="N", type=int, help="the length of a run")
-    add("--duration", metavar="TIME", help="or its length in time, as in 90s, 10min, 2h or 7d")
+    add("--slots", metavar="N", type=int, help="the length of a run in slots")
+    add(
+        "--duration", metavar="TIME", help="the length of a run in time, as in 90s, 10min, 2h or 7d"
+    )
 
 
 def run_options(add: Any, default_trace: str) -> None:
     scenario_options(add)
     policy_and_length_options(add)
-    add("--warmup", metavar="N", type=int, help="how many of the slots the summary leaves out")
+    add(
+        "--warmup",
+        metavar="N",
+        type=int,
+        help="the number of slots at the start that the metrics leave out",
+    )
     add("--trace", metavar=LEVELS, help=f"how much the trace holds (default: {default_trace})")
-    add("--events", metavar="NAME,...", help="trace only these, as in arrival,deliver,drop")
+    add("--events", metavar="NAME,...", help="trace only these events, as in arrival,deliver,drop")

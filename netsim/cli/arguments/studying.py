@@ -1,4 +1,4 @@
-"""sweep, report, plot, export and figures."""
+"""The options of `sweep`, `report`, `plot`, `export` and `figures`."""
 
 import argparse
 from typing import Any
@@ -31,7 +31,7 @@ class _With(argparse.Action):
 
 
 def _kind(text: str) -> str:
-    """A kind by its name in Python too."""
+    """Accept the name of a kind of plot in its Python spelling too, and its older aliases."""
     aliases = {
         "distribution": "rate-distribution",
         "delays": "delay-distribution",
@@ -46,9 +46,7 @@ def declare(command: Any) -> None:
 
 
 def _sweep(command: Any) -> None:
-    add = command(
-        "sweep", "studying", "run a grid of values times repetitions; the same command resumes it"
-    )
+    add = command("sweep", "studying", "run a parameter study; the same command resumes it")
     run_options(add, default_trace="off")
     values = (
         "a key of --set and its values: 1,2,5, a range FIRST:STEP:LAST, "
@@ -66,7 +64,7 @@ def _sweep(command: Any) -> None:
         metavar="N",
         type=int,
         default=1,
-        help="repetitions, each on a new seed (default: 1)",
+        help="the number of runs at each point, each with a new seed (default: 1)",
     )
     add(
         "--metric",
@@ -117,8 +115,8 @@ def _plot(command: Any) -> None:
         help="a key of the summary for a heat map, one or several (A,B) for a curve, or a column "
         "of sensors.csv for a floor plan (default: of rates or, with deadlines, of packets)",
     )
-    add("--x", metavar="KEY", help="for a curve or a heat map: the varied key across")
-    add("--y", metavar="KEY", help="for a heat map: the varied key upwards")
+    add("--x", metavar="KEY", help="for a curve or a heat map: the varied key on the x axis")
+    add("--y", metavar="KEY", help="for a heat map: the varied key on the y axis")
     add(
         "--where",
         metavar="KEY=VALUE",
@@ -152,24 +150,33 @@ def _export(command: Any) -> None:
         metavar="NAME,...",
         action="append",
         default=[],
-        help="the means' columns; repeatable",
+        help="the metrics in a table of means; repeatable",
     )
 
 
 def _figures(command: Any) -> None:
     add = command("figures", "studying", "regenerate the paper's Figs. 2 to 8, and test its claims")
-    add("--out", metavar="FOLDER", default="figures", help="where they go (default: figures)")
-    add("--seed", metavar="N", type=int, default=1, help="of the hall that is drawn (default: 1)")
+    add(
+        "--out",
+        metavar="FOLDER",
+        default="figures",
+        help="the folder for the figures (default: figures)",
+    )
+    add(
+        "--seed", metavar="N", type=int, default=1, help="the seed of the plotted hall (default: 1)"
+    )
     add(
         "--repeat",
         metavar="N",
         type=int,
         default=3,
-        help="halls on which the claims are tested (default: 3)",
+        help="the number of halls on which the claims are tested (default: 3)",
     )
-    add("--jobs", metavar="N", type=int, help="processes (default: one for each core)")
+    add(
+        "--jobs", metavar="N", type=int, help="the number of processes (default: one for each core)"
+    )
     add(
         "--quick",
         action="store_true",
-        help="a rough look, with a small share of the draws and slots",
+        help="make rough figures quickly, with far fewer draws and slots",
     )

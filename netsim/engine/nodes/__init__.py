@@ -1,1 +1,1 @@
-"""The SimPy processes: sensors, APs and the CPU, and the air between them."""
+"""The SimPy processes of a run: the sensors, the APs, the CPU, and the channels between them."""

@@ -12,14 +12,14 @@ from netsim.engine.nodes.context import NodeContext
 
 
 class AccessPoint:
-    """AP number `index`.
+    """The SimPy node of the access point with the id `index`.
 
     Attributes:
         budget: The most that it may radiate, as a share of its nominal power: its antennas times
             the power of one. A scenario can change it during the run, and it is 0 while the AP has
             failed.
-        radiated_j: Its meter, which counts from the start of the run.
-        on_air_slots: In how many slots it has radiated.
+        radiated_j: The energy that it has radiated since the start of the run.
+        on_air_slots: The number of slots in which it has radiated.
         duty: The account of its duty cycle, or None if it may radiate all the time.
         steady_slots: For how many slots, from the present one on, it can go on doing the same.
         rested_slots: How often its duty cycle has kept it from radiating as it was told to.
@@ -55,8 +55,9 @@ class AccessPoint:
                 medium.receivers[index] = True
                 continue
 
-            # The CPU chose the beams for the estimates that it expected. With the real ones they
-            # take this load, a share of the nominal power; above the limit, all are scaled down.
+            # The CPU chose the beams for the estimates that it expected. With the real estimates
+            # they need the load `wanted`, a share of the nominal power. If that is over the limit,
+            # all beams are scaled down.
             slot = broadcast.order.slot
             wanted = loads[index]
             limit = self.budget if self.duty is None else self._limit_by_duty(slot, wanted)
@@ -98,7 +99,7 @@ class AccessPoint:
             )
 
     def _log_estimates(self) -> None:
-        """The variance γ of its estimates, summed over the senders, and their relative error."""
+        """Trace the variance γ of its estimates, summed over the senders, and their error."""
         medium = self._context.medium
         if len(medium.heard.sensors) == 0:
             return

@@ -1,4 +1,4 @@
-"""The energy that reaches the sensors by other ways than radio."""
+"""Ambient energy, such as light or heat, that reaches the sensors besides the APs' radio power."""
 
 import math
 from typing import Any
@@ -13,7 +13,7 @@ from netsim.scenario import Scenario
 
 
 class Ambient:
-    """Each sensor's `device.ambient_w`, a slot at a time."""
+    """Evaluates each sensor's `device.ambient_w`, a slot at a time."""
 
     def __init__(self, scenario: Scenario) -> None:
         self._slot_s = scenario.radio.slot_s
@@ -27,7 +27,7 @@ class Ambient:
         self.any = bool(self._sources)
 
     def energy_j(self, slot: int) -> Floats:
-        """What each of the K sensors gets in this slot."""
+        """Return the ambient energy that each of the K sensors is offered in this slot."""
         energy_j = np.zeros(self._sensors)
         start_s = slot * self._slot_s
         for source, sensors in self._sources:

@@ -46,7 +46,7 @@ from netsim.scenario import Scenario, access_of
 
 
 class Assembly:
-    """Every process of one run. Nothing happens until `start`.
+    """Builds and holds every process of one run. Nothing happens until `start` is called.
 
     Attributes:
         snapshot: The sensors' states at the latest edge, as fields × sensors.
@@ -120,7 +120,7 @@ class Assembly:
         return self.clock.slot
 
     def start(self) -> None:
-        """Let all that is due at time 0 happen, up to the first decision."""
+        """Process all events that are due at time 0, up to the first decision."""
         self.clock.advance(0, Phase.USERS)
         self.snapshot = self.read_sensors()
         self.recorder.begin(self.snapshot)
@@ -202,7 +202,7 @@ class Assembly:
         self.clock.advance(self.slot, Phase.DECISION)
 
     def _start_nodes(self) -> None:
-        """Each process begins where it waits between two slots, so a copy can start it anew."""
+        """Start the nodes' processes. Each begins between two slots, so a copy can restart it."""
         control = self._context.control
         sources = sorted(self._sources, key=lambda source: source.turn)
         nodes: list[Any] = [*sources, *self.sensors, *self.aps, self.cpu, control]
@@ -213,7 +213,7 @@ class Assembly:
         Node(self.clock, self.medium.run(control.orders, self._true_states, self._stretches.plan))
 
     def _last_edge(self, asked: int) -> int:
-        """A stretch ends where the records need an edge."""
+        """Return the furthest edge that a stretch may reach, given the edges that records need."""
         edges = [asked, self._scenario.slots, self._setup.plan.next_change(self.slot)]
         if self.slot < self._scenario.warmup_slots:
             edges.append(self._scenario.warmup_slots)
@@ -222,6 +222,7 @@ class Assembly:
         return int(min(edges))
 
     def _open_slot(self) -> None:
+        """Process the reports and changes at this edge, so that the CPU is ready to decide."""
         if self.slot == self._scenario.slots or self.world.stop_reason is not None:
             self._tracer.open_slot(self._tracer.slot, frozenset())  # the last reports open no slot
         self.clock.open_edge()
@@ -273,8 +274,8 @@ def costs_of(scenario: Scenario, sending_j: Floats | None = None) -> Costs:
 
 def _view(context: NodeContext, planner: LinkModel, traffics: list[Any], installed: Floats) -> View:
     scenario = context.scenario
-    # The policy has its own costs, so that nothing it writes reaches the physics. To it, a packet
-    # that is made on demand is a part of sending.
+    # The policy has its own costs, so that nothing it writes reaches the physics. They count the
+    # energy of a packet that is made on demand as a part of sending.
     sending_j = [each.packet_j if isinstance(each, OnDemandTraffic) else 0.0 for each in traffics]
     costs = costs_of(scenario, np.array(sending_j))
     deadlines_s = [getattr(each, "deadline_s", None) or np.inf for each in traffics]

@@ -22,7 +22,7 @@ _MOST_DRIFT_S = 1e-11  # of summed delays from an edge, before they count from t
 
 
 class Phase(IntEnum):
-    """The order of what happens in one instant."""
+    """The order in which events of the same instant are processed."""
 
     FAILURE = 0  # a node's process has raised an error
     SLOT_END = 1  # the medium delivers, and the nodes book it
@@ -52,7 +52,7 @@ class _PhasedEvent(simpy.Event):
 
 
 class Signal:
-    """Something that recurs. All who wait for it share the event `next`, and wake in turn."""
+    """A recurring event. All processes that wait for it share the event `next`."""
 
     def __init__(self, clock: "Clock", phase: Phase) -> None:
         self._clock = clock
@@ -67,7 +67,7 @@ class Signal:
         event.succeed(value)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Signal":
-        """Nobody waits for a copy."""
+        """Return a copy for which no process is waiting."""
         return Signal(copy.deepcopy(self._clock, memo), self._phase)
 
 
@@ -81,7 +81,7 @@ class _Instant(simpy.Event):
 
 
 class Clock(simpy.Environment):
-    """Whatever is due at a slot's edge, give or take rounding, happens exactly there.
+    """A SimPy environment in which an event within rounding of a slot's edge happens on it.
 
     An entry of the queue is (time, phase, plain time, priority, serial number, summed time, event).
     The plain time is the one that plain SimPy would have computed. So users' events keep the order
@@ -150,20 +150,20 @@ class Clock(simpy.Environment):
         return None
 
     def tolerance_s(self, time_s: float) -> float:
-        """What a sum with one term for each slot so far can have lost to rounding."""
+        """Return the most that rounding can have moved this time, if it was summed slot by slot."""
         lost_s = time_s / self.slot_s * math.ulp(time_s)
         return min(max(lost_s, _LEAST_TOLERANCE_S), 1e-4 * self.slot_s)
 
     def tick(self, time_s: float, phase: Phase) -> simpy.Event:
-        """One of a slot's own instants. A time in the past, beyond rounding, is a ValueError."""
+        """Return an event in a phase of a slot's own instant. A past time is a ValueError."""
         return self._instant(time_s, max(time_s, self._now), phase)
 
     def edge(self, slot: int, phase: Phase) -> simpy.Event:
-        """One phase of the instant at which this slot starts, which must not have passed."""
+        """Return an event in a phase of this slot's start, which must not have passed."""
         return self.tick(slot * self.slot_s, phase)
 
     def at(self, time_s: float) -> simpy.Event:
-        """An event at this time. A time in the past, beyond rounding, is a ValueError."""
+        """Return an event at this time. A time in the past, beyond rounding, is a ValueError."""
         return self._instant(time_s, self._snapped(time_s), Phase.USERS)
 
     def process(self, generator: Any) -> simpy.Process:  # type: ignore[override]
@@ -197,7 +197,7 @@ class Clock(simpy.Environment):
         heappush(self._queue, entry)
 
     def advance(self, slot: int, phase: Phase) -> None:
-        """Let all happen that is due up to this phase of this slot's starting edge."""
+        """Process all events up to this phase of this slot's start."""
         end_s = slot * self.slot_s
         queue: list[Any] = self._queue
         while queue:
@@ -224,7 +224,7 @@ class Clock(simpy.Environment):
         self.run()
 
     def _instant(self, wanted_s: float, time_s: float, phase: Phase) -> simpy.Event:
-        """An event that is wanted at one time, and happens at another within rounding of it."""
+        """Schedule an event that is wanted at `wanted_s` for `time_s`, within rounding of it."""
         now_s = self._now
         if not wanted_s >= now_s and not now_s - wanted_s <= self.tolerance_s(now_s):
             raise ValueError(f"cannot wait until {wanted_s} s, since the time is already {now_s} s")
@@ -234,7 +234,7 @@ class Clock(simpy.Environment):
         return event
 
     def _snapped(self, time_s: float) -> float:
-        """The edge that this time is within rounding of, or else the time; never in the past."""
+        """Return the edge within rounding of this time, or else the time, but never a past one."""
         slots = time_s / self.slot_s
         if math.isfinite(slots):
             edge_s = round(slots) * self.slot_s

@@ -14,7 +14,7 @@ from netsim.scenario import Scenario
 
 @dataclass(frozen=True)
 class NodeContext:
-    """A node reaches the others only through `control` and `medium`."""
+    """The shared parts of a run. Nodes reach each other only through `control` and `medium`."""
 
     scenario: Scenario
     clock: Clock

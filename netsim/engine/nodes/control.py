@@ -49,7 +49,7 @@ class ControlChannel:
         self._orders_under_way: deque[Broadcast] = deque()
 
     def run(self) -> ProcessGenerator:
-        """At each edge, once all else has happened there, put the reports on their way."""
+        """Send off the sensors' reports at each edge, after the users' processes have acted."""
         clock = self._clock
         while True:
             yield clock.edges[Phase.REPORTS].next
@@ -68,7 +68,7 @@ class ControlChannel:
         return all(each.decision is due.decision for each in self._orders_under_way)
 
     def repeat_orders(self, slots: int) -> None:
-        """Take it that the CPU has sent the same order in so many more slots."""
+        """Shift the pending orders, as if the CPU had repeated its order in so many more slots."""
         for each in self._orders_under_way:
             assert each.sent_slot is not None
             each.order = dataclasses.replace(each.order, slot=each.order.slot + slots)
@@ -76,7 +76,7 @@ class ControlChannel:
             each.slots -= slots
 
     def arrived_reports(self, slot: int) -> list[Reports]:
-        """Those that reach the CPU in time for its decision at the start of this slot."""
+        """Return the reports that reach the CPU in time for its decision in this slot."""
         arrived = []
         under_way = self._reports_under_way
         while under_way and under_way[0].slot + self.report_slots <= slot:
@@ -84,7 +84,7 @@ class ControlChannel:
         return arrived
 
     def broadcast(self, sent: Broadcast, slot: int) -> Broadcast:
-        """Take the order that the CPU sends now. Deliver and return the one for this slot."""
+        """Queue the order that the CPU sends now, and deliver and return the one for this slot."""
         self._orders_under_way.append(sent)
         if self._orders_under_way[0].order.slot > slot:
             silence = Broadcast.silence(slot)
@@ -125,7 +125,7 @@ class ControlChannel:
         self._reports_under_way.append(Reports(slot, sensors, values))
 
     def _rounded_down(self, battery_j: Floats, sensors: np.ndarray) -> Floats:
-        """Down, so that the CPU never counts on energy that is not there."""
+        """Quantise charges downwards, so that the CPU never counts on energy that is not there."""
         levels = 2.0 ** (self._control.battery_bits or 0)
         step_j = self._capacity_j[sensors] / levels
         return np.minimum(battery_j // step_j, levels - 1) * step_j

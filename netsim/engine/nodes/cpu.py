@@ -41,7 +41,7 @@ class Hold(NamedTuple):
 
 
 class Cpu:
-    """It has one process for the whole run.
+    """The SimPy node of the CPU, which collects reports, calls the policy and broadcasts orders.
 
     Attributes:
         state: Its view at the latest edge between slots, as a policy sees it.
@@ -110,7 +110,7 @@ class Cpu:
         self.state = self.view.state(self.downlink.state() if self.downlink else None)
 
     def _broadcast(self, slot: int) -> Broadcast:
-        """The decision as a message: all of it for the APs, and an `Order` for the sensors."""
+        """Turn the decision into a message: all of it for the APs, and an `Order` for sensors."""
         decision = self.hold.decision
         if self.hold.fills_xi and slot > self.hold.slot:
             xi = self.state.max_xi(decision.theta)
@@ -144,7 +144,7 @@ class Cpu:
         )
 
     def _grants(self, decision: Decision, choices: Choices) -> list[Transmission]:
-        """What each sensor in θ is to send."""
+        """Return what each active sensor is to send."""
         if decision.delta or len(decision.theta) == 0:
             return [_PILOT_ONLY] * len(decision.theta)
         link = self.state.link

@@ -1,4 +1,4 @@
-"""The CPU's line in the trace."""
+"""Writing the CPU's decision to the trace, as a `broadcast` event."""
 
 from typing import Any
 
@@ -54,7 +54,10 @@ def _one_if_equal(values: Any) -> Any:
 
 
 def _link_choices(broadcast: Broadcast, state: State) -> Choices:
-    """What the policy chose of the link, and what a user's rules did, which no reader executes."""
+    """Return the link choices to trace, including those made by a user's pilot or serving rule.
+
+    Readers of a trace never execute a user's code, so they need its answers.
+    """
     choices = broadcast.choices
     theta = broadcast.decision.theta
     own_pilots = is_own(state.link.config.pilots)
@@ -70,7 +73,7 @@ def _link_choices(broadcast: Broadcast, state: State) -> Choices:
 
 
 def _scores(decision: Decision, state: State) -> dict[str, Any]:
-    """Those of θ, and of the sensors that came next."""
+    """Return the scores of the active sensors, and of the sensors that ranked next."""
     scores = decision.scores
     eligible = state.available if decision.delta else state.can_send
     others = eligible & ~np.isnan(scores)

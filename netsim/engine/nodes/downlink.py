@@ -20,11 +20,11 @@ from netsim.records.packets import DOWNLINK, Packet
 
 
 class Downlink:
-    """Part of the CPU.
+    """The part of the CPU that queues data for the sensors and puts it on their beams.
 
     Attributes:
-        queues: By the id of each sensor that has downlink traffic.
-        sources: Likewise, the processes that fill them.
+        queues: The queue of each sensor that has downlink traffic, by the sensor's id.
+        sources: The processes that fill those queues, by the same ids.
     """
 
     def __init__(self, context: NodeContext) -> None:

@@ -1,4 +1,4 @@
-"""What the nodes announce to whoever looks on: the recorder, and a scenario's processes."""
+"""Events that the nodes announce to the recorder and to a scenario's own processes."""
 
 from typing import Any
 
@@ -12,18 +12,18 @@ from netsim.records.packets import UPLINK, Packet, PacketLedger
 
 
 class Topic:
-    """One kind of news. All items of one instant come in one event, so that none is missed."""
+    """One kind of announcement. All items of an instant share one event, so none is missed."""
 
     def __init__(self, clock: Clock) -> None:
         self._clock = clock
         self._waiting: dict[int | None, simpy.Event] = {}  # by sensor; None is for any
 
     def __getstate__(self) -> dict[str, Any]:
-        """Nobody waits for a copy."""
+        """Return the state for a copy, for which no process is waiting."""
         return {"_clock": self._clock, "_waiting": {}}
 
     def next(self, sensor: int | None) -> simpy.Event:
-        """An event whose value is the list of the next items."""
+        """Return an event whose value is the list of the next items for a sensor, or for any."""
         event = self._waiting.get(sensor)
         if event is None or event.processed:
             event = self._waiting[sensor] = self._clock.event()
@@ -45,7 +45,7 @@ class EventBus:
 
     Attributes:
         awaits_broadcast: Whether a process waits for the next slot's order.
-        ledgers: Those of the packets, for each direction that has any.
+        ledgers: The `PacketLedger` of each direction that has traffic.
         freshest_s: When the newest packet that the CPU has from each sensor was made.
     """
 
@@ -79,7 +79,7 @@ class EventBus:
             )
 
     def packet(self, event: str, packet: Packet) -> None:
-        """Take an uplink packet's "arrival", "deliver" or "drop"."""
+        """Count an uplink packet's "arrival", "deliver" or "drop", and announce a delivery."""
         self.ledgers[UPLINK].add(event, packet)
         if event == "deliver":
             self.freshest_s[packet.sensor] = packet.arrived_s

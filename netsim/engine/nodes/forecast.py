@@ -15,7 +15,7 @@ _LEAST_BITS = 1e-6  # less in a queue is what rounding has left of an empty one
 
 
 class Participants(NamedTuple):
-    """Who took part in a slot."""
+    """Which sensors were present in a slot, and which were in reach of a working AP."""
 
     present: Bools
     in_service: Bools
@@ -38,7 +38,10 @@ class Effect(NamedTuple):
 
 
 class Forecast:
-    """`installed` has the sensors' states before the run, as sensors × fields."""
+    """Predicts the sensors' state for the CPU, from the orders that it sent and what it heard.
+
+    `installed` has the sensors' states before the run, as sensors × fields.
+    """
 
     def __init__(self, context: Context, installed: Floats, seed: int) -> None:
         self.installed = installed
@@ -55,7 +58,7 @@ class Forecast:
         return Participants(conditions.present, conditions.in_service)
 
     def of_order(self, broadcast: Broadcast) -> Effect:
-        """The effect of an order that is still under way, if everybody follows it."""
+        """Return the effect of a pending order, assuming that every sensor follows it."""
         decision = broadcast.decision
         planned = Heard(decision.theta, broadcast.choices, decision.xi, decision.eta)
         rate = np.zeros(self._sensors)
@@ -72,13 +75,13 @@ class Forecast:
         participants: Participants,
         most_j: Floats | None,
     ) -> Effect:
-        """The effect of slots in which the APs heard the outcome's sensors and rates."""
+        """Return the effect of past slots, from the senders and rates that the APs heard."""
         rate = np.zeros(self._sensors)
         rate[list(outcome.rate)] = list(outcome.rate.values())
         return self._effect(broadcast, outcome, rate, participants, most_j)
 
     def after(self, values: Floats, effect: Effect) -> Floats:
-        """The reported values after the effect's slots, by the sensors' own rule."""
+        """Return the reported values after the effect's slots, by the sensors' own update rule."""
         states = self.installed.copy()
         states[:, : sensor_state.REPORTED] = values.T
         states[:, sensor_state.IS_PRESENT] = effect.participants.present
@@ -156,7 +159,7 @@ class Forecast:
         )
 
     def _rf_j(self, broadcast: Broadcast, heard: Heard, is_unbeamed: bool) -> Floats:
-        """The mean RF energy at every sensor."""
+        """Return the mean RF energy at every sensor."""
         everybody = np.arange(self._sensors)
         rf_j = np.zeros(self._sensors)
         signals = self._signals(broadcast, heard)

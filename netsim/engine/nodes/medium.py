@@ -20,16 +20,18 @@ from netsim.records.events import Tracer
 
 
 class Medium:
-    """Sensors `send` into it until the pilots end, and then APs radiate into it or receive.
+    """The radio channel, which turns what the nodes send into rates and RF energy.
+
+    Sensors `send` until the pilots end, and then the APs either radiate or receive.
 
     Attributes:
         pilots_end: The signal that the APs have their estimates, which are in `signals`. In a
             charging slot it brings the load that the ordered beams would put on each AP.
         slot_end: The signal that brings everybody the slot's `Outcome`.
-        power_scales: Where each AP that radiates puts the factor on its ordered beams.
-        payloads: Where the CPU puts the downlink data for the present slot.
-        receivers: Where each AP that receives says so.
-        broadcast, heard, signals, loads: Of the present slot or the last, for the recorder.
+        power_scales: The factor that each AP applies to its ordered beams, which the AP sets.
+        payloads: The downlink data for the present slot, which the CPU sets.
+        receivers: Whether each AP receives in the present slot, which the AP sets.
+        broadcast, heard, signals, loads: Those of the present or the last slot, for the recorder.
         slots: The length of the present stretch or the last; 1 for a single slot.
         peak_rf_j: The most RF energy that each sensor has got in one slot.
     """
@@ -73,7 +75,7 @@ class Medium:
     def run(
         self, orders: Signal, true_states: Callable[[], Floats], plan: Callable[[Outcome], int]
     ) -> ProcessGenerator:
-        """Its SimPy process. `plan` says how many slots are like one that has just ended."""
+        """Carry each slot's signals. `plan` returns how many slots equal the one just ended."""
         clock = self._clock
         slot_s = self._radio.slot_s
         pilots_s = slot_s - self._radio.payload_s
@@ -123,6 +125,7 @@ class Medium:
         return self.signals.unbeamed_load()
 
     def _carry_energy(self, states: Floats) -> Outcome:
+        """Compute what each sensor harvests and decodes in a charging slot."""
         heard = self.heard
         battery_j = states[sensor_state.BATTERY_J]
         scales = np.array(self.power_scales)
@@ -161,6 +164,7 @@ class Medium:
         return outcome
 
     def _carry_data(self) -> Outcome:
+        """Compute the rate that each sender delivers in an uplink slot."""
         outcome = Outcome(0, self.heard)
         xi = self.heard.xi
         if xi is None or len(xi) == 0:
@@ -180,7 +184,7 @@ class Medium:
         return outcome
 
     def _limit_to_queues(self, outcome: Outcome) -> None:
-        """A sensor sends what the link carries, or all that it has."""
+        """Limit each sender's rate to the data that it has."""
         bits_per_rate = self._radio.bandwidth_hz * self._radio.slot_s
         outcome.link_rate = outcome.rate.copy()
         for sensor, link_rate in outcome.link_rate.items():
@@ -190,7 +194,7 @@ class Medium:
                 outcome.rate[sensor] = outcome.bits[sensor] / bits_per_rate
 
     def _carry_blocks(self, outcome: Outcome, ids: list[int], xi: Floats) -> None:
-        """A block of a fixed size arrives whole or not at all, as the true SINR decides."""
+        """Decide, from the true SINR, whether each block of a fixed size arrives or is lost."""
         sent = [self._sent[sensor] for sensor in ids]
         if all(bits is None for _, bits, _, _ in sent):
             return

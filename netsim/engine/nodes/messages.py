@@ -18,7 +18,7 @@ _EVERYBODY = range(sys.maxsize)
 
 
 class Reports(NamedTuple):
-    """Those that left the sensors at one edge, and were not lost."""
+    """The reports that left the sensors at one edge, and were not lost."""
 
     slot: int  # they describe the start of this slot
     sensors: Ints
@@ -66,7 +66,7 @@ class Payload(NamedTuple):
 
 
 class Reception(NamedTuple):
-    """What a target made of that in one slot."""
+    """What a target received of its downlink data in one slot."""
 
     split: float
     sinr: float
@@ -77,7 +77,7 @@ class Reception(NamedTuple):
 
 @dataclass(slots=True)
 class Outcome:
-    """What each of so many equal slots brought. Each dict has only the sensors concerned."""
+    """The result of a slot, or of each slot of a stretch. A dict has only the sensors concerned."""
 
     delta: int
     heard: Heard

@@ -1,4 +1,4 @@
-"""What the recorder notes of a slot besides the sensors' readings."""
+"""Measuring what the recorder needs of a slot besides the sensors' state, such as APs' power."""
 
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ from netsim.scenario import active_of
 
 
 class _Draw(NamedTuple):
-    """What the APs took from the mains in one slot."""
+    """The numbers of awake and sleeping APs in one slot, and the energy that they consumed."""
 
     awake_aps: int
     asleep_aps: int
@@ -88,7 +88,7 @@ class Metering:
         return facts
 
     def _uplink_draw(self, fronthaul_load: int) -> _Draw:
-        """Under the shipped model, an uplink slot like the last one draws the same."""
+        """Return an uplink slot's consumption, reusing the last result if nothing has changed."""
         scenario = self._context.scenario
         situation = (self._context.medium.truth.conditions.version, fronthaul_load)
         if situation != self._last_situation or not is_shipped(scenario.consumption):
@@ -97,7 +97,7 @@ class Metering:
         return self._last_draw
 
     def _draw(self, told_to_sleep: Ints | None, radiated_w: Floats, fronthaul_load: int) -> _Draw:
-        """An AP that has failed is neither awake nor asleep."""
+        """Return the APs' consumption in a slot. A failed AP is neither awake nor asleep."""
         scenario = self._context.scenario
         awake = self._context.medium.truth.conditions.working
         asleep = self._nobody

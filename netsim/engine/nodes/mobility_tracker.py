@@ -18,7 +18,7 @@ _MOST_WAYPOINTS = 100_000  # of one sensor in one slot: more is a loop in which 
 
 
 class MobilityTracker:
-    """Each sensor is on a leg between two waypoints, which are rows of time, x, y and z."""
+    """Moves each sensor along straight legs between waypoints, each of which is (t, x, y, z)."""
 
     def __init__(self, mobility: Mobility, positions: Positions, size_m: Size, seed: int) -> None:
         assert positions.positions_m is not None
@@ -34,7 +34,7 @@ class MobilityTracker:
         self._to = self._from.copy()
 
     def advance(self, time_s: float) -> Moves | None:
-        """The moves that hold from this time on."""
+        """Advance to this time, and return the moves that apply from it on, or None."""
         positions_m, resting = self._positions_m(time_s)
         gone_m = np.linalg.norm(positions_m - self._placed_m, axis=1)
         sensors = np.flatnonzero((gone_m > 0) & (resting | (gone_m >= self._step_m)))
@@ -60,7 +60,7 @@ class MobilityTracker:
             route.reseed(seed)
 
     def _positions_m(self, time_s: float) -> tuple[Floats, Bools]:
-        # a waypoint at a slot's edge is reached there, however the two were rounded
+        # A waypoint at a slot's edge is reached there, however the two times were rounded.
         due_s = time_s * (1 + 1e-12)
         for sensor in np.flatnonzero(self._to[:, 0] <= due_s).tolist():
             self._next_leg(sensor, due_s)

@@ -16,11 +16,13 @@ from netsim.records import layout
 
 
 class Network:
-    """The handle that a scenario's process is called with.
+    """A scenario's own process uses this to watch and change the network, as by failing an AP.
 
-    An action is traced at the time at which it is taken, and holds from the next slot that starts,
-    since the channel and the decision are fixed within a slot. At the edge between two slots, a
-    process reads what the first left, and what it does holds for the second.
+    Each generator function in `Scenario.processes` is called with one.
+
+    An action is traced at the time at which it is taken, and applies from the next slot that
+    starts, since the channel and the decision are fixed within a slot. On the edge between two
+    slots, a process reads the state after the first, and its actions apply to the second.
 
     Attributes:
         env: The SimPy environment.
@@ -64,11 +66,11 @@ class Network:
 
     @property
     def down(self) -> Bools:
-        """Who had run empty and not yet restarted at the last edge between slots, shape (K,)."""
+        """Which sensors had run empty and not restarted at the last edge, shape (K,)."""
         return self._snapshot()[sensor_state.DOWN] > 0
 
     def wait(self, seconds: float) -> simpy.Event:
-        """An event to yield. One that is never yielded does nothing, and the run warns of it.
+        """Return an event to yield. One that is never yielded does nothing, and the run warns.
 
         Args:
             seconds: The time to wait, in s. A wait that ends within rounding of a slot's edge ends
@@ -80,7 +82,7 @@ class Network:
         return self.env.timeout(check_real("the time to wait", seconds))
 
     def wait_for_broadcast(self) -> simpy.Event:
-        """An event for the start of the next slot, when its order reaches the nodes.
+        """Return an event for the start of the next slot, when its order reaches the nodes.
 
         Its value is the `netsim.access.Order`.
         """
@@ -95,23 +97,23 @@ class Network:
         return heard
 
     def wait_for_outage(self, sensor: int | None = None) -> simpy.Event:
-        """An event for the end of the next slot in which a sensor runs empty.
+        """Return an event for the end of the next slot in which a sensor runs empty.
 
-        Its value is the list of the ids of all that did.
+        Its value is the list of the ids of all sensors that ran empty in that slot.
 
         Args:
-            sensor: The one to wait for; by default any.
+            sensor: The id of the sensor to wait for; by default any sensor.
         """
         return self._context.events.outages.next(self._any_or_one(sensor))
 
     def wait_for_delivery(self, sensor: int | None = None) -> simpy.Event:
-        """An event for the end of the next slot that delivers a packet.
+        """Return an event for the end of the next slot that delivers a packet.
 
         Its value is the list of that slot's packets. Each has `sensor`, `number`, `arrived_s`,
         `delay_s` and `on_time`.
 
         Args:
-            sensor: The one whose packets count; by default all do.
+            sensor: The id of the sensor whose packets count; by default those of all sensors do.
         """
         return self._context.events.deliveries.next(self._any_or_one(sensor))
 
@@ -125,7 +127,7 @@ class Network:
             self._world.stop_reason = str(reason)
 
     def fail_ap(self, ap: int) -> None:
-        """The AP neither radiates nor listens until it recovers.
+        """Make an AP fail, so that it neither radiates nor listens until it recovers.
 
         Args:
             ap: Its id, from 0.
@@ -133,7 +135,7 @@ class Network:
         self._change("fail", self._ap(ap))
 
     def recover_ap(self, ap: int) -> None:
-        """The AP works again.
+        """Make a failed AP work again.
 
         Args:
             ap: Its id, from 0.
@@ -152,7 +154,7 @@ class Network:
         self._change("budget", self._ap(ap), budget_w=check_real("budget_w", budget_w))
 
     def leave(self, sensor: int) -> None:
-        """The sensor is switched off, and keeps its charge. Leave at time 0 to join later.
+        """Switch a sensor off. It keeps its charge. A sensor that joins late leaves at time 0.
 
         Args:
             sensor: Its id, from 0.
@@ -160,7 +162,7 @@ class Network:
         self._change("leave", self._sensor(sensor))
 
     def join(self, sensor: int) -> None:
-        """The sensor is switched on again.
+        """Switch a sensor that has left on again.
 
         Args:
             sensor: Its id, from 0.

@@ -54,12 +54,12 @@ class PacketSource:
             self._draw()
 
     def reseed(self, seed: int) -> None:
-        """Draw the next arrival and all later ones anew. Call this before `run`."""
+        """Draw the next arrival and all later ones from a new seed. Call this before `run`."""
         if not self._times_s.reseed(seed, redraw_last=True):
             return
         clock = self._context.clock
         self._draw()
-        # That keeps a Poisson process exact, since it has no memory.
+        # Skipping past arrivals keeps a Poisson process exact, since it has no memory.
         while self.next_s <= clock.now + clock.tolerance_s(clock.now):
             self._draw()
 

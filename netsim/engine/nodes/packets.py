@@ -52,7 +52,7 @@ class Queue:
         return waited if waited > 1 or has_waited or self._replaced_s == clock.now else 0
 
     def start_sending(self, now_s: float) -> None:
-        """Take it that its data is on the air until `serve` is called."""
+        """Mark the queue's data as being on the air until `serve` is called."""
 
     def serve(self, bits: float, now_s: float) -> float:
         """Take away the bits that have arrived, and return those of whole packets."""

@@ -1,4 +1,4 @@
-"""From what the sensors really sent to the active set that the link works with."""
+"""Finding the sensors, pilots and beams of a slot from what the sensors really sent."""
 
 import numpy as np
 
@@ -15,6 +15,8 @@ Sent = tuple[float, float | None, int | None, float]
 
 
 class PilotReception:
+    """Builds a slot's active set from the pilots that were sent, which may not be as ordered."""
+
     def __init__(self, truth: LinkModel, streams: Streams) -> None:
         self._truth = truth
         self._streams = streams
@@ -23,7 +25,7 @@ class PilotReception:
         self._pilot_rng = streams.get("unassigned pilots")
 
     def hear(self, broadcast: Broadcast, sent: dict[int, Sent]) -> tuple[Heard, MeanSlot]:
-        """Who is on the air, and their signals. Those in θ come first, in its order."""
+        """Return the senders and their signals. Those that were ordered come first, in order."""
         decision = broadcast.decision
         grants = broadcast.grants
         picks = [pilot for _, _, pilot, _ in sent.values() if pilot is not None]
@@ -48,7 +50,9 @@ class PilotReception:
         return Heard(sensors, choices, xi, eta), signals
 
     def without(self, deaf: Ints, heard: Heard, signals: MeanSlot, slot: int) -> MeanSlot:
-        """The signals if these APs do not receive. The pilots and who serves whom stay."""
+        """Return the signals if the `deaf` APs do not receive, with the same pilots and
+        clusters.
+        """
         active = signals.estimate.active
         told_to_sleep = deaf[:0] if heard.choices.asleep is None else heard.choices.asleep
         choices = Choices(active.pilot_index, active.serving, np.union1d(deaf, told_to_sleep))
@@ -60,9 +64,9 @@ class PilotReception:
     def _choices(
         self, broadcast: Broadcast, places: list[int], sensors: Ints, sent: dict[int, Sent]
     ) -> Choices:
-        """The pilots and serving APs of the senders, of which the first are at `places` in θ.
+        """Return the senders' pilots and serving APs. The first senders are at `places` in θ.
 
-        Those who follow the order keep what they were given, whoever else is missing.
+        A sensor that follows the order keeps what it was given, even if others are missing.
         """
         asleep = broadcast.choices.asleep
         if len(sensors) == 0:
@@ -84,7 +88,7 @@ class PilotReception:
         return Choices(self._complete(pilots), serving, asleep)
 
     def _complete(self, pilots: list[int | None]) -> Ints | None:
-        """Once anybody sends an orthogonal pilot, a sender that has none takes one at random."""
+        """Give a random pilot to each sender without one, if any sender has an orthogonal pilot."""
         if all(pilot is None for pilot in pilots):
             return None
         symbols = self._truth.conditions.radio.pilot_symbols
@@ -93,7 +97,7 @@ class PilotReception:
 
 
 def _beams(ordered: Floats | None, places: list[int], senders: int) -> Floats | None:
-    """The APs drop the beam of a target that sent no pilot, and have none for other senders."""
+    """Return the ordered beams of the targets that sent a pilot. Other senders get no beam."""
     if ordered is None or not places:
         return None
     eta = np.zeros((len(ordered), senders))

@@ -10,7 +10,7 @@ from netsim.deployment.site import Mover, Site, links_at
 
 
 class Positions:
-    """One run's, shared by its mobility and all its processes."""
+    """The sensors' positions in one run, shared by its mobility model and its processes."""
 
     def __init__(self, site: Site, ranges: RangeWatch) -> None:
         self._site = site
@@ -31,7 +31,7 @@ class Positions:
         walked: bool = False,
         gains: Floats | None = None,
     ) -> tuple[Floats, Floats | None]:
-        """The gains (L × n) at the new places, unless given, and the geometry for the channel."""
+        """Move n sensors, and return their new gains (L × n) and the geometry of their links."""
         links = links_at(self._site, self._mover, sensors, positions_m, walked, gains)
         if gains is None:
             self.ranges.see(positions_m)

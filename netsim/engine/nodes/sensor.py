@@ -1,12 +1,11 @@
 """A sensor. It owns its battery, its queue and its backlogs X and Y; nothing else writes them.
 
-In each slot it hears the order, sends or harvests, books the result, and reports to the CPU.
-An order's `delta` is 1 for a slot that charges and 0 for an uplink slot, and ξ (`xi`) is a sender's
-share of its greatest power. Its numbers, and the rule that advances them, are in
-devices/sensor_state.py.
+In each slot it hears the order, sends or harvests, updates its state, and reports to the CPU. An
+order's `delta` is 1 for a charging slot and 0 for an uplink slot, and ξ (`xi`) is a sender's share
+of its greatest power. Its state, and the rule that updates it, are in devices/sensor_state.py.
 
-Its report is its state. That leaves at every edge between slots or, if the control channel is set
-so, only on the pilots that it sends.
+A report is a copy of that state. It is sent at every edge between slots or, under
+`control.reports=when-active`, only with the sensor's pilots.
 """
 
 from types import GeneratorType
@@ -132,7 +131,7 @@ class SensorNode:
         self._decide_on_reports()
 
     def set_status(self, present: bool, in_service: bool) -> None:
-        """Take, from the world around it, the conditions that hold from this slot on."""
+        """Set whether the sensor is present and in reach of an AP, from this slot on."""
         self._present = present
         self.state[IS_PRESENT] = present
         self.state[IN_SERVICE] = in_service
@@ -140,7 +139,7 @@ class SensorNode:
         self._decide_on_reports()
 
     def set_ambient(self, ambient_j: float) -> None:
-        """Take what light or heat bring in each slot from this one on."""
+        """Set the ambient energy that the sensor is offered in each slot from this one on."""
         self.state[AMBIENT_OFFER_J] = ambient_j
         self._needs_booking = True
 
@@ -323,7 +322,7 @@ class SensorNode:
             self._context.events.outages.announce(sensor=self.index, item=self.index)
 
     def _decide_on_reports(self) -> None:
-        """Whether it reports at edges. A change on an edge is in time for that edge's report."""
+        """Set whether it reports at edges. A change on an edge is in time for that edge."""
         control = self._context.control
         is_awake = (self._present or self._switched_on) and not self._held_up
         can_pay = control.reports_are_free or not self.state[DOWN]

@@ -10,9 +10,10 @@ _UNLIKELY = 1e-4  # the chance under which lost orders no longer explain a silen
 
 
 class Silences:
-    """The sensor may be too poor for a pilot, which no report that rides on one could ever say.
+    """Infers a low battery from a missing pilot, where reports are sent only with pilots.
 
-    The CPU then assumes that it is, charges it, and learns the truth from its next pilot.
+    A sensor that cannot pay for a pilot cannot report that either. So the CPU assumes that a silent
+    sensor's battery is too low to send a pilot, charges it, and learns the truth from its next one.
     """
 
     def __init__(self, context: Context) -> None:
@@ -23,7 +24,7 @@ class Silences:
         self._matter = context.control.reports == "when-active" and self._pilot_j.any()
 
     def most_j(self, broadcast: Broadcast, heard: Heard) -> Floats | None:
-        """Take a slot, and return the highest charge that explains each sensor's silence."""
+        """Count a slot, and return the highest charge that explains each sensor's silence."""
         if not self._matter:
             return None
         self._in_a_row[broadcast.decision.theta] += 1
@@ -50,7 +51,7 @@ class Misses:
     def count(
         self, broadcast: Broadcast, heard: Heard, rate: dict[int, float], queue_bits: Floats
     ) -> None:
-        """Take a slot, the rates that arrived in it, and the queues that the CPU knew of."""
+        """Count a slot's misses, from the rates that arrived and the queues that the CPU knew."""
         decision = broadcast.decision
         if broadcast.sent_slot is None:
             return

@@ -13,7 +13,7 @@ _WAITS_BETWEEN_CHECKS = 100_000  # made in one instant
 
 
 class Process(simpy.Process):
-    """A process that is thrown the error of a failed event itself.
+    """A SimPy process that receives the original error of a failed event, and not a copy.
 
     SimPy throws `type(error)(*error.args)`. That copy loses an OSError's file name and the error's
     line, and cannot be made at all if the class takes other arguments, as JSONDecodeError does.
@@ -73,7 +73,7 @@ class Wait(simpy.Timeout):
 
     @property
     def callbacks(self) -> Any:
-        """Every way to use an event reads this."""
+        """The event's callbacks. Every way of waiting reads them, so reading marks it as used."""
         if self.__unused is not None:
             self.__unused[self.__line] -= 1
             self.__unused = None
@@ -84,7 +84,7 @@ class Wait(simpy.Timeout):
         self.__callbacks = callbacks
 
     def callbacks_to_fire(self) -> Any:
-        """The same for the clock, whose reading them does not count as a use."""
+        """Return the callbacks without marking the timeout as used, for the clock."""
         return self.__callbacks
 
 
@@ -118,7 +118,7 @@ class LoopGuard:
 
 
 def original(error: BaseException) -> BaseException:
-    """The error itself, where a process made by `simpy.Process` has passed on a copy."""
+    """Return the original error, where a plain `simpy.Process` has passed on a copy."""
     cause = error.__cause__
     if cause is not None and type(cause) is type(error) and cause.args == error.args:
         return original(cause)
@@ -126,7 +126,7 @@ def original(error: BaseException) -> BaseException:
 
 
 def _users_line() -> str:
-    """The nearest line of the call stack that is outside this package."""
+    """Return the nearest line of the call stack that is outside this package."""
     frame: Any = inspect.currentframe()
     while frame.f_back and frame.f_globals.get("__package__") == __package__:
         frame = frame.f_back

@@ -25,17 +25,17 @@ class Streams:
         return self._generators[key]
 
     def reseed(self, seed: int) -> None:
-        """Let every stream go on as that of another seed, wherever it is being used."""
+        """Switch every stream, in place, to the numbers of another seed."""
         self.seed = seed
         for key, generator in self._generators.items():
             _reseed(generator, seed, key)
 
 
 class Draws:
-    """What a user's generator yields from a random stream, such as one sensor's arrival times.
+    """A copyable iterator over a generator's random items, such as a sensor's arrival times.
 
-    A generator cannot be copied. So a copy of this starts the generator anew, and skips as many
-    items as have been taken.
+    A generator cannot be copied. So a copy of this iterator starts the generator again, and skips
+    as many items as have been taken.
     """
 
     def __init__(

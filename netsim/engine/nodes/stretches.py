@@ -1,8 +1,8 @@
-"""How many slots of a held decision can be booked in one step.
+"""Stretches: runs of identical slots under a held decision, which are simulated in one step.
 
-A stretch is a run of slots in each of which every node does the same. It is planned at the end of
-its first slot, and ends before anything could happen that would make a later slot differ. Packets
-still arrive within it. Booking it gives the same numbers as going through it slot by slot.
+In every slot of a stretch, each node does the same. A stretch is planned at the end of its first
+slot, and ends before anything could happen that would make a later slot differ. Packets still
+arrive within it. It gives the same numbers as simulating its slots one by one.
 """
 
 from collections.abc import Mapping, Sequence
@@ -149,7 +149,7 @@ class Stretches:
 
 
 def _slots_can_be_equal(scenario: Scenario) -> bool:
-    """They cannot if each slot draws random numbers, or asks a user's own code."""
+    """Whether slots can be identical, which random draws and users' own code rule out."""
     control = scenario.control
     if control.report_loss or control.order_loss or part_of(scenario.link, "model").draws_slots:
         return False

@@ -26,7 +26,10 @@ _LazyEffect = Effect | Callable[[], Effect]
 
 
 class View:
-    """At the start the CPU knows the charges that the sensors were installed with, and no more."""
+    """Keeps the CPU's estimate of every sensor's state, and builds the policy's `State` from it.
+
+    At the start the CPU knows only the state in which the sensors were installed.
+    """
 
     def __init__(
         self, context: Context, forecast: Forecast, slots: int, freshest_s: Floats
@@ -83,7 +86,7 @@ class View:
         self._past.append((self._slot, effect))
 
     def take_reports(self, slot: int, arrived: list[Reports]) -> None:
-        """Go on to the start of this slot."""
+        """Advance the view to the start of this slot, with the reports that have arrived."""
         last_slot = self._slot
         self._slot = slot
         latest = arrived[-1] if arrived else None
@@ -105,7 +108,7 @@ class View:
         self._values = values
 
     def state(self, downlink: DownlinkState | None) -> State:
-        """The view for a decision that is made now, so with the orders under way carried out."""
+        """Return the state for a decision made now, assuming that pending orders are followed."""
         values = self._values
         if self._order_slots:
             for effect in self._effects_ahead():
@@ -136,7 +139,7 @@ class View:
         )
 
     def _carried(self, values: Floats, since_slot: int) -> Floats:
-        """The values from the start of an earlier slot, as they should be now."""
+        """Carry values from the start of an earlier slot forward to the present."""
         first = len(self._past)
         while first and self._past[first - 1][0] >= since_slot:
             first -= 1
@@ -149,7 +152,7 @@ class View:
         return values
 
     def _effects_ahead(self) -> list[Effect]:
-        """Those of the slots from now until a new order holds. At first, some have no order."""
+        """Return the effects of the slots until a new order applies. Early slots have no order."""
         lead = self._order_slots
         ordered = [effect for _, effect in self._under_way if effect is not None]
         if len(ordered) == lead:

@@ -21,7 +21,7 @@ from netsim.records.recorder import Recorder
 
 
 class World:
-    """A slot's channels and its decision are fixed, so every change takes hold at an edge.
+    """Applies changes to the site between slots, since channels and decisions are fixed in one.
 
     Attributes:
         stop_reason: Why a process wants the run to end, or None.

@@ -78,7 +78,10 @@ def _pure(function: Any, *arguments: Any) -> Iterator[str]:
     if not _same(before, _arrays(arguments)):
         yield "it changes the arrays that it is given, which others use too; work on a copy"
     elif not all(_same(answer, _arrays(function(*arguments))) for _ in range(3)):
-        yield "asked the same twice, it answers differently, so what is planned is not what happens"
+        yield (
+            "it answers differently when it is called twice with the same arguments, "
+            "so the scheduler would plan with other values than the run uses"
+        )
 
 
 def pilots(rule: Any, base: Scenario) -> Iterator[str]:
@@ -169,7 +172,10 @@ def combiner(part: Any, base: Scenario) -> Iterator[str]:
     if whole.central:
         stated = np.asarray(whole.sinr(_slot(base, 0), power.copy()))
         if not _same([stated], [Combiner.sinr(whole, _slot(base, 0), power.copy())], 1e-5):
-            yield "its sinr() is not what its vectors give, so its planner meets another receiver"
+            yield (
+                "its sinr() is not what its vectors give, so the scheduler would plan for another "
+                "receiver than the run uses"
+            )
     else:
         slot.estimates[1:] = _slot(base, 1).estimates[1:]
         if not _same([v[0]], [np.asarray(part(slot, power.copy()))[0]]):
@@ -183,13 +189,13 @@ def combiner(part: Any, base: Scenario) -> Iterator[str]:
         yield from _closed_form_against_draws(scenario, form)
 
 
+def _mean_rate(scenario: Scenario) -> float:
+    return evaluate_link(scenario, draws=_DRAWS, jobs=1)["rate"].mean()
+
+
 def _closed_form_against_draws(scenario: Scenario, form: str) -> Iterator[str]:
-    drawn, closed = (
-        evaluate_link(scenario.with_values({"link.model": name}), draws=_DRAWS, jobs=1)[
-            "rate"
-        ].mean()
-        for name in ("fading", "exact")
-    )
+    drawn = _mean_rate(scenario.with_values({"link.model": "fading"}))
+    closed = _mean_rate(scenario.with_values({"link.model": "exact"}))
     if not abs(closed - drawn) <= (_EXACT_ERROR if form == "exact" else _LIMIT_ERROR) * drawn:
         yield (
             f"without_draws gives a mean rate of {closed:.3g} bit/s/Hz, but its vectors give "
@@ -212,7 +218,7 @@ def beams(part: Any, base: Scenario) -> Iterator[str]:
     whole = _as_part(base, "beams", part)
     first, second = mix_of(whole)
     if first + second > 1 + 1e-9:
-        yield f"its weights are {first:g} and {second:g}, which make energy by a sum above 1"
+        yield f"its weights are {first:g} and {second:g}, and a sum above 1 would make energy"
     else:
         yield from _shares(whole, _statistics(base).gamma)
 

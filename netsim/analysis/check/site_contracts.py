@@ -14,7 +14,7 @@ from netsim.deployment.propagation import links_along_x
 from netsim.deployment.site import build_site, links_at
 from netsim.scenario import Scenario
 
-_ALONE = "depends on the other sensors, but one that moves is asked about alone"
+_ALONE = "depends on the other sensors, but a run computes it alone when that sensor moves"
 
 
 def _close(first: Any, second: Any) -> bool:

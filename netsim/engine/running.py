@@ -8,11 +8,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from netsim._support.threads import one_thread as one_thread
 from netsim.catalog import as_scenario
 from netsim.engine.progress import RunProgress
-from netsim.engine.setup import Setup
-from netsim.engine.setup import draw_site as draw_site
+from netsim.engine.setup import Setup, draw_site
 from netsim.engine.simulation import Simulation, Until
 from netsim.records.manifest import TracePlan, own_level
 from netsim.records.result import Result

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from netsim._support.arrays import Floats, stream
-from netsim.engine.running import draw_site
+from netsim.engine.setup import draw_site
 from netsim.link import Estimate, Link, LinkModel
 from netsim.link.conditions import Conditions
 from netsim.link.config import make_pilots

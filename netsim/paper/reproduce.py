@@ -6,10 +6,11 @@ from pathlib import Path
 import pandas as pd
 
 from netsim._support.progress import progress_bar
+from netsim._support.threads import one_thread
 from netsim._support.wording import aligned
 from netsim.analysis.plotting.figure import figure, save
 from netsim.catalog import SHIPPED, load_scenario
-from netsim.engine.running import one_thread, run
+from netsim.engine.running import run
 from netsim.paper import claims, figures, links
 from netsim.paper.runs import REGIMES, Runs
 from netsim.parameters.fields import check_whole

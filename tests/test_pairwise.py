@@ -1,5 +1,6 @@
 """Every pair of features, through every tool. A new feature joins with one line in FACTORS."""
 
+import copy
 import itertools
 import re
 from pathlib import Path
@@ -29,6 +30,7 @@ from netsim.devices import (
     Capacitor,
     Consumption,
     MeasuredHarvester,
+    OnDemandTraffic,
     PeriodicTraffic,
     RecordedPower,
     RecordedTraffic,
@@ -48,7 +50,7 @@ BASE = Scenario(
 )
 
 
-def own_policy(state, active=3):
+def own_policy(state, active=3, hold=False):
     """It also lets the APs take turns to sleep."""
     chosen, reasons = (
         state.top(-state.rate_sum, active, prefer=state.can_send),
@@ -57,7 +59,11 @@ def own_policy(state, active=3):
     asleep = [state.slot % APS] if state.slot % 3 else None
     state.record("backlog", state.y.sum())
     return Decision(
-        delta=np.int8(state.slot % 2), theta=chosen, asleep=asleep, reasons={"sums": reasons}
+        delta=np.int8(state.slot % 2),
+        theta=chosen,
+        asleep=asleep,
+        reasons={"sums": reasons},
+        slots=5 if hold else 1,
     )
 
 
@@ -200,6 +206,7 @@ FACTORS = {
         "own": {"policy": own_policy},
         "agent": {"policy": SchedulingEnv(BASE).as_policy(agent)},
     },
+    "hold": {"none": {}, "held": {"policy.hold": True}},
     "model": {
         "asymptotic": {},
         "refined": {"link.model": "refined"},
@@ -250,7 +257,10 @@ FACTORS = {
     "device": {
         "ideal": {},
         "costly": {"device": Device(harvester="logistic", pay_for_pilots=True, sleep_power_w=1e-5)},
-        "tiny": {"battery": Battery(capacity_j=1e-3, floor_j=1e-4, initial_j=0, leakage_w=1e-6)},
+        "tiny": {
+            "battery": Battery(capacity_j=1e-3, floor_j=1e-4, initial_j=0, leakage_w=1e-6),
+            "device.cold_start_w": 1e-4,
+        },
         "capacitor": {"battery": Capacitor(capacitance_f=1e-2), "battery.initial_v": 2.4},
         "curve": {"device.harvester": MeasuredHarvester(ROOT / "scenarios/site_harvester.csv")},
         "own": {"device.harvester": own_harvester},
@@ -260,6 +270,13 @@ FACTORS = {
         "poisson": {"traffic": "poisson", "traffic.rate_hz": 3, "traffic.queue_packets": 2},
         "recorded": {"traffic": RecordedTraffic([[n % SENSORS, n / 8] for n in range(20)])},
         "own": {"traffic": OwnTraffic(deadline_s=1)},
+        "newest": {"traffic": OwnTraffic(keep="newest", queue_packets=1, packet_j=1.3e-4)},
+        "on_demand": {"traffic": OnDemandTraffic(packet_bits=1e5, packet_j=1.3e-4)},
+    },
+    "downlink": {
+        "none": {},
+        "packets": {"downlink_traffic": OwnTraffic(packet_bits=1e4, deadline_s=1, packet_j=1e-6)},
+        "endless": {"downlink_traffic": "full-buffer", "device.split": 0.5},
     },
     "classes": {
         "one": {},
@@ -342,6 +359,9 @@ def values_of(row):
     values = {
         key: value for factor, level in levels for key, value in FACTORS[factor][level].items()
     }
+    needs_own = "policy.hold" in values or "downlink_traffic" in values  # which priced refuses
+    if needs_own and "policy" not in row:
+        values = {"policy": own_policy, **values}
     needs_packets = row.get("policy") == "deadline" or row.get("access") == "aloha"
     return {**PACKETS, **values} if needs_packets and "traffic" not in row else values
 
@@ -407,6 +427,17 @@ def test_a_pair_that_cannot_be_built_is_refused_by_name():
             build(row)
 
 
+def assert_that_a_copy_goes_on_alike(simulation, summary):
+    try:
+        twin = copy.deepcopy(simulation)
+    except InputError as error:  # a user's generator is running
+        assert re.search("upheaval|early_stop|own_access|access rule", str(error))
+        return
+    while not twin.done:
+        twin.step()
+    assert twin.summary["fingerprint"] == summary["fingerprint"]
+
+
 @pytest.mark.parametrize("row", ROWS, ids=lambda row: "-".join(row[factor] for factor in FACTORS))
 def test_a_combination_works_with_every_tool(row, cluster):
     Path("combination.py").write_text(f"from test_pairwise import build\nscenario = build({row})\n")
@@ -425,7 +456,10 @@ def test_a_combination_works_with_every_tool(row, cluster):
         == summary["min_rate"]
     )
     assert "combination" in report(stored).read_text("utf-8")
-    again = netsim.rerun(stored, trace="off")
+    holds = row["hold"] == "held"
+    again = netsim.rerun(stored, trace="sensors" if holds else "off")
+    if holds:  # the level full has no stretches
+        assert audit(again).violations == [] and "Slot 7" in explain(again, slot=7, sensor=2)
     assert again.summary["fingerprint"] == summary["fingerprint"]
     assert diff(stored, again).alike
     own = {
@@ -448,7 +482,9 @@ def test_a_combination_works_with_every_tool(row, cluster):
 
     with netsim.Simulation(build(row), until=until) as simulation:
         while not simulation.done:
-            simulation.step(simulation.policy(simulation.state))
+            if simulation.state.slot == 7:
+                assert_that_a_copy_goes_on_alike(simulation, summary)
+            simulation.step(None if holds else simulation.policy(simulation.state))
     assert simulation.summary["fingerprint"] == summary["fingerprint"]
     assert {name: simulation.summary[name] for name in own} == pytest.approx(own, rel=1e-12)
 

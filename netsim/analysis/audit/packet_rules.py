@@ -300,7 +300,9 @@ class PacketRules:
         holds = holds or (cause == "full" and is_replaced)
         detail = f"it drops a packet for {cause!r} after {waited_s:.9g} s, and had no reason to"
         checker.require(_FATES, holds, node, detail)
-        if self._first_arrival_s < packet.arrived_s <= self._last_arrival_s:
+        # What happens on the edge at which a run stopped belongs to no slot.
+        is_in_a_slot = event["slot"] < self._replay.result.summary["slots"]
+        if is_in_a_slot and self._first_arrival_s < packet.arrived_s <= self._last_arrival_s:
             self._columns[f"packets_lost_{cause}"][sensor] += 1
 
     def _count_delivery(self, sensor: int, packet: _Waiting, delay_s: float, is_late: bool) -> None:

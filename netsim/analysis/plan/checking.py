@@ -9,12 +9,12 @@ import numpy as np
 
 from netsim._support.arrays import Floats, Ints
 from netsim._support.errors import quietly
+from netsim._support.progress import progress_bar
 from netsim._support.wording import count, duration
 from netsim.analysis.plan.criterion import Criterion
 from netsim.analysis.plan.pool import Pool
 from netsim.deployment import Listed
 from netsim.devices import RecordedPower
-from netsim.engine.running import run
 from netsim.engine.simulation import Simulation
 from netsim.policies import Deadline
 from netsim.records.cycles import cycles_of
@@ -24,6 +24,8 @@ from netsim.scenario import Scenario
 
 _LONG_SLOTS = 20_000  # a check grows to at most so many, or to more if its decisions can hold
 _HELD_SLOTS = 200_000
+_CLOSE_ENOUGH = 0.05  # of the number of APs, to which the fewest that pass the check are found
+_LOOKS = (0.1, 0.2, 0.4)  # the shares of a run after which it may be given up
 
 
 class Check(NamedTuple):
@@ -88,7 +90,7 @@ class Checker:
         if last.healthy is False:
             return aps_m, first, _why_not_more(given, failing, last)
 
-        while len(more_m) > failing + 1:
+        while len(more_m) - failing > max(_CLOSE_ENOUGH * failing, 1):
             middle = (failing + len(more_m)) // 2
             tried = self.check(more_m[:middle])
             if tried.healthy is False:
@@ -145,9 +147,7 @@ class Checker:
             if slots > _LONG_SLOTS and self._most_slots == _HELD_SLOTS:
                 values["policy.hold"] = True
             self._runs += 1
-            with quietly():
-                out = self._scratch / str(self._runs)
-                result = run(scenario.with_values(values), out=out, trace="off")
+            result = _run(scenario.with_values(values), self._scratch / str(self._runs))
             needed_s = result.summary["needed_duration_s"] or 0.0
         return result
 
@@ -239,6 +239,32 @@ class Checker:
         half_j = [((each.floor_j + np.array(each.capacity_j)) / 2).tolist() for each in stores]
         paths = _paths(scenario, "battery", "initial_j")
         return scenario.with_values(dict(zip(paths, half_j, strict=True)))
+
+
+def _run(scenario: Scenario, folder: Path) -> Result:
+    """Simulate a scenario, but stop once more packets are late than the whole run may have."""
+    measured = scenario.slots - scenario.warmup_slots
+    with (
+        quietly(),
+        Simulation(scenario, out=folder, trace="off") as simulation,
+        progress_bar(scenario.slots, "slot", "checking", None) as bar,
+    ):
+        slot = 0
+        for share in (*_LOOKS, 1.0):
+            end = scenario.warmup_slots + math.ceil(share * measured)
+            while not simulation.done and slot < end:
+                slots = simulation.step(most_slots=end - slot).slots
+                slot += slots
+                bar.update(slots)
+            if simulation.done:
+                break
+            summary = simulation.summary
+            on_time = summary.get("on_time_share")
+            late = 0.0 if on_time is None else share * (1 - on_time)
+            # Twice the allowance, since the later packets may be more than the earlier ones.
+            if summary["healthy"] is False and late > 2 * (1 - scenario.on_time_target):
+                simulation.stop("too many packets were late")
+    return Result(folder)
 
 
 def starts_empty(costs: Any) -> np.ndarray:

@@ -7,6 +7,7 @@ from netsim.cli.options import changes, interval, say_what_was_read
 from netsim.engine.own_code import with_own_code
 from netsim.engine.rerunning import rerun
 from netsim.engine.running import SCENARIOS_LEVEL, run
+from netsim.records.fingerprint import have_one_fingerprint
 from netsim.records.result import load
 
 
@@ -26,8 +27,8 @@ def do_rerun(options: Namespace) -> int:
     print(result)
     then = original.summary["fingerprint"]
     now = result.summary["fingerprint"]
-    if then == now:
-        print(f"The fingerprint matched: {now}")
+    if have_one_fingerprint(original.summary, result.summary):
+        print(f"The fingerprint matched: {then}")
         return 0
     print(f"The fingerprint DID NOT match: {then} became {now}")
     print(f"`netsim diff {original.folder} {result.folder}` finds where the runs part.")

@@ -11,6 +11,7 @@ import numpy as np
 
 from netsim._support.errors import InputError
 from netsim.parameters.fields import Params, choice, flag, positive, real, whole
+from netsim.parameters.paths import settings
 
 
 class Traffic(Params):
@@ -159,8 +160,8 @@ class FullBuffer(Traffic):
     """
 
     def _check(self) -> None:
-        for name in ("deadline_s", "packet_j"):
-            if getattr(self, name):
+        for name, default in settings(Traffic()).items():
+            if getattr(self, name) != default:
                 raise InputError(f"a full buffer has no packets, so it takes no {name}")
 
     def arrivals(self, sensor: int, rng: np.random.Generator) -> Iterator[float]:

@@ -70,6 +70,7 @@ class Evidence(NamedTuple):
     names: SensorNames
     on_time_target: float
     slots: int  # the number of measured slots
+    slot_s: float
     end_s: float
     steady_s: float  # the end of the warm-up or the last change to the network, if that is later
     has_changed: bool  # whether `steady_s` is the time of a change
@@ -217,6 +218,8 @@ def _packet_reasons(run: Evidence, flow: Flow) -> Iterator[Reason]:
 
 def _cause_of_losses(flow: Flow, ids: Ints, queues_grow: bool) -> str:
     overflowed = flow.sensors["packets_lost_full"][ids].sum()
+    if overflowed and flow.always_has_data[ids].any():
+        return f"; {count(overflowed, 'packet')} did not get through, and gave way to fresh ones"
     if overflowed:
         return f"; the queues overflow, and {count(overflowed, 'packet')} found theirs full"
     if queues_grow:
@@ -260,9 +263,9 @@ def _needs(run: Evidence) -> Iterator[tuple[float, str]]:
                 yield run.end_s + max(longest_s, run.end_s), words
         silent = _silent(run, flow)
         if len(silent):
-            slot_s = run.end_s / max(run.slots, 1)
+            needed_s = run.end_s + (SETTLED_SLOTS - run.slots) * run.slot_s
             verb = "received" if flow.direction else "delivered"
-            yield SETTLED_SLOTS * slot_s, f"{run.names.of(silent)} {verb} nothing yet"
+            yield needed_s, f"{run.names.of(silent)} {verb} nothing yet"
 
     unsettled = np.flatnonzero(np.asarray(run.sensors["unsettled"], bool) & run.present)
     if len(unsettled):

@@ -84,6 +84,7 @@ def add_verdict(
         names=names,
         on_time_target=summary["on_time_target"],
         slots=summary["measured_slots"],
+        slot_s=slot_s,
         end_s=summary["slots"] * slot_s,
         steady_s=(summary["slots"] - summary["measured_slots"]) * slot_s,
         has_changed=False,

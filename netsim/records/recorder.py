@@ -277,6 +277,7 @@ class Recorder:
             names=self._names,
             on_time_target=self._scenario.on_time_target,
             slots=tally.measured_slots,
+            slot_s=self._slot_s,
             end_s=self.slots * self._slot_s,
             steady_s=steady_slot * self._slot_s,
             has_changed=steady_slot > self.slots - tally.measured_slots,

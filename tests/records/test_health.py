@@ -131,3 +131,9 @@ def test_a_sawtooth_is_level_and_a_tilted_one_is_draining(seed):
         watch.add(charges_j)
         outlook = watch.outlook(np.full(20, 1e-7), np.full(20, 1.0))
         assert ((outlook.slope_j < 0) == drains).all()
+
+
+def test_the_duration_that_a_silent_sensor_needs_counts_from_the_warm_ups_end(run):
+    values = {"traffic": None, "policy": lambda state: Decision(delta=0, theta=[])}
+    summary = run(TAGS, values, warmup_slots=80).summary
+    assert summary["healthy"] is None and summary["needed_duration_s"] == pytest.approx(8 + 20)

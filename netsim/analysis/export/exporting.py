@@ -93,7 +93,8 @@ def export(
 
 def _spare_records(path: Path) -> None:
     in_a_run = (path.parent / layout.MANIFEST).exists()
-    if in_a_run and path.exists() and path.name in ("sensors.csv", "slots.csv", "aps.csv"):
+    records = ("sensors.csv", "slots.csv", "aps.csv", "delays.csv", "downlink_delays.csv")
+    if in_a_run and path.exists() and path.name in records:
         raise InputError(f"{path} is one of a run's own records; name another file")
 
 

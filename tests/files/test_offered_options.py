@@ -18,6 +18,8 @@ from netsim.deployment import Listed, MeasuredGains, MeasuredSite, RecordedTrack
 from netsim.devices import MeasuredHarvester, RecordedPower, RecordedTraffic
 from netsim.files import log_warnings
 from netsim.files.naming import FileName
+from netsim.files.surveys import read_survey
+from netsim.files.walls import read_walls
 
 BETA = np.array([[1.0, 2, 4], [3, 7, 5]]) * 1e-9
 OFFER = re.compile(r"(?:give|as in) '([^']+)'|write (in/\S+)")
@@ -39,6 +41,8 @@ def two_sheets(path):
 
 # A text, with any options after a "|"; the variables of a .mat file; or what writes a workbook.
 CASES = {
+    read_survey: ["ap_x_m,ap_y_m,x_m,y_m,loss_db,path loss (dB)\n0,0,3,4,50,51\n0,0,6,8,56,57\n"],
+    partial(read_walls, "walls"): ["x1_m,y1_m,x2_m,y2_m,loss_db,wall loss (dB)\n0,0,3,0,5,6\n"],
     RecordedTraffic: [
         "0,0.5\n1,1\n",
         "0.5 0 -70\n1.5 1 -72\n",

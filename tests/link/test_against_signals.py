@@ -34,8 +34,13 @@ def test_the_matched_filter(channel, pilots, estimator, serving, receiver, beams
     assert np.median(rates.error / rates.rate) < 0.12
     eta = estimate.eta(0.2)
     batches = [Measurement(link.config, estimate, seed, 100).energies(eta) for seed in range(12)]
-    closed = (estimate.beam_j(eta), link.received_j(estimate, eta), estimate.gamma)
-    for values, due in zip(zip(*batches, strict=True), closed, strict=True):
+    closed = {
+        "beam_j": estimate.beam_j(eta),
+        "received_j": link.received_j(estimate, eta),
+        "gamma": estimate.gamma,
+    }
+    for name, due in closed.items():
+        values = [getattr(batch, name) for batch in batches]
         error = np.std(values, axis=0, ddof=1) / np.sqrt(len(values))
         assert (np.abs(np.mean(values, axis=0) - due) < 4.5 * error + 0.005 * due).all()
         assert np.median(error / due) < 0.06

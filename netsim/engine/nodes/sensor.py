@@ -79,9 +79,10 @@ class SensorNode:
         # A scenario can switch it off at any time; `set_status` applies that at the next edge.
         self._switched_on = True
         self._present = True
-        # For speed: if not, and no RF energy reaches it, only its backlogs can change in a slot.
+        # For speed: if not, only its charge and its backlogs can change in this slot.
         self._needs_booking = True
         self._drains = bool(costs.leak_j + costs.sleep_j > 0)
+        self._drifts = self._drains  # whether its charge changes by itself
 
         self._access = rule_for_one_sensor(scenario)  # says how it answers an order
         self.needs_grant = getattr(scenario.access, "needs_grant", True)
@@ -116,11 +117,17 @@ class SensorNode:
 
             # Book what the slot brought, or a stretch of equal slots.
             outcome = yield slot_end.next
-            if self._needs_booking or index in outcome.harvest_j:
+            charge_changes = self._drifts or index in outcome.harvest_j
+            has_events = outcome.is_traced and (charge_changes or self.queue.waiting)
+            if self._needs_booking or has_events:
                 self._book(broadcast, outcome, r, waiting_bits)
-            elif r or state[X_J]:
+            elif charge_changes or r or state[X_J]:
+                was_down = state[DOWN]
                 slots = outcome.slots
-                self._advance(state, 0.0, 0.0, r, slots, slots if waiting_bits else 0)
+                harvest_j = outcome.harvest_j.get(index, 0.0)
+                self._advance(state, harvest_j, 0.0, r, slots, slots if waiting_bits else 0)
+                if state[DOWN] != was_down:
+                    self._announce_outage_or_restart()
 
             # Report, at the edge between two slots.
             if self._reports_at_edges:
@@ -141,6 +148,7 @@ class SensorNode:
     def set_ambient(self, ambient_j: float) -> None:
         """Set the ambient energy that the sensor is offered in each slot from this one on."""
         self.state[AMBIENT_OFFER_J] = ambient_j
+        self._drifts = self._drains or ambient_j > 0
         self._needs_booking = True
 
     def make_packet(self) -> None:
@@ -252,6 +260,7 @@ class SensorNode:
             self._log.wasted_grant(cause)
         if self.queue.head_bits and (has_grant or self._may_send_unasked):
             self.setback = cause
+            self._needs_booking = True
 
     def _book(self, broadcast: Broadcast, outcome: Outcome, r: float, waiting_bits: float) -> None:
         """Book the energy and the data of the outcome's slots."""
@@ -281,9 +290,8 @@ class SensorNode:
         if state[DOWN] != was_down:
             self._announce_outage_or_restart()
 
-        # The next slot needs booking too if its charge changes by itself, if its rate must return
-        # to 0, or if packets wait, whose deadlines may pass.
-        self._needs_booking = self._drains or rate + queue.head_bits + state[AMBIENT_OFFER_J] > 0
+        # The next slot needs this too if the rate must return to 0, or if a packet may be dropped.
+        self._needs_booking = rate > 0 or (queue.drops_late and queue.waiting > 0)
         if queue.head_bits:
             self.setback = None
             if queue.drops_late:

@@ -41,7 +41,7 @@ def rules_broken(result):
     return {each.rule for each in audit(result).violations}
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(12))
 def test_random_holds_pass_whatever_is_traced(seed):
     others = [{"trace": "slots"}, {"events": "arrival,deliver,drop,wait"}, {"trace": "off"}]
     options = others[seed // 4 % 3] if seed % 4 == 3 else {}

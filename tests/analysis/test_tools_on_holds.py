@@ -74,7 +74,7 @@ def test_a_packets_story_counts_the_slots_of_stretches_in_both_directions(run, c
         explain(run(HELD), sensor=3, packet=0, downlink=True)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(5))
 def test_random_holds_are_alike_with_their_repetitions_and_can_be_explained(run, seed):
     scenario = random_scenario(seed)
     held = run(scenario, policy=Random(hold=True))

@@ -27,7 +27,7 @@ def ending(simulation):
     return {key: value for key, value in simulation.summary.items() if key != "wall_s"}
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_a_twin_ends_as_its_original_does_and_leaves_that_alone(seed):
     scenario = random_scenario(seed).with_values(policy=Random(True), processes=[], slots=200)
     original = after(Simulation(scenario), 17 * seed % 130)

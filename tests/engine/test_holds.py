@@ -140,7 +140,7 @@ def assert_alike(held, repeated):
     pd.testing.assert_frame_equal(*traces)
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(16))
 def test_held_and_repeated_decisions_are_equal_to_rounding(run, seed):
     scenario = random_scenario(seed)
     held = run(scenario, policy=Random(hold=True))

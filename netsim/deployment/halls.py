@@ -79,9 +79,9 @@ class _Floor(Deployment, FromFiles):
             zones |= dict.fromkeys(zone.sensors, area.part(f"the zone {zone.name}", zone.outline_m))
         return Floor(self.size_m, self.wrap, None if self.outline_m is None else area, zones)
 
-    @property
-    def _floor_and_model(self) -> tuple[Floor, Propagation]:
-        return self._floor, self._model
+    def _steps(self) -> tuple[Floor, Propagation, Any, Any, Any]:
+        """Return the floor, the model, and the methods that place the nodes and link them."""
+        return self._floor, self._model, self._aps_m, self._sensors_m, self._budget
 
     @property
     def _model(self) -> Propagation:
@@ -272,7 +272,8 @@ def shadows_by_position(deployment: Deployment) -> bool:
 def floor_and_model(deployment: Deployment) -> tuple[Floor | None, Propagation | None]:
     """Return a deployment's floor and its propagation model, or None for each that it lacks."""
     if isinstance(deployment, _Floor):
-        return deployment._floor_and_model
+        hall = OpenHall(deployment)
+        return hall.floor, hall.model
     model = getattr(deployment, "propagation", None)
     return None, model if isinstance(model, Propagation) else None
 
@@ -282,11 +283,7 @@ class OpenHall:
 
     def __init__(self, hall: _Floor) -> None:
         self.hall = hall
-        self.floor = hall._floor
-        self.model = hall._model
-        self.aps_m = hall._aps_m
-        self.sensors_m = hall._sensors_m
-        self.budget = hall._budget
+        self.floor, self.model, self.aps_m, self.sensors_m, self.budget = hall._steps()
 
     @classmethod
     def of(cls, deployment: Deployment) -> "OpenHall | None":

@@ -212,7 +212,7 @@ class Clock(simpy.Environment):
             event.callbacks = None
             for callback in callbacks:
                 callback(event)
-            if not event._ok and not event.defused:
+            if not event.ok and not event.defused:
                 raise original(event.value)  # where SimPy's own `step` would raise a copy
 
     def run(self, until: Any = None) -> NoReturn:

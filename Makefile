@@ -25,12 +25,13 @@ test: $(VENV)/.dev
 # The tests again, in an environment of its own with every library at the lowest version that setup.cfg allows.
 test-lowest:
 	$(PYTHON) -m venv $(LOWEST)
-	sed -n 's/^ *\([a-z0-9]*\)\(\[.*\]\)\{0,1\}>=/\1==/p' setup.cfg > $(LOWEST)/lowest.txt
+	sed -n 's/^ *\([a-z0-9-]*\)\(\[.*\]\)\{0,1\}>=/\1==/p' setup.cfg > $(LOWEST)/lowest.txt
 	$(LOWEST)/bin/pip install --quiet --constraint $(LOWEST)/lowest.txt --editable '.[dev]'
 	$(LOWEST)/bin/pytest $(or $(ARGS),-n 2)
 
 docs: $(VENV)/.dev
-	$(BIN)/python .ci/reference.py build/docs
+	rm -rf build/docs
+	$(BIN)/python -m docs.site build/docs
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

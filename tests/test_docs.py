@@ -4,7 +4,6 @@ import ast
 import doctest
 import pkgutil
 import re
-import shlex
 from importlib import import_module
 from pathlib import Path
 
@@ -13,6 +12,7 @@ import pytest
 from support import ROOT
 
 import netsim
+from docs.site.manual import blocks, commands, follow, markdown
 from netsim import link
 from netsim.cli.parser import build_parser
 
@@ -40,44 +40,19 @@ MODULES = [
 EXAMPLES_SEE = {"netsim": netsim, "np": np, **{name: getattr(link, name) for name in link.__all__}}
 
 
-def blocks(page):
-    """Each block's language and code, and whether to run it: yes, unless `<!-- not run: why -->`
-    precedes it.
-    """
-    found = re.findall(
-        r"(<!-- not run: .*? -->\n)?^```(\w+)\n((?s:.*?))^```", page.read_text("utf-8"), re.M
-    )
-    return [(language, code.replace("\\\n", ""), not skipped) for skipped, language, code in found]
-
-
-def commands(code):
-    lines = (line.partition(" | ")[0] for line in code.splitlines() if line.startswith("netsim "))
-    return [shlex.split(line, comments=True)[1:] for line in lines]
-
-
 @pytest.mark.parametrize("page", GUIDES, ids=lambda page: page.name)
 def test_a_guide_runs_as_written(page, cli):
-    """A block whose first line is a comment with a file's name is saved under that name."""
-    names, steps = {"__name__": "__main__"}, 0
-    for language, code, _ in (each for each in blocks(page) if each[2]):
-        if file := re.match(r"# ([\w/.-]+\.\w+)\n", code):
-            Path(file[1]).parent.mkdir(exist_ok=True)
-            Path(file[1]).write_text(code, "utf-8")
-        elif language == "python":
-            exec(code, names)
-            steps += 1
-        elif language == "sh":
-            for words in commands(code):
-                words += SHORTER.get((page.name, words[0]), [])
-                status, _, error = cli(*words)
-                assert status == 0, (words, error)
-                steps += 1
-    assert steps > 0
+    def run_command(words):
+        words += SHORTER.get((page.name, words[0]), [])
+        status, _, error = cli(*words)
+        assert status == 0, (words, error)
+
+    assert follow(markdown(page), run_command) > 0
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_a_pages_commands_parse_and_its_links_lead_somewhere(page):
-    for language, code, _ in blocks(page):
+    for language, code, _ in blocks(markdown(page)):
         assert language != "python" or ast.parse(code).body
         assert all(
             build_parser().parse_args(words).command
@@ -103,7 +78,7 @@ def test_a_pages_commands_parse_and_its_links_lead_somewhere(page):
 def test_the_tutorials_policy_keeps_the_floor(price_per_j, run):
     code = next(
         code
-        for _, code, _ in blocks(ROOT / "docs/tutorial.md")
+        for _, code, _ in blocks(markdown(ROOT / "docs/tutorial.md"))
         if code.startswith("# scenarios/lab.py")
     )
     Path("lab.py").write_text(code, "utf-8")

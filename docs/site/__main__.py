@@ -45,10 +45,9 @@ def source_page(name: str, code: str) -> str:
 
 def sidebar() -> str:
     """Return the site's navigation, which follows the contents in docs/README.md."""
-    groups = {"": ["Contents <docs/README>", "gallery/index"]}
+    groups = {"": ["Contents <docs/README>", "gallery/index", "api/index"]}
     for heading, pages in contents().items():
         groups[heading] = [page.relative_to(ROOT).with_suffix("").as_posix() for page in pages]
-    groups["API reference"] = [f"api/{module}" for module in api.MODULES]
     groups["Project"] = ["CONTRIBUTING"]
     lines = []
     for heading, entries in groups.items():

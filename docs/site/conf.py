@@ -7,7 +7,6 @@ release = netsim.__version__
 extensions = [
     "myst_parser",
     "sphinx.ext.autodoc",
-    "sphinx.ext.napoleon",
     "docs.site.api",
     "docs.site.equations",
 ]
@@ -19,7 +18,7 @@ myst_heading_anchors = 6
 myst_dmath_allow_space = False
 myst_dmath_allow_digits = False
 myst_dmath_double_inline = True
-smartquotes = False
+smartquotes_action = "D"  # Only the dash after an argument's name is changed.
 highlight_language = "python"
 # Pygments does not know every language of a block, such as csv, and shows those as plain text.
 suppress_warnings = ["misc.highlighting_failure"]
@@ -30,7 +29,6 @@ add_module_names = False
 autodoc_inherit_docstrings = False
 autodoc_use_type_comments = False
 autodoc_member_order = "bysource"
-napoleon_use_ivar = True
 python_maximum_signature_line_length = 90
 toc_object_entries = False  # Each name has a heading, and its members would crowd the contents.
 
@@ -40,4 +38,5 @@ html_math_renderer = "mathml"
 html_static_path = ["static"]
 html_css_files = ["netsim.css"]
 html_copy_source = False
+html_show_search_summary = False  # A page that is opened as a file may not fetch the others.
 html_show_copyright = False

@@ -1,4 +1,4 @@
-"""Finding and executing scenario files."""
+"""Finding scenario files by name, and executing them."""
 
 import ast
 import itertools
@@ -23,14 +23,14 @@ _serial = itertools.count()
 
 
 def scenario_files() -> dict[str, Path]:
-    """The shipped scenarios and those in ./scenarios, which win, by name."""
+    """Return the scenario files by name. A file in ./scenarios hides a shipped one of its name."""
     files = [*SHIPPED.glob("*.py"), *Path("scenarios").glob("*.py")]
     by_name = {path.stem: path for path in files if not path.name.startswith(("_", "."))}
     return dict(sorted(by_name.items()))
 
 
 def headline(path: Path) -> str:
-    """The first paragraph of a file's docstring, found without executing it."""
+    """Return the first paragraph of a file's docstring, without executing the file."""
     try:
         docstring = ast.get_docstring(ast.parse(path.read_bytes())) or ""
     except (SyntaxError, ValueError, OSError):
@@ -39,7 +39,7 @@ def headline(path: Path) -> str:
 
 
 def load_scenario(scenario: str | os.PathLike[str]) -> Scenario:
-    """Find a scenario by its name, or execute its file.
+    """Return the scenario that a Python file defines, by executing that file.
 
     Args:
         scenario: The name of a shipped scenario or of one in ./scenarios, or the path of a .py
@@ -53,7 +53,7 @@ def load_scenario(scenario: str | os.PathLike[str]) -> Scenario:
 
 
 def find_scenario(name: str) -> Path:
-    """The file of a scenario that is given by its name or its path."""
+    """Return the file of a scenario that is given by its name or its path."""
     known = scenario_files()
     if name.endswith(".py") or os.sep in name:
         path = Path(name)
@@ -70,6 +70,7 @@ def find_scenario(name: str) -> Path:
 
 
 def as_scenario(scenario: Scenario | str | os.PathLike[str]) -> Scenario:
+    """Return a `Scenario` as it is, or load the one that a name or a path refers to."""
     if not isinstance(scenario, Scenario | str | os.PathLike):
         raise InputError(
             f"expected a Scenario, a scenario's name or a .py file, not {type(scenario).__name__}"
@@ -78,7 +79,7 @@ def as_scenario(scenario: Scenario | str | os.PathLike[str]) -> Scenario:
 
 
 def execute(path: Path, current: Reading) -> Scenario:
-    """The scenario that a file defines, named after the file unless it has a name."""
+    """Execute a file and return its scenario, which takes the file's name if it has none."""
     module, helpers = execute_module(path, current, "the scenario file")
     scenario = getattr(module, "scenario", None)
     if not isinstance(scenario, Scenario):
@@ -93,7 +94,10 @@ def execute(path: Path, current: Reading) -> Scenario:
 
 
 def execute_module(path: Path, current: Reading, what: str) -> tuple[types.ModuleType, list[Path]]:
-    """A user's file, which messages call `what`, as a module; and the files that it imported."""
+    """Execute a user's file, and return it as a module with the local files that it imported.
+
+    Error messages call the file `what`.
+    """
     module = types.ModuleType(f"_netsim_scenario_{next(_serial)}")
     module.__file__ = str(path)
     folder = path.parent.resolve()
@@ -119,7 +123,7 @@ def execute_module(path: Path, current: Reading, what: str) -> tuple[types.Modul
 
 
 def origin_with_files(path: Path, current: Reading, helpers: list[Path]) -> Origin:
-    """All that executing a file read, to be stored with a run."""
+    """Return a scenario's file with the modules and data that it read, to store with a run."""
     files = {}
     data_names = {}
     for number, (written, file) in enumerate(current.opened.items()):
@@ -132,7 +136,7 @@ def origin_with_files(path: Path, current: Reading, helpers: list[Path]) -> Orig
 
 
 def files_needed(path: Path) -> dict[Path, Path]:
-    """The data files and modules that a scenario file reads, by their paths from its folder."""
+    """Return the data files and modules that a scenario file reads, by their relative paths."""
     current = Reading(path.parent)
     with quietly():
         _, helpers = execute_module(path, current, "the scenario file")
@@ -141,7 +145,7 @@ def files_needed(path: Path) -> dict[Path, Path]:
 
 
 def _lies_in(folder: Path, module: str) -> bool:
-    """Whether a module was found only because `folder` was on the path."""
+    """Return whether a module was found only because `folder` was on the import path."""
     file = Path(getattr(sys.modules[module], "__file__", None) or "/")
     top = module.partition(".")[0]
     return top != "netsim" and (file == folder / f"{top}.py" or file.is_relative_to(folder / top))

@@ -1,4 +1,8 @@
-"""Multipliers to SI, as in `20 * mW`, and the same units as typed on a command line."""
+"""Units: multipliers for Python code, and a parser for quantities typed on the command line.
+
+netsim's quantities are in SI units. Multiply a number by one of the constants here to convert it,
+as in `20 * mW`.
+"""
 
 import decimal
 import math
@@ -55,6 +59,8 @@ QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\W\d]+(
 
 
 class _Level(NamedTuple):
+    """A logarithmic unit of power, and the power in dBm that its level 0 stands for."""
+
     name: str
     zero_dbm: int
 
@@ -79,7 +85,7 @@ def dbm(level: float) -> float:
 
 
 def split_unit(key: str) -> tuple[str, str | None]:
-    """A name without its unit, and that unit.
+    """Split a setting's name into its stem and the unit that its ending stands for.
 
     >>> split_unit("floor_j"), split_unit("speed_m_per_s"), split_unit("slots")
     (('floor', 'J'), ('speed', 'm/s'), ('slots', None))
@@ -96,12 +102,15 @@ def split_unit(key: str) -> tuple[str, str | None]:
 
 
 def unit_of(key: str) -> str | None:
-    """The unit that a name such as `floor_j` ends in."""
+    """Return the unit that a name ends in, such as "J" for `floor_j`, or None."""
     return split_unit(key)[1]
 
 
 def written_unit(key: str, text: str) -> str | None:
-    """The unit of a typed value as it is printed, such as µW for `5uW`, if it has one."""
+    """Return the unit in a typed value as it is printed, such as "µW" for `5uW`, or None.
+
+    A unit that does not fit the setting `key` is refused.
+    """
     match = QUANTITY.fullmatch(text.strip())
     unit = unit_of(key)
     if match is None or match[2] is None or unit is None:
@@ -126,7 +135,10 @@ def _level(unit: str, written: str) -> _Level | None:
 
 
 def parse_quantity(key: str, text: str) -> float | None:
-    """`20mW` in SI, checked against the unit that `key` ends in. None if it is no quantity."""
+    """Return a typed quantity such as `20mW` in SI units, or None if the text is not a quantity.
+
+    Its unit must fit the one that the setting's name `key` ends in.
+    """
     match = QUANTITY.fullmatch(text)
     written = written_unit(key, text)
     unit = unit_of(key)
@@ -143,14 +155,15 @@ def parse_quantity(key: str, text: str) -> float | None:
 
 
 def _size(unit: str, written: str) -> Decimal:
-    """How many of the SI `unit` make one of the `written` unit."""
+    """Return the size of the `written` unit, measured in the SI `unit`."""
     return _LONG_TIMES_S.get(written) or _PREFIXES[written.removesuffix(unit)]
 
 
 def from_si(value: float, unit: str, written: str) -> float:
-    """A value in `unit`, in a `written` multiple of it or, for a power above 0, in dBm or dBW.
+    """Convert a value from the SI `unit` to the `written` one, such as from W to mW or to dBm.
 
-    It is rounded to what could have been typed.
+    The result is rounded to a number that a user could have typed. For dBm and dBW, the power must
+    be above 0.
     """
     level = _level(unit, written)
     if level is not None:

@@ -1,1 +1,1 @@
-"""What every layer uses: arrays, kernels, errors, limits, progress and wording."""
+"""Small helpers that every layer uses: arrays, kernels, errors, limits, progress and wording."""

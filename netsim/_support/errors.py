@@ -1,4 +1,4 @@
-"""What netsim raises and warns with, and the wording that its messages share."""
+"""netsim's exceptions and warnings, and the wording that their messages share."""
 
 import contextlib
 import difflib
@@ -13,7 +13,7 @@ from pathlib import Path
 
 
 class InputError(ValueError):
-    """Bad input. The message names the cause.
+    """A scenario, a file or an argument is not valid. The message names the cause.
 
     >>> netsim.Radio(antennas=0)
     Traceback (most recent call last):
@@ -39,7 +39,7 @@ class RunError(RuntimeError):
 
 
 class NetsimWarning(UserWarning):
-    """A result or an input that deserves a second look. A run's warnings are also in its summary.
+    """A result or an input deserves a second look. A run's summary also lists its warnings.
 
     To make them errors:
 
@@ -57,13 +57,17 @@ _quiet = ContextVar("quiet", default=False)
 
 
 def warn(message: str) -> None:
+    """Issue a `NetsimWarning`, unless the caller is inside `quietly`."""
     if not _quiet.get():
         warnings.warn(message, NetsimWarning, stacklevel=3)
 
 
 @contextlib.contextmanager
 def quietly(quiet: bool = True) -> Iterator[None]:
-    """Drop netsim's warnings in this thread. Python's filters are the user's, and all threads'."""
+    """Suppress netsim's warnings in this thread.
+
+    Python's warning filters are left alone, because they belong to the user and affect all threads.
+    """
     token = _quiet.set(quiet or _quiet.get())
     try:
         yield
@@ -72,7 +76,7 @@ def quietly(quiet: bool = True) -> Iterator[None]:
 
 
 def unknown(what: str, name: object, valid: Iterable[str]) -> InputError:
-    """The error for a name that is not among `valid`, with the nearest ones."""
+    """Return the error for a name that is not among `valid`. It suggests the closest ones."""
     names = list(valid)
     text = str(name).lower()
     in_another_case = [each for each in names if each.lower() == text]
@@ -84,7 +88,7 @@ def unknown(what: str, name: object, valid: Iterable[str]) -> InputError:
 
 
 def blame(error: BaseException) -> str:
-    """An exception in one line, with the last place in the user's code that it passed through."""
+    """Describe an exception in one line, with the last line of the user's code in its traceback."""
     if isinstance(error, SyntaxError):
         return f"SyntaxError: {error.msg} ({error.filename}, line {error.lineno})"
     if isinstance(error, RuntimeError) and "Invalid yield value" in str(error):

@@ -1,4 +1,4 @@
-"""Numba kernels. Each is compiled at its first call, and cached where that is possible."""
+"""Numba kernels, each of which is compiled at its first call and cached on disk if possible."""
 
 import contextlib
 import functools
@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 _F = TypeVar("_F", bound=Callable[..., Any])
-# Reordered sums vectorise. NaN and infinity keep their meaning.
+# The compiler may reorder sums, so that they vectorise. NaN and infinity keep their meaning.
 _OPTIONS: dict[str, Any] = {
     "fastmath": {"reassoc", "contract", "nsz"},
     "error_model": "numpy",
@@ -17,7 +17,7 @@ _OPTIONS: dict[str, Any] = {
 }
 # Plain arithmetic in the written order, which gives the same bits as Python's.
 _EXACT_OPTIONS: dict[str, Any] = {"error_model": "numpy"}
-announces = True  # of a sweep's local workers, only one does
+announces = True  # whether to say that kernels are compiling; only one of a sweep's workers does
 
 
 class _Loading(threading.local):
@@ -28,7 +28,7 @@ _loading = _Loading()
 
 
 def working_s() -> float:
-    """A clock, in seconds, that stands still while this thread compiles or loads a kernel."""
+    """Return the seconds on a clock that stops while this thread compiles or loads a kernel."""
     return time.perf_counter() - _loading.seconds
 
 
@@ -39,6 +39,7 @@ def _announce() -> None:
 
 
 def _types(signature: str) -> tuple[Any, ...]:
+    """Return the Numba types of a signature that is written as `kernel` describes."""
     import numba
 
     kinds: dict[str, Any] = {
@@ -91,6 +92,8 @@ def _compile(function: Callable[..., Any], signature: str, options: Any) -> Call
 
 
 class _Kernel:
+    """A function that is compiled when it is first called."""
+
     def __init__(self, function: Callable[..., Any], signature: str, calls: Any = None) -> None:
         self.function = function
         self.signature = signature
@@ -108,7 +111,7 @@ class _Kernel:
 
     @property
     def unchecked(self) -> Callable[..., Any]:
-        """The machine code itself, which is quicker to call since it takes the types on trust."""
+        """Return the compiled entry point, which is quicker to call because it checks no types."""
         compiled = getattr(self.machine_code, "overloads", None)  # none if Numba is turned off
         return next(iter(compiled.values())).entry_point if compiled else self.function
 
@@ -117,7 +120,7 @@ class _Kernel:
 
 
 def kernel(signature: str) -> Callable[[_F], _F]:
-    """Compile a function for one signature. It runs without the GIL.
+    """Return a decorator that compiles a function for one signature, to run without the GIL.
 
     A loop that sums must not also store to an array: the compiler would then choose between two
     orders of summation by memory address, and a seed would no longer fix the last bit.
@@ -132,7 +135,7 @@ def kernel(signature: str) -> Callable[[_F], _F]:
 
 
 def exact_kernel(signature: str, calls: Callable[..., Any]) -> Callable[[Any], Any]:
-    """Compile a function whose arithmetic must round as Python's does.
+    """Return a decorator that compiles a function whose arithmetic must round as Python's does.
 
     Args:
         signature: As for `kernel`, and A for an `array.array` of doubles.

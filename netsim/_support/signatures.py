@@ -1,4 +1,4 @@
-"""The arguments that a user's function takes."""
+"""Finding the arguments that a user's function takes."""
 
 import inspect
 import sys
@@ -7,9 +7,10 @@ from typing import Any
 
 
 def signature(function: Callable[..., Any]) -> inspect.Signature:
-    """As `inspect.signature`, but an annotation may name what only a type checker imports.
+    """Return a function's signature, even if an annotation names something that is undefined.
 
-    From Python 3.14 on, such a function is valid, and its annotations fail when they are read.
+    From Python 3.14 on, an annotation may name what only a type checker imports. Such a function is
+    valid, but `inspect.signature` fails on it by default.
     """
     if sys.version_info >= (3, 14):
         from annotationlib import Format

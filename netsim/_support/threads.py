@@ -1,6 +1,6 @@
-"""Holding BLAS to one thread.
+"""Limiting the linear algebra library (BLAS) to one thread.
 
-A slot's matrices are too small to share out, and threads would change the rounding.
+A slot's matrices are too small to gain from threads, and threads would change the rounding.
 """
 
 import contextlib
@@ -24,7 +24,7 @@ ONE_THREAD_ENV = {
 
 _lock = threading.RLock()  # re-entrant: the garbage collector may end an abandoned hold at any time
 _holders = 0
-_users_threads: list[int] = []  # of each library, before the first hold
+_users_threads: list[int] = []  # each library's thread count before the first limit
 
 
 @functools.cache
@@ -45,7 +45,11 @@ def _set_threads(counts: list[int]) -> None:
 
 @contextlib.contextmanager
 def one_thread() -> Iterator[None]:
-    """Holds may overlap, and end in any order and thread. The last restores BLAS's threads."""
+    """Limit BLAS to one thread inside a `with` block.
+
+    Such blocks may overlap, and may end in any order and in any thread. The last one to end
+    restores the user's thread counts.
+    """
     global _holders, _users_threads
     with _lock:
         _holders += 1

@@ -1,4 +1,4 @@
-"""Quantities, values and tables in plain words."""
+"""Formatting quantities, values and tables for people to read."""
 
 import codecs
 import math
@@ -31,21 +31,21 @@ SPELL_OUT = "netsim-spell-out"  # the name of an error handler for encodings
 
 
 def si(value: float | None, unit: str, digits: int = 4) -> str:
-    """0.0123 and "J" as "12.3 mJ"."""
+    """Format a value with an SI prefix, so that 0.0123 and "J" give "12.3 mJ"."""
     if value is None:
         return "none"
     if 0 < abs(value) < 1e-14:  # what a solver leaves of a share that tends to 0
         return f"~0 {unit}"
     rounded = float(f"{value:.{digits}g}")
     power = math.floor(math.log10(abs(rounded)) / 3) if rounded and math.isfinite(rounded) else 0
-    is_time = unit == "s"  # which has no ks, and needs more digits to tell slots apart
+    is_time = unit == "s"  # A time is never in ks, and needs more digits to tell slots apart.
     power = min(max(power, -4), 0 if is_time else 3)
     shown_digits = max(digits, 6 if is_time else 3)
     return f"{rounded / 1000.0**power:.{shown_digits}g} {_PREFIXES[power]}{unit}"
 
 
 def duration(seconds: float) -> str:
-    """Write 90 as "90 s", and 5400 as "1.5 h"."""
+    """Format a time in a unit that suits it, so that 90 gives "90 s" and 5400 gives "1.5 h"."""
     for unit, unit_s, least in (("d", 86400, 1), ("h", 3600, 1), ("min", 60, 10)):
         if seconds >= least * unit_s:
             return f"{float(f'{seconds / unit_s:.3g}'):g} {unit}"
@@ -53,12 +53,12 @@ def duration(seconds: float) -> str:
 
 
 def percent(share: float) -> str:
-    """Write a share in percent. It is rounded down, so that 100% means all."""
+    """Format a share in percent. It is rounded down, so that 100% means all."""
     return f"{math.floor(share * 10_000 + 1e-9) / 100:g}%"
 
 
 def plain(value: Any, digits: int = 4) -> str:
-    """Any stored value on one short line, with no control character for a terminal to act on."""
+    """Format any stored value on one short line, with its control characters escaped."""
     if isinstance(value, list | tuple):
         is_long = len(value) > 5
         items = [plain(each, digits) for each in (value[:3] if is_long else value)]
@@ -72,12 +72,13 @@ def plain(value: Any, digits: int = 4) -> str:
 
 
 def is_text(character: str) -> bool:
-    """Whether it is only shown: no control character, and none that breaks or reorders a line."""
+    """Return whether a character is safe to show: it does not control or reorder text."""
     control = unicodedata.category(character) in ("Cc", "Cs", "Zl", "Zp")
     return not control and unicodedata.bidirectional(character) not in _REORDERING
 
 
 def _spell_out(error: Any) -> tuple[str, int]:
+    """Replace a character that an encoding lacks with ASCII, such as ξ with "xi"."""
     character = error.object[error.start]
     name = unicodedata.name(character, "")
     if character in _SIGNS:
@@ -93,17 +94,18 @@ codecs.register_error(SPELL_OUT, _spell_out)
 
 
 def for_console(text: str) -> str:
-    """The text, with whatever standard output cannot encode spelt out."""
+    """Return the text with each character that standard output cannot encode spelt out in ASCII."""
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
     return text.encode(encoding, SPELL_OUT).decode(encoding)
 
 
 def count(number: int, noun: str) -> str:
+    """Return a number with its noun in the singular or the plural, such as "3 sensors"."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def aligned(rows: list[list[str]], indent: str = "  ", left: int = 1) -> list[str]:
-    """Lines of a table whose first `left` columns are flush left and the others flush right."""
+    """Return a table's lines, with the first `left` columns flush left and the rest right."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = []
     for row in rows:

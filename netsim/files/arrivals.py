@@ -1,4 +1,4 @@
-"""Recorded arrivals: a row for each packet, with its sensor and its time."""
+"""Reading a log of packet arrivals, which has a row with the sensor and time of each packet."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -13,11 +13,14 @@ from netsim.files.naming import fits_option
 from netsim.files.notes import Note, noted
 from netsim.files.table import Table
 
-_HEARD_WITHIN_S = 1.0  # by all the gateways that hear one packet
+_HEARD_WITHIN_S = 1.0  # All the gateways that hear one packet log it within this time.
 
 
 def read_arrivals(source: str, given: Any) -> Note:
-    """Rows of sensor and time in seconds, sorted by both. A bare array has these two columns."""
+    """Read arrivals as rows of sensor and time in seconds, sorted by both.
+
+    An array without titles must have those two columns.
+    """
     table = logs.open_log(source, given, ("counter",))
     at = logs.LogColumns(0, 1) if table.bare and table.width == 2 else logs.find_columns(table)
     sensors, times_s, log = logs.read_log(table, at)
@@ -40,7 +43,7 @@ def read_arrivals(source: str, given: Any) -> Note:
 
 
 def _doubt_columns(table: Table, at: logs.LogColumns, others: Sequence[int]) -> None:
-    """Warn of columns which say that a row is not just one packet that its sensor sent."""
+    """Warn of columns that suggest that a row is not just one packet from its sensor."""
     if at.sensor is not None and unused_columns.titled(table, [at.sensor], vocabulary.RECEIVERS):
         table.warn(
             f"{table.called(at.sensor)} names receivers, but was taken as the senders. "
@@ -63,23 +66,24 @@ def _doubt_columns(table: Table, at: logs.LogColumns, others: Sequence[int]) -> 
 
 
 def _names_amount(title: str) -> bool:
-    """Whether a title is like `count` or `n_packets`, and not like `packet_number`."""
+    """Return whether a title is like `count` or `n_packets`, and not like `packet_number`."""
     said = set(titles.words(title)) - {"of", "sent", "num", "number"}
     several = {"count", "n", "packets", "pkts", "messages", "frames"}
     return bool(said & several) and said <= several | vocabulary.PACKETS
 
 
 def _copies(table: Table, others: Sequence[int], order: Ints, rows: Floats) -> Bools:
-    """Which of the sorted `rows` repeat a packet, by the file's `counter=`. Without it, none.
+    """Return which of the sorted `rows` repeat a packet, according to the option `counter=`.
 
-    A network server logs a packet once for each gateway that heard it.
+    A network server logs a packet once for each gateway that heard it. Without the option, no row
+    is marked, but likely copies cause a warning.
     """
     same_sensor = np.diff(rows[:, 0], prepend=-1) == 0
     gap_s = np.diff(rows[:, 1], prepend=0)
 
     def repeats(j: int) -> Bools:
         counts = table.values[:, j]
-        exact = (np.abs(counts) < 2**53).all()  # and then quicker to compare than their spellings
+        exact = (np.abs(counts) < 2**53).all()  # Exact numbers compare faster than their text.
         labels = (counts if exact else np.array(table.labels(j)))[order]
         return same_sensor & (labels == np.roll(labels, 1))
 
@@ -98,7 +102,11 @@ def _copies(table: Table, others: Sequence[int], order: Ints, rows: Floats) -> B
 
 
 def _doubt_copies(table: Table, signs: dict[int, Bools], counters: list[int], tied: Bools) -> None:
-    """`signs` marks the rows that each column shows to be copies, `tied` those at one time."""
+    """Warn if some rows seem to be copies of one packet.
+
+    `signs` marks, for each column, the rows that it shows to be copies. `tied` marks the rows with
+    the same sensor and time as the row before.
+    """
     all_count = f"If all are packets, give {table.option('counter=none')}"
     for j, copies in signs.items():
         if copies.any():
@@ -120,7 +128,7 @@ def _doubt_copies(table: Table, signs: dict[int, Bools], counters: list[int], ti
 
 
 def _names_hearers(table: Table, j: int) -> bool:
-    """Whether a column holds the ids of receivers, and not their readings, as `gw_rssi` does."""
+    """Return whether a column holds the ids of receivers, and not readings such as `gw_rssi`."""
     said = set(titles.words(table.title(j)))
     hearers = vocabulary.HEARERS | vocabulary.RECEIVERS
     only_ids = said <= hearers | vocabulary.ID | vocabulary.ADDRESSES

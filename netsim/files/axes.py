@@ -1,4 +1,4 @@
-"""Which columns of a table are x, y and z, and in which unit of length."""
+"""Finding the columns x, y and z of a table, and converting them to metres."""
 
 import re
 
@@ -12,7 +12,7 @@ from netsim.files.vocabulary import AXES, DEGREES, HEIGHTS, METRES, OTHER_LENGTH
 from netsim.parameters.fields import check_real
 from netsim.parameters.paths import parse_value
 
-_HIGHEST_M = 50.0  # of a node, beyond which the unit is in doubt
+_HIGHEST_M = 50.0  # A node that is higher than this suggests a wrong unit.
 _JOINED = re.compile(
     r"(?:pos|position|loc|coord|ue|ap)?([xyz])(?:pos|position|loc|coord|([cmk]?m))?"
 )
@@ -20,14 +20,14 @@ _COMPASS = {"E": "x", "N": "y"}
 
 
 def axis_of(title: str) -> str | None:
-    """The axis that a title such as `ue_x` or `East (km)` names, and `rot_z` does not."""
+    """Return the axis that a title such as `ue_x` or `East (km)` names. `rot_z` names none."""
     said = _words(title)
     named = [axis for axis, names in AXES.items() if names.intersection(said)]
     return named[0] if len(named) == 1 and not titles.understand(said, PLACE).alien else None
 
 
 def _words(title: str) -> list[str]:
-    """A title's words, with `posx` as x and `xcm` as x, cm."""
+    """Return a title's words, with `posx` read as x, and `xcm` as x and cm."""
     said: list[str] = []
     for word in titles.words(_COMPASS.get(title, title)):
         joined = _JOINED.fullmatch(word)
@@ -36,7 +36,7 @@ def _words(title: str) -> list[str]:
 
 
 def find_axes(table: Table) -> list[int]:
-    """The columns whose titles say x, y and perhaps z; none if the header names no axis."""
+    """Return the columns titled as x, y and perhaps z, or an empty list if no title is an axis."""
     by_compass = _COMPASS.keys() <= set(table.header)
     titled = {j: t for j, t in enumerate(table.header) if by_compass or t not in _COMPASS}
     named: dict[str, list[int]] = {}
@@ -63,7 +63,10 @@ def find_axes(table: Table) -> list[int]:
 
 
 def _refuse_rivals(table: Table, named: dict[str, list[int]]) -> None:
-    """A file may have true and estimated places, say. The nth x is offered with the nth y."""
+    """Refuse a table with several columns for one axis, such as true and estimated positions.
+
+    The error offers the nth x column together with the nth y column.
+    """
     axis = max(named, key=lambda each: len(named[each]))
     if len(named[axis]) == 1:
         return
@@ -85,6 +88,7 @@ def _doubt_missed_height(table: Table) -> None:
 
 
 def lacks_axes(table: Table) -> InputError:
+    """Return the error for a table whose header has no x and y."""
     return InputError(
         f"{table.source} needs columns x and y in metres, but its header is {list(table.header)}. "
         "Title them so, or give every column's title in the option columns="
@@ -102,9 +106,9 @@ def _refuse_degrees(table: Table, names: list[str]) -> None:
 
 
 def in_metres(table: Table, axes: list[int]) -> Floats:
-    """These columns, each scaled by the unit in its title."""
+    """Return the columns `axes` in metres, each converted from the unit in its title."""
     chosen = table.take(axes)
-    chosen.refuse(~np.isfinite(chosen.numbers()), "is no position")
+    chosen.refuse(~np.isfinite(chosen.numbers()), "is not a position")
     units = [unit_of(table, j) for j in axes]
     sizes_m = [METRES[unit or "m"] for unit in units]
     converted = set(sizes_m) != {1.0}
@@ -125,7 +129,7 @@ def in_metres(table: Table, axes: list[int]) -> Floats:
 
 
 def scale(table: Table) -> float:
-    """The option `scale`, by which every coordinate is multiplied."""
+    """Return the value of the option `scale`, by which every coordinate is multiplied."""
     if "scale" not in table.options:
         return 1.0
     factor = parse_value("scale", table.options["scale"])
@@ -159,7 +163,7 @@ def _doubt_heights(table: Table, j: int, points_m: Floats, has_unit: bool) -> No
 
 
 def unit_of(table: Table, j: int) -> str | None:
-    """The unit of length in a column's title; None if it has none."""
+    """Return the unit of length in a column's title, or None if the title has none."""
     title = table.title(j)
     said = _words(title)
     units = [word for word in said if word in METRES or word in OTHER_LENGTHS]

@@ -1,4 +1,4 @@
-"""Taking a column as a quantity, with a warning where its title or its numbers leave a doubt."""
+"""Reading a column as a physical quantity, with warnings where its title or numbers are unclear."""
 
 from collections.abc import Mapping
 
@@ -13,7 +13,7 @@ from netsim.files.workbook import shown_text
 
 
 def amounts(table: Table, j: int) -> Floats:
-    """A column's numbers, where they may run into thousands."""
+    """Return a column's numbers, after checking for marks that may separate thousands."""
     values = table.take([j]).numbers()[:, 0]
     may_be_grouped = (np.abs(values) < 1000).all() and whole(np.round(1000 * values, 6)).all()
     has_marks = table.spelling and (table.pointed is None or table.pointed[:, j].any())
@@ -23,7 +23,10 @@ def amounts(table: Table, j: int) -> Floats:
 
 
 def _check_thousands(table: Table, j: int) -> None:
-    """1,500 is 1.5 or 1500, unless another number shows which mark is the decimal one."""
+    """Warn of or refuse a number such as 1,500, which may mean 1.5 or 1500.
+
+    There is no doubt if another number shows which mark is the decimal one.
+    """
     marked = []
     has_bare = False
     for i in range(len(table.rows)):
@@ -54,7 +57,10 @@ def _check_thousands(table: Table, j: int) -> None:
 
 
 def doubt_title(table: Table, j: int, meaning: titles.Meaning, taken: str, plain: str) -> None:
-    """Warn if not all of a title was understood. The title `plain` says how it is `taken`."""
+    """Warn if part of a column's title was not understood.
+
+    `taken` says how the column was read, and `plain` is a title that would mean just that.
+    """
     if meaning.unknown:
         remedy = f"give {table.option(table.retitling({j: plain}))}"
         if table.turned:
@@ -66,7 +72,7 @@ def doubt_title(table: Table, j: int, meaning: titles.Meaning, taken: str, plain
 
 
 def doubt_unit(table: Table, j: int, unit: str, units: Mapping[str, object]) -> None:
-    """Warn if a workbook's format, or a column of units, names another of the `units`."""
+    """Warn if a workbook's number format, or a column of units, names a unit other than `unit`."""
     number_format = table.formats.get(table.columns[j], "")
     named = {"its format": [shown_text(number_format)]}
     for k, title in enumerate(table.header):
@@ -83,7 +89,7 @@ def doubt_unit(table: Table, j: int, unit: str, units: Mapping[str, object]) -> 
 
 
 def watts(table: Table, j: int, unit: str | None, signed: bool = False) -> Floats:
-    """A column of powers in the `unit` of its title, which may be negative if they are `signed`."""
+    """Return a column of powers in watts, from `unit`. Only `signed` ones may be negative."""
     if unit is None:
         raise InputError(
             f"{table.source}: the title of {table.called(j)} needs a unit: "
@@ -94,6 +100,6 @@ def watts(table: Table, j: int, unit: str | None, signed: bool = False) -> Float
     with np.errstate(over="ignore"):
         power_w = size_w * (10 ** (column.numbers()[:, 0] / 10) if in_db else amounts(table, j))
     wrong = ~np.isfinite(power_w) | ((power_w < 0) & (not signed))
-    column.refuse(wrong[:, None], "is no power in the unit of its title")
+    column.refuse(wrong[:, None], "is not a power in the unit of its title")
     doubt_unit(table, j, unit, vocabulary.WATTS)
     return power_w

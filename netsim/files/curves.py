@@ -1,4 +1,4 @@
-"""A harvester's measured curve: RF power against efficiency or DC power, as a data sheet has it."""
+"""Reading a harvester's measured curve: its efficiency or its DC output against its RF input."""
 
 import re
 from collections.abc import Sequence
@@ -30,7 +30,10 @@ _VOLTS_OR_AMPS = {"v", "mv", "voltage", "current", "ma", "ua", "µa"}
 
 
 def read_curve(source: str, given: Any) -> Note:
-    """Rows of RF power in and DC power out, in watts, by rising input. A bare array is that."""
+    """Read a curve as rows of RF input and DC output in watts, sorted by the input.
+
+    An array without titles must have those two columns.
+    """
     table = as_table(source, given, paired=True)
     if not table.bare:
         rf_column, out_column = _columns(table)
@@ -42,7 +45,7 @@ def read_curve(source: str, given: Any) -> Note:
         table.remarks.append(f"{table.called(out_column)} against {table.called(rf_column)}")
     elif table.width == 2:
         rf_column, out_column = range(2)
-        table.refuse(~np.isfinite(table.numbers()) | (table.values < 0), "is no power in watts")
+        table.refuse(~np.isfinite(table.numbers()) | (table.values < 0), "is not a power in watts")
         rf_w, dc_w = table.values.T
     else:
         raise InputError(
@@ -69,7 +72,7 @@ def read_curve(source: str, given: Any) -> Note:
 
 
 def _check_one_curve(table: Table, rf_column: int, others: Sequence[int], rf_w: Floats) -> None:
-    """A data sheet may list a curve for each frequency or load, one under the other."""
+    """Refuse or warn of a table that lists several curves, such as one for each frequency."""
     conditions = unused_columns.titled(table, others, CONDITIONS)
     groups = list(dict.fromkeys([*conditions, *unused_columns.grouping(table, others)]))
     _, firsts = np.unique(rf_w, return_index=True)
@@ -84,7 +87,7 @@ def _check_one_curve(table: Table, rf_column: int, others: Sequence[int], rf_w: 
     unused_columns.doubt_groups(table, groups, "as one curve")
     rising = np.diff(rf_w) > 0
     turns = np.flatnonzero(np.diff(rising))
-    # One sweep has no turn, and shuffled rows have one at two rows in three.
+    # A sorted curve never changes direction, and shuffled rows do so at two rows in three.
     if 0 < len(turns) <= len(rf_w) / 2 and len(rf_w) > 3 and not (groups or table.bare):
         table.warn(
             f"the input turns back in row {table.rows[turns[0] + 2]}, but all rows were taken as "
@@ -93,7 +96,7 @@ def _check_one_curve(table: Table, rf_column: int, others: Sequence[int], rf_w: 
 
 
 def _kind(title: str) -> Vocabulary | None:
-    """What a title may name. It counts only if no word in it makes it something else."""
+    """Return the quantity that a title may name: the efficiency, the DC output or the RF input."""
     said = set(titles.words(title))
     in_watts = bool(said & WATTS.keys())
     if said & EFFICIENCY.names:
@@ -106,7 +109,7 @@ def _kind(title: str) -> Vocabulary | None:
 
 
 def _columns(table: Table) -> tuple[int, int]:
-    """The columns of the input and of the result."""
+    """Return the column of the RF input, and that of the DC output or the efficiency."""
     inputs = _titled_as(table, RF_INPUT)
     results = _titled_as(table, DC_OUTPUT) or _titled_as(table, EFFICIENCY)
     if not inputs or not results:
@@ -122,12 +125,12 @@ def _columns(table: Table) -> tuple[int, int]:
 
 
 def _meaning(title: str, quantity: Vocabulary) -> titles.Meaning:
-    """A title may state the conditions of the measurement, as in `at 868 MHz`."""
+    """Return what a title means, ignoring conditions of the measurement such as `at 868 MHz`."""
     return titles.understand(titles.words(_CONDITION.sub(" ", title)), quantity)
 
 
 def _titled_as(table: Table, quantity: Vocabulary) -> list[int]:
-    """The columns that may hold a quantity, with those first whose titles are understood."""
+    """Return the columns that may hold a quantity. Those with understood titles come first."""
     meanings = {
         j: _meaning(title, quantity)
         for j, title in enumerate(table.header)
@@ -138,6 +141,7 @@ def _titled_as(table: Table, quantity: Vocabulary) -> list[int]:
 
 
 def _untitled(table: Table) -> InputError:
+    """Return the error for a table whose titles do not identify a curve."""
     for j, title in enumerate(table.header):
         kind = _kind(title)
         alien = _meaning(title, kind).alien if kind else []
@@ -145,7 +149,7 @@ def _untitled(table: Table) -> InputError:
             return InputError(
                 f"{table.source}: with {' '.join(alien)!r} in its title, {table.called(j)} is not "
                 "the power into or out of a harvester, nor its efficiency. Convert it first: "
-                "a density, say, times the antenna's effective area"
+                "for example, multiply a power density by the antenna's effective area"
             )
     numeric = [j for j in range(table.width) if np.isfinite(table.values[:, j]).all()]
     readings = _likely_readings(table, *numeric[-2:]) if len(numeric) > 1 else {}
@@ -154,7 +158,7 @@ def _untitled(table: Table) -> InputError:
 
 
 def _likely_readings(table: Table, rf_column: int, out_column: int) -> dict[str, str]:
-    """The options under which two columns could be a curve. A unit in a title is kept."""
+    """Return the options under which two columns could be a curve, keeping their titles' units."""
     rf = table.values[:, rf_column]
     out = table.values[:, out_column]
     rf_unit = _meaning(table.title(rf_column), RF_INPUT).unit
@@ -185,7 +189,10 @@ def _watts(table: Table, j: int, quantity: Vocabulary, short: str) -> Floats:
 
 
 def _efficiency(table: Table, j: int) -> Floats:
-    """A fraction, from per cent if the title, the cells' signs or a value above 1 says so."""
+    """Return a column of efficiencies as fractions.
+
+    The column is in per cent if its title says so, if its cells end in %, or if a value is above 1.
+    """
     cells = table.cells(j)
     signed = [number(cell[:-1].strip()) if cell.endswith("%") else None for cell in cells]
     all_signed = None not in signed
@@ -193,7 +200,7 @@ def _efficiency(table: Table, j: int) -> Floats:
     wrong = ~((values >= 0) & (values <= 100))
     if wrong.any():
         i = int(wrong.argmax())
-        raise InputError(f"{table.where(i, j)}: {cells[i]} is no efficiency between 0 and 100%")
+        raise InputError(f"{table.where(i, j)}: {cells[i]} is not an efficiency between 0 and 100%")
     meaning = _meaning(table.title(j), EFFICIENCY)
     percent = all_signed or values.max() > 1 or EFFICIENCY.units.get(meaning.unit or "") == 100
     taken = "the efficiency in per cent" if percent else "the efficiency as a fraction"

@@ -1,19 +1,19 @@
-"""Data in memory together with the options that would follow a file's name."""
+"""`Data`, which attaches the options for reading a file to data in memory."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 
 class Data:
-    """A pandas Series or DataFrame, an array or a file, with the options for reading it.
+    """A pandas Series or DataFrame, an array or a file, together with the options for reading it.
 
-    It goes wherever a file's name does, and takes the options that may follow that name, which
-    docs/reference/files.md lists.
+    A `Data` can be given wherever a file's name can. It takes the options that may follow a file's
+    name, which the manual's page "Your own files" lists.
 
     Args:
-        data: What is to be read.
-        **options: Each as text, a number, or a list where the option takes several items. `only`
-            also takes a dict.
+        data: The Series, DataFrame, array or file name.
+        **options: The options for reading. Each is text, a number, or a list if the option takes
+            several items. `only` also takes a dict.
 
     Example:
         >>> import pandas as pd
@@ -32,12 +32,12 @@ class Data:
 
 
 def unwrapped(given: Any) -> tuple[Any, dict[str, str]]:
-    """The data itself, and its options if it is a `Data`."""
+    """Return the data itself and its options, which are empty unless it is a `Data`."""
     return given._unwrapped if isinstance(given, Data) else (given, {})
 
 
 def _typed(key: str, value: Any) -> str:
-    """An option's value as it would be typed after a file's name."""
+    """Return an option's value as it would be typed after a file's name."""
     if isinstance(value, Mapping):
         return ",".join(f"{title}={label}" for title, label in value.items())
     if isinstance(value, str) or not isinstance(value, Iterable):

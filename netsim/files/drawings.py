@@ -1,4 +1,4 @@
-"""Drawings of a floor, in DXF or GeoJSON, as straight segments in metres by layer."""
+"""Reading a floor plan in DXF or GeoJSON as straight segments in metres, each with its layer."""
 
 import os
 import re
@@ -23,22 +23,22 @@ _SITE_DEGREES = 0.02  # about 2 km
 
 
 class Stroke(NamedTuple):
-    """One line of a drawing, in metres."""
+    """One polyline of a drawing, in metres."""
 
     points_m: Floats  # n × 2
     layer: str
     height_m: float = np.inf
-    loss_db: float = -1.0  # that of its layer
+    loss_db: float = -1.0  # A negative value stands for the loss of the layer's material.
 
 
 def is_drawing(given: Any) -> bool:
-    """Whether this is the name of a drawing, perhaps with a layer and options after it."""
+    """Return whether this is a drawing's file name, perhaps followed by a layer and options."""
     is_name = isinstance(given, str | os.PathLike)
     return is_name and bool(re.search(r"\.(dxf|dwg|geojson|json)(:|$)", os.fspath(given), re.I))
 
 
 def read_drawing(name: Any) -> tuple[Table, list[str]]:
-    """Read `FILE[:LAYER][:unit=UNIT][:origin=X,Y]`.
+    """Read the drawing that is named as `FILE[:LAYER][:unit=UNIT][:origin=X,Y]`.
 
     Returns:
         A table with a row of x1, y1, x2, y2, the loss and the height for each straight segment,
@@ -68,7 +68,7 @@ def read_drawing(name: Any) -> tuple[Table, list[str]]:
         raise InputError(" ".join([f"{file.path} has no lines.", *table.warnings]))
     rows = np.concatenate(segments)
     if not np.isfinite(rows[:, :4]).all():
-        raise InputError(f"{file.path} has a coordinate that is no finite number")
+        raise InputError(f"{file.path} has a coordinate that is not a finite number")
     if file.part is not None:
         is_wanted = np.array([layer.casefold() == file.part.casefold() for layer in layers])
         if not is_wanted.any():
@@ -115,7 +115,7 @@ def _geojson_strokes(table: Table, file: FileName, unit_m: float) -> Iterator[St
     text = contents(file.path)
     data = orjson.loads(text) if isinstance(text, str) else None
     if not isinstance(data, dict) or "type" not in data:
-        raise InputError(f"{file.path} is no GeoJSON, whose outermost object has a type")
+        raise InputError(f"{file.path} is not GeoJSON: its outermost object has no type")
     for number, feature in enumerate(data.get("features", [data]), 1):
         geometry = feature.get("geometry") if feature.get("type") == "Feature" else feature
         if geometry is None:
@@ -142,7 +142,7 @@ def _geojson_strokes(table: Table, file: FileName, unit_m: float) -> Iterator[St
 
 
 def _lines(shape: Any) -> Iterator[Any]:
-    """The lines and the rings in any of shapely's geometries. A point has none."""
+    """Yield the lines and the rings in any shapely geometry. A point has none."""
     if hasattr(shape, "geoms"):
         for part in shape.geoms:
             yield from _lines(part)

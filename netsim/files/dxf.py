@@ -1,4 +1,4 @@
-"""The lines of a DXF drawing's model space, with its blocks put in place."""
+"""Reading the lines in a DXF drawing's model space, with each block placed where it is inserted."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -16,7 +16,7 @@ from netsim._support.errors import InputError
 from netsim.files.drawings import Stroke
 from netsim.files.table import Table
 
-_SAGITTA_M = 0.01  # how far a chord may stray from its curve
+_SAGITTA_M = 0.01  # the largest distance between a curve and a chord that replaces it
 _MOST_INSERTS = 200_000
 _CURVES = {"LINE", "LWPOLYLINE", "POLYLINE", "ARC", "CIRCLE", "ELLIPSE", "SPLINE", "SOLID", "TRACE"}
 _ANNOTATIONS = {
@@ -26,31 +26,34 @@ _ANNOTATIONS = {
 
 
 def dxf_strokes(table: Table, path: Path, unit_m: float | None) -> Iterator[Stroke]:
-    """Each line in metres. `unit_m` replaces the drawing's own unit, and `table` takes notes."""
+    """Yield each line of a drawing in metres.
+
+    `unit_m` overrides the drawing's own unit. Remarks and warnings are added to `table`.
+    """
     try:
         document = _opened(table, path)
     except Exception as error:
         cause = str(error) or "it ends too soon"
-        raise InputError(f"{path} is a broken DXF drawing, or none at all: {cause}") from error
+        raise InputError(f"{path} is a broken DXF drawing, or not DXF at all: {cause}") from error
     unit_m = unit_m or _own_unit_m(table, document)
     walk = _Walk(path)
     yield from walk.strokes(document.modelspace(), Matrix44.scale(unit_m), "0", ())
     if walk.left_out:
         listed = ", ".join(f"{number} × {kind}" for kind, number in walk.left_out.items())
-        table.warn(f"these are no lines on the floor, and were left out: {listed}")
+        table.warn(f"these entities are not lines on the floor, and were left out: {listed}")
     if walk.has_heights:
         table.remarks.append("the thickness to which lines are extruded taken as their height")
 
 
 def _opened(table: Table, path: Path) -> Any:
-    """The drawing. One that strays from the format is repaired, unless its end is missing."""
+    """Open a drawing, and repair it if it departs from the format. Refuse a truncated one."""
     try:
         return ezdxf.readfile(path)
     except (OSError, ezdxf.DXFStructureError):
         if not path.read_bytes().rstrip().endswith(b"EOF"):
             raise
     document, _ = ezdxf.recover.readfile(path)
-    table.warn("it strays from the DXF format and was repaired, so check its floor plan")
+    table.warn("it departs from the DXF format and was repaired, so check its floor plan")
     return document
 
 
@@ -78,7 +81,7 @@ class _Walk:
     def strokes(
         self, entities: Iterable[Any], to_metres: Any, outer_layer: str, blocks: tuple[str, ...]
     ) -> Iterator[Stroke]:
-        """The lines of entities that lie within these `blocks`, the outermost first."""
+        """Yield the lines of some entities. `blocks` names their blocks, outermost first."""
         for entity in entities:
             kind = entity.dxftype()
             layer = entity.dxf.get("layer", "0") if entity.dxf.is_supported("layer") else "0"
@@ -117,7 +120,7 @@ class _Walk:
             yield from self.strokes(block, copy.matrix44() @ to_metres, layer, (*blocks, name))
 
     def _height_m(self, entity: Any, to_metres: Any) -> float:
-        """DXF calls the height to which a line is extruded its thickness."""
+        """Return the height to which a line is extruded, which DXF calls its thickness."""
         thickness = entity.dxf.get("thickness", 0) if entity.dxf.is_supported("thickness") else 0
         if not thickness:
             return np.inf
@@ -128,6 +131,7 @@ class _Walk:
 def _flattened(
     paths: Iterable[Any], to_metres: Any, layer: str, height_m: float
 ) -> Iterator[Stroke]:
+    """Yield paths as polylines in metres, with each curve approximated by chords."""
     for path in paths:
         for piece in filter(len, path.transform(to_metres).sub_paths()):
             # Where the unit is wrong, a curve may be kilometres long.

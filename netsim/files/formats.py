@@ -1,4 +1,4 @@
-"""What kind of file this is, judged by its content, and the arrays or the text that it holds."""
+"""Recognising a file's format by its content, and loading its arrays or its text."""
 
 import codecs
 import zipfile
@@ -33,7 +33,7 @@ _TIDY = str.maketrans(
 
 @contextmanager
 def unpacking(path: Path) -> Iterator[None]:
-    """Report as bad input the many kinds of error that the libraries raise for a damaged file."""
+    """Turn any error that a library raises for a damaged file into an `InputError`."""
     try:
         yield
     except InputError:
@@ -43,7 +43,7 @@ def unpacking(path: Path) -> Iterator[None]:
 
 
 def is_workbook(path: Path) -> bool:
-    """Whether the file is an .xlsx workbook."""
+    """Return whether the file is an .xlsx workbook."""
     if not zipfile.is_zipfile(path):
         return False
     with zipfile.ZipFile(path) as archive:
@@ -51,7 +51,7 @@ def is_workbook(path: Path) -> bool:
 
 
 def contents(path: Path) -> Variables | str:
-    """The named arrays of a NumPy, MATLAB or Octave file; of any other file, its text."""
+    """Return the named arrays of a NumPy, MATLAB or Octave file, or the text of any other file."""
     with path.open("rb") as file:
         start = file.read(520)
     if start.startswith(b"\x93NUMPY"):

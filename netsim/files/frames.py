@@ -1,4 +1,4 @@
-"""The table in a pandas Series or DataFrame."""
+"""Converting a pandas Series or DataFrame to a `Table`."""
 
 from typing import Any
 
@@ -9,12 +9,12 @@ from netsim.files.table import Table
 
 
 def frame_table(source: str, given: Any, paired: bool) -> Table:
-    """An index that is more than the rows' numbers becomes the first column, as in a CSV.
+    """Return a frame as a table. An index that is more than row numbers becomes its first column.
 
     Args:
-        source: What messages call it.
+        source: The name by which messages refer to the data.
         given: The Series or DataFrame.
-        paired: Whether one column alone can mean nothing, so that any index belongs to it.
+        paired: Whether the reader needs two columns, so that a lone column's index is the first.
     """
     frame = given
     if given.ndim == 1:
@@ -65,7 +65,7 @@ def _holds_times(column: Any) -> bool:
 
 
 def _texts(column: Any) -> list[str]:
-    """The cells as a CSV would have them. A period stands for its start."""
+    """Return a column's cells as a CSV file would have them. A period is written as its start."""
     if column.dtype.name.startswith("period"):
         column = column.array.to_timestamp()
     gaps = column.isna()

@@ -1,4 +1,4 @@
-"""The units of gains: which one a table is in, and which numbers cannot be in it."""
+"""Recognising the unit of a table of gains, and refusing values that cannot be in that unit."""
 
 import re
 
@@ -10,20 +10,24 @@ from netsim._support.wording import count
 from netsim.files.table import Table
 
 UNITS = ("linear", "db", "loss_db", "over_noise_db")
-# Outside these, a whole number is an id and no loss.
+# A whole number outside this range is taken for an id, and not for a loss.
 LEAST_LOSS_DB = 20
 MOST_LOSS_DB = 250
-# A site's losses lie beyond this, and its gains over the noise mostly within it, with either sign.
+# Path losses are larger than this. Gains over the noise are mostly smaller, with either sign.
 _TYPICAL_DB = 40.0
 _OVER_NOISE = re.compile(r"(gains?|beta)[\W_]*(over|to)[\W_]*noise", re.IGNORECASE)
 
 
 def _say(unit: str) -> str:
+    """Return the advice on how to state a unit."""
     return f'say unit="{unit}", or --gains-unit {unit} on the command line'
 
 
 def recognise_unit(table: Table, unit: str) -> str:
-    """The unit to read in: `unit`, unless the table is named like Björnson's gainOverNoisedB."""
+    """Return the unit in which to read a table of gains.
+
+    That is `unit`, unless the table is named like `gainOverNoisedB` in the cell-free book's code.
+    """
     file_name = table.brief if table.file and not table.name else ""
     names = (table.name, *table.header[:20], table.preamble, file_name)
     name = next(filter(_OVER_NOISE.search, names), None)
@@ -52,7 +56,7 @@ def recognise_unit(table: Table, unit: str) -> str:
 
 
 def check_values(table: Table, unit: str) -> None:
-    """Refuse the first cell that is no gain in this unit, and say which unit would fit."""
+    """Refuse the first cell that cannot be a gain in this unit, and say which unit would fit."""
     gains = table.numbers()
     table.refuse(np.isnan(gains), "is not a number; a blocked link is 0, or -inf in dB")
     if unit == "linear" and 0 <= gains.min() <= gains.max() <= 1:
@@ -65,14 +69,14 @@ def check_values(table: Table, unit: str) -> None:
     )
     if unit == "linear":
         advice = over_noise if mixed or small else f"If the table is in dB, {_say('db')}"
-        table.refuse(gains < 0, f"is negative, so it is no linear gain. {advice}")
+        table.refuse(gains < 0, f"is negative, so it is not a linear gain. {advice}")
         advice = over_noise if small else f"For losses in dB, {_say('loss_db')}"
-        table.refuse(gains > 1, f"is above 1, so it is no linear gain. {advice}")
+        table.refuse(gains > 1, f"is above 1, so it is not a linear gain. {advice}")
     if ((gains >= 0) & (gains < 1)).all():
         advice = f"If they are linear, {_say('linear')}"
         table.refuse(gains >= 0, f"is between 0 and 1, like all the others. {advice}")
     if unit == "over_noise_db":
-        table.refuse(gains == np.inf, "is no gain; a blocked link is -inf")
+        table.refuse(gains == np.inf, "is not a gain; a blocked link is -inf")
         if finite.size and finite.max() < -1.5 * _TYPICAL_DB:
             table.warn(
                 f"every gain is far below the noise. If they are plain gains in dB, {_say('db')}"
@@ -93,12 +97,12 @@ def check_values(table: Table, unit: str) -> None:
 
 
 def sizes(gains: Floats) -> str:
-    """The shape in words, such as "3 APs × 12 sensors"."""
+    """Return the shape of the gains in words, such as "3 APs × 12 sensors"."""
     return " × ".join(map(count, gains.shape, ("AP", "sensor", "set-up")))
 
 
 def span(gains: Floats, unit: str) -> str:
-    """The weakest and the strongest link, in dB."""
+    """Return the range from the weakest to the strongest link as text, in dB."""
     is_open = gains > 0 if unit == "linear" else np.isfinite(gains)
     if not is_open.any():
         return "all blocked"

@@ -1,4 +1,4 @@
-"""Gains, APs by sensors, from a matrix either way round, a list of links, or a stack of set-ups."""
+"""Reading the links' gains from a matrix, a list of links or a stack of set-ups."""
 
 from typing import Any
 
@@ -14,7 +14,10 @@ from netsim.files.opening import as_table
 
 
 def read_gains(given: Any, unit: str) -> tuple[Note, str]:
-    """The gains with their labels, and their unit: `unit`, unless the table's name says another."""
+    """Return the gains (APs × sensors) with their labels, and the unit that they are in.
+
+    The unit is `unit`, unless the table's name shows it to be another.
+    """
     table = as_table("the gains", given, ("labels", "rows", "order", "missing"), stack=True)
     if table.values.dtype.kind == "c":
         raise InputError(
@@ -38,5 +41,5 @@ def read_gains(given: Any, unit: str) -> tuple[Note, str]:
 
 
 def check_unit(gains: np.ndarray, unit: str) -> None:
-    """Refuse gains that were read earlier, if they cannot be in this unit."""
+    """Refuse gains that were read earlier if they cannot be in this unit."""
     check_values(as_table("the gains", gains, stack=True), unit)

@@ -1,4 +1,4 @@
-"""The variables of MATLAB's version 7.3 and of Octave's `save -hdf5`, in MATLAB's order of axes."""
+"""Reading files of MATLAB's version 7.3 and Octave's `save -hdf5`, in MATLAB's order of axes."""
 
 import re
 from collections.abc import Iterator
@@ -15,7 +15,7 @@ _NUMERIC = re.compile(r"double|single|logical|u?int\d+")
 
 
 def hdf5_variables(path: Path) -> Variables:
-    """The variables by dotted name."""
+    """Return the file's variables by their dotted names."""
     import h5py
 
     with h5py.File(path, "r") as file:
@@ -28,7 +28,7 @@ def hdf5_variables(path: Path) -> Variables:
 
 
 def _own_items(group: Any) -> Iterator[tuple[str, Any]]:
-    """A group's items, without the links, which may lead to another file."""
+    """Yield a group's items, except for links, which may lead to another file."""
     import h5py
 
     for key in group:
@@ -39,7 +39,7 @@ def _own_items(group: Any) -> Iterator[tuple[str, Any]]:
 def _members(
     path: Path, group: Any, prefix: str, seen: set[Any]
 ) -> Iterator[tuple[str, Variable | None]]:
-    """The variables in the file or in a struct. A group may be linked into itself, hence `seen`."""
+    """Yield the variables in the file or in a struct. `seen` guards against cycles of groups."""
     for key, item in _own_items(group):
         # MATLAB's cells and objects keep their data under #refs# and #subsystem#.
         if key.startswith("#") or item.id in seen:

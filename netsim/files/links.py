@@ -1,4 +1,4 @@
-"""Gains as a list, with a row for each link."""
+"""Reading gains from a list that has a row for each link."""
 
 from collections.abc import Sequence
 
@@ -18,7 +18,7 @@ _LIKE_AN_AP = {"ap": 1, None: 0, "s": -1, "sensor": -1}
 
 
 def link_columns(table: Table, unit: str) -> tuple[int, int, int] | None:
-    """The columns of the AP, the sensor and the gain; None if the table is a matrix."""
+    """Return the columns of the AP, the sensor and the gain, or None if the table is a matrix."""
     if table.values.ndim > 2 or table.width < 3 or "labels" in table.options or table.bare:
         return None
     ends = _titled_ends(table) or _repeating_ends(table, unit)
@@ -54,7 +54,7 @@ def link_columns(table: Table, unit: str) -> tuple[int, int, int] | None:
     if meaning.alien:
         raise table.ambiguous(
             f"{table.called(gain)} is a received level, "
-            "which is a gain only once the power sent is taken off",
+            "which becomes a gain only when the transmit power is subtracted",
             {setting(ap, sensor, gain): "gains as they stand"},
         )
     if not table.loose_header and not table.title(gain).isdecimal():  # pandas titles a series 0
@@ -63,7 +63,7 @@ def link_columns(table: Table, unit: str) -> tuple[int, int, int] | None:
 
 
 def _gain_columns(table: Table, ends: Sequence[int]) -> list[int]:
-    """The columns that may hold the gains: those titled so, or else those that are no index."""
+    """Return the columns that may hold the gains: those titled so, or else those unlike ids."""
     numeric = [
         j
         for j in range(table.width)
@@ -78,6 +78,7 @@ def _gain_columns(table: Table, ends: Sequence[int]) -> list[int]:
 
 
 def _titled_ends(table: Table) -> list[int] | None:
+    """Return the two columns whose titles name the ends of a link, or None."""
     ids = [j for j, title in enumerate(table.header) if titles.names_ids(title)]
     aps = [j for j in ids if titles.role(table.title(j)) == "ap"]
     sensors = [j for j in ids if titles.role(table.title(j)) == "sensor"]
@@ -97,7 +98,10 @@ def _repeats(table: Table, j: int) -> bool:
 
 
 def _repeating_ends(table: Table, unit: str) -> list[int] | None:
-    """Two columns of labels that repeat, in pairs that do not, beside values and maybe an index."""
+    """Return the two columns whose values look like the ends of links, or None.
+
+    Each of them repeats its labels, but no pair of labels occurs twice.
+    """
     if table.width > 4:
         return None
     like_ids = whole(table.values) & (table.values >= 0)
@@ -120,7 +124,10 @@ def _repeating_ends(table: Table, unit: str) -> list[int] | None:
 def from_links(
     table: Table, at: tuple[int, int, int], unit: str
 ) -> tuple[Floats, Sequence[str], Sequence[str]]:
-    """The gains, APs by sensors, and the labels of both. `at` is what `link_columns` gave."""
+    """Return the gains (APs × sensors), the APs' labels and the sensors' labels.
+
+    `at` holds the columns that `link_columns` found.
+    """
     ap_column, sensor_column, gain_column = at
     values = table.take([gain_column])
     check_values(values, unit)
@@ -154,7 +161,10 @@ def from_links(
 
 
 def _nodes(table: Table, j: int) -> tuple[list[str], Ints]:
-    """The nodes, by their numbers or else as they first appear, and each row's place among them."""
+    """Return the nodes in a column, and the index of each row's node among them.
+
+    Numbered nodes are sorted by number, and others keep the order in which they first appear.
+    """
     labels = table.labels(j)
     nodes = list(dict.fromkeys(labels))
     for node in nodes:

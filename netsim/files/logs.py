@@ -1,4 +1,4 @@
-"""The two columns that recorded logs have in common: which sensor, and when."""
+"""Finding and reading the two columns that all recorded logs have: the sensor and the time."""
 
 import enum
 import itertools
@@ -23,7 +23,7 @@ _MOST_OFFERS = 3
 
 
 class _Rank(enum.IntEnum):
-    """How surely a title is that of the senders, from the surest on."""
+    """How likely a title is to be that of the senders' column. The likeliest rank comes first."""
 
     THING = enum.auto()  # vehicle_id, dev_eui
     SENDER = enum.auto()  # src
@@ -35,7 +35,7 @@ class _Rank(enum.IntEnum):
 
 
 class LogColumns(NamedTuple):
-    """Where they are. The `date` of the `time` may have a column of its own."""
+    """The columns of a log's sensor and time. The date may have a column of its own."""
 
     sensor: int | None
     time: int
@@ -43,7 +43,7 @@ class LogColumns(NamedTuple):
 
 
 def open_log(source: str, given: Any, options: Collection[str] = ()) -> Table:
-    """A log as a table. It may have these `options` besides those of every log."""
+    """Open a log as a table. It may have these `options` besides those that every log takes."""
     table = as_table(source, given, ("start", "dates", *senders.OPTIONS, *options), paired=True)
     shifted = table.loose_header and not table.title(0)
     if shifted and not (counts(table.values[:, 0]) or table.is_text(0)):
@@ -55,11 +55,11 @@ def open_log(source: str, given: Any, options: Collection[str] = ()) -> Table:
 
 
 def find_columns(table: Table, axes: bool = False, needs_sensor: bool = True) -> LogColumns:
-    """The columns of the sensor and of the time, by their titles.
+    """Return the columns of the sensor and of the time, which are found by their titles.
 
     Args:
         table: The log.
-        axes: Whether it has coordinates too, for the option that a refusal offers.
+        axes: Whether the log also has coordinates, which an error's suggestion then names.
         needs_sensor: Whether it must have a column of sensors.
     """
     when = _titled_as_times(table)
@@ -78,9 +78,10 @@ def find_columns(table: Table, axes: bool = False, needs_sensor: bool = True) ->
 
 
 def read_log(table: Table, at: LogColumns) -> tuple[Floats, Floats, Log]:
-    """Each row's sensor (0 if there is no such column) and time in seconds, and what is noted.
+    """Return each row's sensor, each row's time in seconds, and the log's clock and ids.
 
-    A row from before the log's `start=` has a negative time.
+    The sensor is 0 if the log has no such column. A row from before the option `start=` has a
+    negative time.
     """
     times_s, clock = times.read_times(table, at.time, at.date)
     sensors = np.zeros(len(table.rows))
@@ -93,7 +94,7 @@ def read_log(table: Table, at: LogColumns) -> tuple[Floats, Floats, Log]:
 
 
 def other_columns(table: Table, at: LogColumns, used: Sequence[int] = ()) -> list[int]:
-    """The columns that are left out, with the warnings that hold for every kind of log."""
+    """Return the columns that are not read, and warn of any that could change the log's meaning."""
     others = unused_columns.left_out(table, {*(j for j in at if j is not None), *used})
     groups = unused_columns.titled(table, others, vocabulary.GROUPS | vocabulary.VALIDITY)
     unused_columns.doubt_groups(table, groups, "as one recording")
@@ -114,9 +115,9 @@ def other_columns(table: Table, at: LogColumns, used: Sequence[int] = ()) -> lis
 
 
 def sorted_once(table: Table, at: LogColumns, rows: Floats, clash: str) -> Floats:
-    """Rows of sensor, time and values, sorted by the first two, and without those that repeat.
+    """Sort rows of sensor, time and values by sensor and time, and drop the repeated ones.
 
-    Two that differ only in their values are refused: they have the sensor `clash` at one time.
+    Two rows that differ only in their values are refused. `clash` words that fault for the message.
     """
     order = np.lexsort((rows[:, 1], rows[:, 0]))
     ordered = rows[order]
@@ -137,7 +138,10 @@ def sorted_once(table: Table, at: LogColumns, rows: Floats, clash: str) -> Float
 
 
 def _titled_as_times(table: Table) -> list[int]:
-    """Titles that name another quantity, such as `time_on_air`, count only if there is no other."""
+    """Return the columns that are titled or typed as times.
+
+    A title that names another quantity, such as `time_on_air`, counts only if there is no other.
+    """
     named = unused_columns.titled(table, range(table.width), vocabulary.TIME.names)
     likely = [j for j in named if _may_be_time(table, j)]
     typed = [j for j, column in enumerate(table.columns) if column in table.timed]
@@ -147,7 +151,7 @@ def _titled_as_times(table: Table) -> list[int]:
 
 
 def _outranks_index(table: Table, j: int) -> bool:
-    """Whether a column is surely the time, though its frame has an index of times too."""
+    """Return whether a column is surely the time, although its frame also has an index of times."""
     is_understood = not times.meaning_of(table.title(j)).unknown
     is_temperature = table.title(j) == "T"
     is_whole_time = not timestamps.are_dates_alone(table, j)
@@ -191,7 +195,7 @@ def _rank_as_sensor(title: str) -> _Rank:
 
 
 def _check_not_row_numbers(table: Table, j: int) -> None:
-    """A database numbers its rows under `id`, and names the sender elsewhere."""
+    """Refuse or warn of a column of sensors that may only number the rows, like a database's id."""
     if _rank_as_sensor(table.title(j)) <= _Rank.SENDER or _repeats(table, j):
         return
     rivals = [k for k in range(table.width) if _rank_as_sensor(table.title(k)) <= _Rank.SENDER]
@@ -215,7 +219,7 @@ def _repeats(table: Table, j: int) -> bool:
 def _refusal(
     table: Table, when: list[int], date: int | None, axes: bool, with_sensor: bool
 ) -> InputError:
-    """The refusal that offers the likeliest columns first."""
+    """Return the error for a log whose columns are unclear. It offers the likeliest ones."""
     rivals = dict.fromkeys([*when, *_titled_as_sensors(table)], "skip")
     readings = {}
     for time in when or _likely_times(table, with_sensor):
@@ -247,13 +251,13 @@ def _refusal(
 
 
 def _likely_axes(table: Table, taken: Collection[int]) -> dict[int, str]:
-    """The next columns of numbers. A third is a height only if no more follow."""
+    """Return the next numeric columns as x and y. A third is z only if no more follow."""
     free = [j for j in range(table.width) if j not in taken and not table.is_text(j)]
     return dict(zip(free, "xyz" if len(free) == 3 else "xy", strict=False))
 
 
 def _likely_times(table: Table, with_sensor: bool) -> list[int]:
-    """Columns that can be times: first those that look or are titled like times."""
+    """Return the columns that can be times, preferring those that look or are titled like times."""
     columns = range(table.width)
     spelled = [j for j in columns if timestamps.are_spelled(table, j) and not _is_address(table, j)]
     numeric = [j for j in columns if (table.values[:, j] >= 0).all()]
@@ -274,18 +278,18 @@ def _likely_times(table: Table, with_sensor: bool) -> list[int]:
 
 
 def _names_other(title: str) -> bool:
-    """Whether a title says that its column is neither the sensor nor the time."""
+    """Return whether a title says that its column is neither the sensor nor the time."""
     said = set(titles.words(title))
     return bool(said & (vocabulary.MEASURES | vocabulary.WATTS.keys()) or title.lower() in _NEITHER)
 
 
 def _is_address(table: Table, j: int) -> bool:
-    """Whether a column of 10.0.0.1 or 02:00:5E:10:00:0A only looks like dates or times."""
+    """Return whether a column holds addresses, such as 10.0.0.1, which only look like times."""
     return re.fullmatch(r"(\d+\.){3}\d+|(\w*:){3,}\w*|\w*::[\w:]*", table.cell(0, j)) is not None
 
 
 def _likely_sensors(table: Table, taken: Collection[int]) -> list[int]:
-    """Columns that can be ids: those with the likeliest titles, or else all."""
+    """Return the columns that can be ids: those with the likeliest titles, or else all of them."""
     ranks = {
         j: _rank_as_sensor(table.title(j))
         for j in range(table.width)

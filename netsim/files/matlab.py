@@ -1,4 +1,4 @@
-"""The variables of MATLAB's files of versions 4 to 7, which SciPy unpacks."""
+"""Reading the variables in MATLAB's files of versions 4 to 7, which SciPy unpacks."""
 
 import struct
 import zlib
@@ -20,7 +20,7 @@ _OPAQUE = 17  # a string, a table, a datetime or any other newer object
 
 
 class _Entry(NamedTuple):
-    """What a variable's first bytes declare."""
+    """The name, class, shape and size that a variable's first bytes declare."""
 
     name: str
     kind: int
@@ -29,7 +29,10 @@ class _Entry(NamedTuple):
 
 
 def is_version_4(start: bytes) -> bool:
-    """Version 4 has no signature. It starts with a type, two sizes, a flag and a name's length."""
+    """Return whether a file's first bytes are those of version 4, which has no signature.
+
+    Such a file starts with a type code, two sizes, a flag and the length of a name.
+    """
     headers = [struct.unpack(f"{order}5I", start[:20]) for order in "<>" if len(start) >= 20]
     return any(
         code < 1053 and imaginary < 2 and 0 < letters < 256
@@ -38,7 +41,7 @@ def is_version_4(start: bytes) -> bool:
 
 
 def version_4_variables(path: Path) -> Variables:
-    """The variables of a file of version 4, which has only matrices and text."""
+    """Return the variables in a file of version 4, which holds only matrices and text."""
     from scipy import io
 
     return {
@@ -48,7 +51,7 @@ def version_4_variables(path: Path) -> Variables:
 
 
 def mat_variables(path: Path) -> Variables:
-    """The variables of a file of version 5 to 7."""
+    """Return the variables in a file of version 5 to 7."""
     variables: dict[str, Variable | None] = {}
     for name, kind, shape, size in _entries(path):
         if kind == _STRUCT and shape == (1, 1):
@@ -62,7 +65,7 @@ def mat_variables(path: Path) -> Variables:
 
 
 def _entries(path: Path) -> Iterator[_Entry]:
-    """The file's table of contents. SciPy's `whosmat` fails at the first object."""
+    """Yield the file's table of contents. SciPy's `whosmat` fails if the file has an object."""
     with path.open("rb") as file:
         order = "<" if file.read(_HEADER_BYTES)[-2:] == b"IM" else ">"
         while file.peek(1):
@@ -78,7 +81,7 @@ def _entries(path: Path) -> Iterator[_Entry]:
 
 
 def _entry(start: bytes, order: str) -> _Entry:
-    """After its tag, an array has the elements flags, shape (but for an object) and name."""
+    """Parse an array's header: its tag, flags, shape (unless it is an object) and name."""
     _, size = struct.unpack_from(f"{order}2I", start)
     elements = _elements(start[8:], order)
     kind = struct.unpack_from(f"{order}I", next(elements))[0] & 0xFF
@@ -87,7 +90,11 @@ def _entry(start: bytes, order: str) -> _Entry:
 
 
 def _elements(data: bytes, order: str) -> Iterator[bytes]:
-    """Each has a tag of 8 bytes and is padded to 8, or shares 8 bytes with a short tag."""
+    """Yield the contents of successive data elements.
+
+    An element has a tag of 8 bytes and is padded to a multiple of 8. A short one shares 8 bytes
+    with its tag.
+    """
     while True:
         first, size = struct.unpack_from(f"{order}2I", data)
         short_size = first >> 16

@@ -1,4 +1,4 @@
-"""A matrix of gains: whether every row and column is a node, and which way round it lies."""
+"""Reading a matrix of gains: which rows and columns are nodes, and which of the two are the APs."""
 
 import re
 from collections.abc import Sequence
@@ -18,7 +18,7 @@ from netsim.parameters.fields import check_choice
 
 
 def from_matrix(table: Table, unit: str) -> tuple[Floats, Sequence[str], Sequence[str]]:
-    """The gains, APs by sensors, and the labels of both."""
+    """Return the gains (APs × sensors), the APs' labels and the sensors' labels."""
     ids: list[int] = []
     if table.loose_header and not _reads_as_labels(table.header):
         table = replace(table, header=())
@@ -56,7 +56,7 @@ def _reads_as_labels(header: Sequence[str]) -> bool:
 
 
 def _check_header(data: Table) -> None:
-    """Every title must be a node's."""
+    """Refuse or warn of a column whose title does not look like that of a node."""
     if not data.header:
         return
     where = f"{data.source}, row {data.rows[0] - 1}"
@@ -74,7 +74,7 @@ def _check_header(data: Table) -> None:
 
 
 def _check_measures(table: Table, ids: list[int]) -> None:
-    """A column such as `height` beside S1, S2, S3 would add a node."""
+    """Refuse a column such as `height` beside S1, S2 and S3, which would be read as a node."""
     nodes = [j for j in range(table.width) if j not in ids]
     if "labels" in table.options or not table.header:
         return
@@ -98,7 +98,7 @@ def _check_measures(table: Table, ids: list[int]) -> None:
 
 
 def _doubt_last(table: Table, lines: Floats, called: str) -> None:
-    """A spreadsheet's last row or column may sum up the others, whatever its label."""
+    """Warn if the last row or column is the sum or the mean of the others, whatever its label."""
     if min(lines.shape) < 3 or not np.isfinite(lines).all() or (lines[-1] == lines[-2]).all():
         return
     for name, summary in (("sum", np.sum), ("mean", np.mean)):
@@ -107,7 +107,7 @@ def _doubt_last(table: Table, lines: Floats, called: str) -> None:
 
 
 def _in_order(table: Table, rows: Floats, labels: Sequence[str]) -> tuple[Floats, Sequence[str]]:
-    """Nodes keep the file's order, unless `order=labels` sorts S1, S10, S2 by their numbers."""
+    """Return the rows and their labels in the file's order, or by number under `order=labels`."""
     numbers = titles.serials(labels)
     said = check_choice("order", table.options.get("order", "file"), ("file", "labels"))
     if not numbers or numbers == sorted(numbers):
@@ -126,7 +126,10 @@ def _in_order(table: Table, rows: Floats, labels: Sequence[str]) -> tuple[Floats
 def _rows_are_sensors(
     table: Table, corner: str, down: Sequence[str], across: Sequence[str]
 ) -> bool:
-    """Labels such as AP1 tell best, then a `corner` such as `AP\\UE`. "s" stands for S1, S2."""
+    """Return whether the rows are sensors, judging by labels such as AP1 and then by the corner.
+
+    The corner is the top left cell, such as `AP\\UE`. The role "s" stands for labels such as S1.
+    """
     if "rows" in table.options:
         return check_choice("rows", table.options["rows"], ("aps", "sensors")) == "sensors"
     rows = titles.role_of_labels(down)

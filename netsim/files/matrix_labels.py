@@ -1,4 +1,4 @@
-"""Which of a matrix's rows and columns are labels, even where they hold numbers."""
+"""Finding the rows and columns of a matrix that are labels, even if they hold numbers."""
 
 import re
 
@@ -19,13 +19,13 @@ _SPOILT = re.compile(
 
 
 def is_spoilt(table: Table, word: str) -> bool:
-    """Whether a cell was meant as a number, and so must not pass for a label."""
+    """Return whether a cell is a malformed number, which must not be mistaken for a label."""
     unsaved_formula = table.worksheet and word.startswith("=")
     return bool(unsaved_formula or _SPOILT.fullmatch(word) or SHEET_ERROR.fullmatch(word))
 
 
 def find_labels(table: Table, unit: str) -> tuple[Table, list[int]]:
-    """The table under its header, even one of numbers, and its columns of labels."""
+    """Return the table with its header, which may consist of numbers, and its columns of labels."""
     said = table.options.get("labels")
     if said:
         said = check_choice("labels", said, ("none", "row", "column", "both"))
@@ -47,7 +47,7 @@ def _top_is_header(table: Table, unit: str, said: str | None) -> bool:
         return not table.header and said in ("row", "both")
     if not table.header and _top_is_ids(table, unit):
         return True
-    # as under a title that has as many words as the table has columns
+    # A title with as many words as the table has columns may have been taken for the header.
     return bool(table.file) and unit != "over_noise_db" and counts(table.values[0])
 
 
@@ -114,14 +114,14 @@ def _left_is_ids(table: Table, ids: list[int], unit: str, top_is_header: bool) -
 
 
 def _setting(top: bool, left: bool) -> str:
-    """The option that says which of the first row and column are labels."""
+    """Return the option that says whether the first row and the first column are labels."""
     if top:
         return "labels=both" if left else "labels=row"
     return "labels=column" if left else "labels=none"
 
 
 def _plainly_ids(table: Table, unit: str, line: Floats, rest: Floats) -> bool | None:
-    """Whether a first row or column holds ids; None if the unit of the `rest` does not tell."""
+    """Return whether a first row or column holds ids, or None if the other values do not tell."""
     if not could_be_ids(line):
         return False
     if counts(line):
@@ -149,9 +149,10 @@ def _doubt_ids(
     apart: bool,
     odd_title: bool = False,
 ) -> None:
-    """Refuse, or warn of, a first row or column that is unlike the `rest`.
+    """Refuse or warn of a first row or column that is unlike the `rest` of the matrix.
 
-    `settings` make it ids and gains. `apart` says that it alone is written without decimal points.
+    `settings` are the options that would read it as ids and as gains. `apart` says that it alone is
+    written without decimal points.
     """
     rest = rest[np.isfinite(rest)]
     # Rounded gains are whole now and then, so two whole ones among tenths show nothing.
@@ -169,7 +170,7 @@ def _doubt_ids(
 
 
 def _refuse_stray_ids(table: Table, ids: list[int], unit: str, top_is_header: bool) -> None:
-    """Ids in a later column, which no check of the unit would catch."""
+    """Refuse a later column that looks like ids, which the check of the unit would not catch."""
     numeric = [j for j in range(table.width) if j not in ids]
     if unit not in ("loss_db", "over_noise_db") or len(numeric) < 2 or len(table.rows) < 2:
         return

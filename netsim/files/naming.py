@@ -1,4 +1,4 @@
-"""A file's name with what may follow it: `FILE[:VARIABLE or SHEET][:OPTION=VALUE]...`."""
+"""Parsing a file's name and what may follow it: `FILE[:VARIABLE or SHEET][:OPTION=VALUE]...`."""
 
 import os
 import re
@@ -15,7 +15,11 @@ _WITH_PARTS = (".xlsx", ".xlsm", ".mat", ".npz")
 
 
 class FileName(NamedTuple):
-    """A name in its pieces. `written` is the file as the user spelled it, `path` where it lies."""
+    """A parsed file name.
+
+    `written` is the file as the user spelled it, and `path` is where it was found. `part` is the
+    variable, sheet or layer.
+    """
 
     written: str
     path: Path
@@ -23,7 +27,7 @@ class FileName(NamedTuple):
     options: Mapping[str, str]
 
     def amended(self, setting: str = "", part: str | None = None) -> str:
-        """The whole name, with one more `KEY=VALUE` or with another part."""
+        """Return the whole name, with one more `KEY=VALUE` or with another part."""
         options = dict(self.options)
         if setting:
             key, _, value = setting.partition("=")
@@ -32,13 +36,13 @@ class FileName(NamedTuple):
         return ":".join(piece for piece in pieces if piece)
 
     def offer(self, setting: str = "", part: str | None = None) -> str:
-        """The same in quotes, ready to paste into Python or a shell."""
+        """Return the amended name in quotes, ready to paste into Python or a shell."""
         name = self.amended(setting, part)
         return f'"{name}"' if "'" in name else f"'{name}'"
 
 
 def split_name(name: str | os.PathLike[str]) -> FileName:
-    """Take a name apart, and find its file."""
+    """Split a name into its file, its part and its options, and find the file."""
     whole = os.fspath(name)
     if os.path.exists(whole):
         return FileName(whole, locate(whole), None, {})
@@ -61,5 +65,5 @@ def split_name(name: str | os.PathLike[str]) -> FileName:
 
 
 def fits_option(text: str) -> bool:
-    """Whether the text, as one item of an option's list, would be read back as it is."""
+    """Return whether the text can be an item of an option's list without being misread."""
     return text.isprintable() and not re.search(r"""[,='"\\]""", text)

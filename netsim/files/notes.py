@@ -1,4 +1,4 @@
-"""What was read from each file or frame, kept beside the arrays that came from it."""
+"""Notes on how each file or frame was read, which are kept beside the arrays that came from it."""
 
 import dataclasses
 import datetime
@@ -22,7 +22,7 @@ _DEEPEST = 8  # a user's own parts may refer to each other
 
 
 class WallClock(NamedTuple):
-    """What a wall clock showed at a log's time 0."""
+    """The date or the time of day at a log's time 0."""
 
     zero_s: float  # since 1970 if it is `dated`, and else since midnight
     dated: bool
@@ -30,12 +30,13 @@ class WallClock(NamedTuple):
     zoned: bool = False  # whether the log's times name a zone other than UTC
 
     def spelled(self, earlier_s: float = 0.0) -> str:
+        """Return the moment `earlier_s` seconds before time 0 in ISO format."""
         moment = datetime.datetime(1970, 1, 1) + datetime.timedelta(seconds=self.zero_s - earlier_s)
         return moment.isoformat() if self.dated else moment.time().isoformat()
 
 
 class Log(NamedTuple):
-    """What the logs of one scenario have to agree on."""
+    """A log's clock and sensor ids, on which all the logs of a scenario have to agree."""
 
     source: str
     file: FileName | None
@@ -45,10 +46,10 @@ class Log(NamedTuple):
 
 
 class Note(NamedTuple):
-    """An array, and how it was read."""
+    """An array that was read, with a line on how it was read and the warnings that this gave."""
 
     array: np.ndarray
-    line: str | None  # None for a bare array, which is what it is
+    line: str | None  # None for an array without titles, which needs no explanation
     warnings: tuple[str, ...] = ()
     labels: tuple[Sequence[str], ...] = ()  # along each axis, where the table had them
     log: Log | None = None
@@ -57,7 +58,7 @@ class Note(NamedTuple):
 def noted(
     table: Table, array: np.ndarray, summary: str, *labels: Sequence[str], log: Log | None = None
 ) -> Note:
-    """The end of every reading: freeze the array, and give the warnings that were collected."""
+    """Finish a reading: issue the table's warnings, and return the array with its note."""
     warnings = tuple(dict.fromkeys(map(plain, table.warnings)))
     for message in warnings:
         warn(message)
@@ -68,9 +69,9 @@ def noted(
 
 
 class FromFiles(Params):
-    """A part with fields that take a file, and then hold its numbers.
+    """A part with fields that accept a file, and that hold the file's numbers once it is read.
 
-    The notes on how they were read are no part of its identity.
+    The notes on how the files were read do not count when two parts are compared.
     """
 
     _notes: dict[str, Note] = dataclasses.field(
@@ -78,11 +79,11 @@ class FromFiles(Params):
     )
 
     def notes(self) -> list[Note]:
-        """How each of the fields was read."""
+        """Return the notes on how this part's files were read."""
         return [note for name, note in self._notes.items() if note.array is getattr(self, name)]
 
     def _read(self, name: str, reader: Callable[[Any], Note]) -> Note:
-        """Replace a field by its array. A copy of the part has it already, and keeps its note."""
+        """Replace a field by the array that `reader` reads. A copy of the part keeps its note."""
         note = self._notes.get(name)
         if note is None or note.array is not getattr(self, name):
             note = reader(getattr(self, name))
@@ -90,7 +91,7 @@ class FromFiles(Params):
         return note
 
     def _warn_once(self, name: str, message: str | None) -> None:
-        """Add a warning to a field's note, such as one that needs more than the file to tell."""
+        """Issue a warning and add it to a field's note, unless the note already has it."""
         note = self._notes[name]
         if message is not None and message not in note.warnings:
             warn(message)
@@ -105,12 +106,12 @@ class Recording(FromFiles):
     """A part that replays a log."""
 
     def doubts(self, duration_s: float) -> list[str]:
-        """The warnings about a run of `duration_s` seconds, where the log does not cover it."""
+        """Return the warnings for a run of `duration_s` seconds that the log does not cover."""
         raise NotImplementedError
 
 
 def starts_late(what: str, first_s: float, duration_s: float) -> list[str]:
-    """The warning about a log whose first row, at `first_s`, comes after the end of the run."""
+    """Return a warning if a log's first row, at `first_s`, comes after the end of the run."""
     if first_s < duration_s or first_s == 0:
         return []
     return [
@@ -120,17 +121,17 @@ def starts_late(what: str, first_s: float, duration_s: float) -> list[str]:
 
 
 def readings(scenario: Any) -> list[str]:
-    """One line for each file or frame behind any part of a scenario, which says how it was read."""
+    """Return a line for each file or frame in a scenario, which says how it was read."""
     return list(dict.fromkeys(note.line for note in _notes(scenario) if note.line))
 
 
 def reading_warnings(scenario: Any) -> list[str]:
-    """The warnings that were given when those files and frames were read."""
+    """Return the warnings that were issued when a scenario's files and frames were read."""
     return list(dict.fromkeys(message for note in _notes(scenario) for message in note.warnings))
 
 
 def log_warnings(scenario: Any, duration_s: float) -> list[str]:
-    """The warnings about logs that do not fit a run of `duration_s` seconds, or each other."""
+    """Return warnings about logs that do not fit each other, or a run of `duration_s` seconds."""
     messages = []
     for part in _parts(scenario):
         if isinstance(part, Recording):

@@ -1,4 +1,4 @@
-"""Numbers as people spell them: with a decimal point or comma, and perhaps in groups of three."""
+"""Parsing numbers with a decimal point or comma, and perhaps thousands separators."""
 
 import re
 
@@ -14,8 +14,8 @@ _WHOLE_AS_FLOAT = re.compile(r"\d+[.,]0*|\d[.,]\d+[eE][-+]\d+|\d[eE]\+\d+")
 
 
 def number(cell: str) -> float | None:
-    """A cell's value, with either decimal mark; None if it is no number."""
-    if "_" in cell:  # which Python would pass over
+    """Return a cell's value, with either decimal mark, or None if the cell is not a number."""
+    if "_" in cell:  # Python's float would ignore an underscore.
         return None
     if "," in cell and DECIMAL_COMMA.fullmatch(cell):
         cell = cell.replace(",", ".")
@@ -26,18 +26,18 @@ def number(cell: str) -> float | None:
 
 
 def decimal_mark_of(cell: str) -> str | None:
-    """The decimal mark, "point" or "comma", with which a cell is a number in groups of three."""
+    """Return the decimal mark, "point" or "comma", of a number with thousands separators."""
     return next((mark for mark, grouped in _GROUPED.items() if grouped.fullmatch(cell)), None)
 
 
 def ungrouped(cell: str, decimal: str | None) -> str:
-    """A cell without its separators of thousands, if the `decimal` mark is known."""
+    """Return a cell without its thousands separators, if the `decimal` mark is known."""
     if decimal and _GROUPED[decimal].fullmatch(cell):
         return _SEPARATORS[decimal].sub("", cell)
     return cell
 
 
 def as_label(cell: str) -> str:
-    """A cell as a name. 007, 1E5 and 1.10 keep their spelling; 7.0, as programs write 7, is 7."""
+    """Return a cell as a label. 7.0 becomes 7, but 007, 1E5 and 1.10 keep their spelling."""
     value = number(cell) if _WHOLE_AS_FLOAT.fullmatch(cell) else None
     return f"{value:.0f}" if value is not None and value.is_integer() else cell

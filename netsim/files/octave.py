@@ -1,4 +1,4 @@
-"""The variables of the text that Octave's plain `save` writes."""
+"""Reading the variables in the text format that Octave's `save` writes by default."""
 
 import itertools
 import math
@@ -21,19 +21,19 @@ Blocks = Iterator[tuple[str, str]]  # a name, and the text up to the next name
 
 
 def is_octave(text: str) -> bool:
-    """Whether the text is a saved workspace."""
+    """Return whether the text is a saved Octave workspace."""
     return _START.search(text[:2000]) is not None
 
 
 def octave_variables(text: str) -> Variables:
-    """The variables by dotted name."""
+    """Return the workspace's variables by their dotted names."""
     pieces = _START.split(text)[1:]
     blocks = iter(zip(pieces[::2], pieces[1::2], strict=True))
     return dict(each for name, block in blocks for each in _variable(name, block, blocks))
 
 
 def _variable(name: str, block: str, following: Blocks) -> Iterator[tuple[str, Variable | None]]:
-    """One variable, or the fields of a struct. What it contains is in the `following` blocks."""
+    """Yield one variable, or the fields of a struct, whose members are the `following` blocks."""
     keys = dict(_KEY.findall(block))
     kind = keys["type"].removeprefix("global ")
     words = _COMMENT.sub("", block).split()
@@ -57,7 +57,7 @@ def _variable(name: str, block: str, following: Blocks) -> Iterator[tuple[str, V
 
 
 def _member_count(kind: str, shape: tuple[int, ...], keys: dict[str, str]) -> int:
-    """A cell has elements, a struct or an object has fields, and a function what it captured."""
+    """Return how many blocks belong to a variable: its elements, fields or captured values."""
     if kind == "cell":
         return math.prod(shape)
     if kind == "lazy_index":

@@ -1,4 +1,4 @@
-"""The one way from a file, a DataFrame or an array to a labelled table."""
+"""Turning a file, a DataFrame or an array into a `Table`. Every reader of tables starts here."""
 
 import os
 from collections.abc import Collection, Mapping
@@ -20,7 +20,7 @@ from netsim.files.variables import check_table, load_variable
 from netsim.files.workbook import sheet_table
 from netsim.parameters.fields import check_choice
 
-_OPTIONS = ("columns", "only", "skip", "decimal")  # of every table
+_OPTIONS = ("columns", "only", "skip", "decimal")  # Every table takes these options.
 
 
 def as_table(
@@ -30,14 +30,14 @@ def as_table(
     stack: bool = False,
     paired: bool = False,
 ) -> Table:
-    """A table from a file's name, a Series or DataFrame, anything like a matrix, or a `Data`.
+    """Return the table in a named file, a Series or DataFrame, an array or a `Data`.
 
     Args:
-        source: What messages call data that is no file.
+        source: The name by which messages refer to data that is not a file.
         given: The data.
-        options: What may follow a file's name, besides what may follow any table's.
+        options: The options that this reader takes, besides those of every table.
         stack: Whether an array may have a third axis.
-        paired: Whether a Series is nothing without its index, even one of whole numbers.
+        paired: Whether the reader needs two columns, so that a Series' index is the first.
     """
     data, stated = unwrapped(given)
     known = [*_OPTIONS, *options]
@@ -124,7 +124,7 @@ def _check_shape(source: str, shape: tuple[int, ...], stack: bool = False) -> No
 
 
 def _without_skipped(table: Table, options: Mapping[str, str]) -> Table:
-    """The table of an array or a frame, less the rows that the option `skip` names."""
+    """Return the table of an array or a frame without the rows that the option `skip` names."""
     if "skip" not in options:
         return table
     skipped = is_skipped(options)
@@ -135,7 +135,7 @@ def _without_skipped(table: Table, options: Mapping[str, str]) -> Table:
 
 
 def _only(table: Table, condition: str) -> Table:
-    """The rows that meet `COLUMN=LABEL`. A column goes by its title in the file, or its number."""
+    """Return the rows that match `COLUMN=LABEL`. COLUMN is a title in the file, or a number."""
     title, equals, label = (piece.strip() for piece in condition.partition("="))
     if not equals or table.values.ndim > 2:
         raise InputError(f"{table.source}: only= takes a table's COLUMN=VALUE, not {condition!r}")
@@ -153,7 +153,7 @@ def _only(table: Table, condition: str) -> Table:
 
 
 def _with_titles(table: Table, titles: list[str]) -> Table:
-    """The table under the header that the user gave. A column titled `skip` is left out."""
+    """Return the table with the titles that the user gave, without the columns titled `skip`."""
     if len(titles) != table.width or table.values.ndim > 2:
         raise InputError(
             f"{table.source} has {table.width} columns, but columns= names {len(titles)}"

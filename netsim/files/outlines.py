@@ -1,4 +1,4 @@
-"""A polygon's corners, from a list of positions or from a drawing."""
+"""Reading the corners of a polygon from a list of positions or from a drawing."""
 
 from typing import Any
 
@@ -12,11 +12,14 @@ from netsim.files.drawings import is_drawing, read_drawing
 from netsim.files.notes import Note, noted
 from netsim.files.positions import read_positions
 
-_JOINED_M = 1e-4  # ends that are so near each other meet
+_JOINED_M = 1e-4  # Ends of lines that are this close count as joined.
 
 
 def read_outline(source: str, given: Any) -> Note:
-    """Rows of x and y in metres. Of a drawing or its layer, they go round all that it encloses."""
+    """Read a polygon's corners as rows of x and y in metres.
+
+    For a drawing or one of its layers, the polygon is the boundary of all that the lines enclose.
+    """
     if not is_drawing(given):
         note = read_positions(source, given)
         return note._replace(array=frozen(np.array(note.array[:, :2])))

@@ -1,4 +1,4 @@
-"""Positions in metres, from columns that are found by their headers, or from x + iy."""
+"""Reading positions in metres, from columns of x, y and z or from complex numbers x + iy."""
 
 import re
 from dataclasses import replace
@@ -23,12 +23,12 @@ _COMPLEX = re.compile(r"\d[-+].*\d[ij]\)?$")
 
 
 def as_positions(source: str, given: Any) -> Floats:
-    """Rows of x, y and perhaps z, in metres, from a file, a DataFrame or an array."""
+    """Return rows of x, y and perhaps z in metres, from a file, a DataFrame or an array."""
     return read_positions(source, given).array
 
 
 def read_positions(source: str, given: Any) -> Note:
-    """The same, with how they were read and their labels."""
+    """Read positions as `as_positions` does, with their labels and a note on how they were read."""
     table = _with_numbered_header(_with_axes_as_columns(as_table(source, given, ("scale",))))
     used = _complex_columns(table)
     if used:
@@ -60,7 +60,7 @@ def _doubt_degrees(table: Table, points: Floats) -> None:
 
 
 def _labels(table: Table, others: list[int]) -> list[str]:
-    """The nodes' labels, if one of the `others` has them. Those may also raise doubts."""
+    """Return the nodes' labels if one of the unused columns has them, and warn about the rest."""
     ids = [j for j in others if titles.names_ids(table.title(j))]
     ids = ids or [j for j in others if j == 0 or table.is_text(j)]
     for j in others:
@@ -88,7 +88,7 @@ def _labels(table: Table, others: list[int]) -> list[str]:
 
 
 def _with_axes_as_columns(table: Table) -> Table:
-    """A table whose rows are labelled x and y, turned round."""
+    """Return the table transposed if its rows are labelled x and y, and otherwise unchanged."""
     if len(table.rows) > 3 or table.width < 2 or not table.is_text(0):
         return table
     axes = [axis_of(label) for label in table.labels(0)]
@@ -112,7 +112,7 @@ def _with_axes_as_columns(table: Table) -> Table:
 
 
 def _complex_columns(table: Table) -> list[int]:
-    """The columns that hold x + iy."""
+    """Return the columns that hold x + iy."""
     if table.values.dtype.kind == "c":
         return list(range(table.width))
     words = (table.words.get(column, {}).values() for column in table.columns)
@@ -143,14 +143,17 @@ def _from_complex(table: Table, columns: list[int]) -> Floats:
     if not np.isfinite(cells).all():
         i, place = np.argwhere(~np.isfinite(cells))[0]
         j = columns[place]
-        raise InputError(f"{table.where(i, j)}: {table.cell(i, j)!r} is no position")
+        raise InputError(f"{table.where(i, j)}: {table.cell(i, j)!r} is not a position")
     table.remarks.append("read as x + iy")
     unit_m = METRES[unit_of(table, columns[0]) or "m"] * scale(table)
     return np.column_stack([cells.real.ravel(), cells.imag.ravel()]) * unit_m
 
 
 def _with_numbered_header(table: Table) -> Table:
-    """pandas titles the columns of a bare array 0, 1, …, which could also be a point."""
+    """Return the table with a first row of 0, 1, … as its header, if pandas wrote that row.
+
+    Such a row could also be a point, so an unclear case is refused or causes a warning.
+    """
     if table.header or not table.file or len(table.rows) < 2:
         return table
     numeric = ~np.isnan(table.values[0])
@@ -183,7 +186,7 @@ def _with_numbered_header(table: Table) -> Table:
 
 
 def _unnamed_axes(table: Table) -> list[int]:
-    """The columns of numbers in their order, less those that hold ids."""
+    """Return the numeric columns that do not hold ids, to be read in order as x, y and z."""
     if table.loose_header:
         table = replace(table, header=())
     columns = [j for j in range(table.indexed, table.width) if not table.is_text(j)]
@@ -212,13 +215,13 @@ def _unnamed_axes(table: Table) -> list[int]:
 
 
 def _rule_out_ids(table: Table, columns: list[int]) -> None:
-    """Three columns of numbers are x y z, or id x y."""
+    """Refuse or warn of three numeric columns that may be id, x and y instead of x, y and z."""
     first, second, third = table.values[:, columns].T
     if not could_be_ids(first) or (len(first) == 1 and third[0] <= _TALLEST_M and first[0] > 1):
         return
     with_ids = table.choosing(dict(zip(columns, ("id", "x", "y"), strict=True)))
     with_heights = table.choosing(dict(zip(columns, "xyz", strict=True)))
-    # What speaks for heights: few different ones, or low ones beside whole metres.
+    # The third column is likely a height if it has few values, or small ones beside whole metres.
     level = len(np.unique(third)) <= len(third) / 2
     in_steps = len(first) > 1 and np.mean(np.diff(first) == 1) >= 0.5
     low = third.max() < min(_TALLEST_M, max(first.max(), second.max())) / 2

@@ -1,4 +1,4 @@
-"""Recorded harvest: a power from each time on, for all sensors or for each."""
+"""Reading a log of harvested power, which applies to all sensors or has values for each."""
 
 import math
 import re
@@ -19,16 +19,17 @@ from netsim.parameters.paths import parse_value
 
 # The options that are also settings of `RecordedPower`, which applies them to the stored rows.
 _SETTINGS = ("repeat_s", "scale", "negative", "gaps", "max_hold_s")
-_UNITS = ("uW", "mW", "W")  # that are offered
+_UNITS = ("uW", "mW", "W")  # the units that a refusal suggests
 
 
 def read_powers(
     source: str, given: Any, settings: Mapping[str, Any]
 ) -> tuple[Note, dict[str, Any]]:
-    """Sorted rows of time_s and power_w, or of sensor, time_s and power_w. A bare array is that.
+    """Read a log as sorted rows of time_s and power_w, or of sensor, time_s and power_w.
 
-    The rows are as recorded, with NaN for a missing reading. With them come the `settings` of the
-    `RecordedPower`, completed by those that the options state.
+    An array without titles must have those columns. The powers are as recorded, with NaN for a
+    missing reading. The second result is the `settings` of the `RecordedPower`, together with those
+    that the file's options give.
     """
     table = logs.open_log(source, given, ("unit", *_SETTINGS))
     at, units = _find_columns(table)
@@ -83,7 +84,7 @@ def _completed(table: Table, own: Mapping[str, Any], stated: Mapping[str, Any]) 
 
 
 def _readings_w(table: Table, j: int, unit: str, settings: Mapping[str, Any]) -> Floats:
-    """A column in watts. A missing or negative reading is refused unless a setting allows it."""
+    """Return a column in watts. Refuse missing or negative readings unless they are allowed."""
     missing = table.missing(j)
     if missing.all():
         raise InputError(f"{table.source}: {table.called(j)} has no reading")
@@ -118,7 +119,7 @@ def _refusal(
 
 
 def _find_columns(table: Table) -> tuple[logs.LogColumns, dict[int, str]]:
-    """The columns of the sensor and the time, and the unit of each column of power."""
+    """Return the columns of the sensor and the time, and the unit of each column of power."""
     stated = table.options.get("unit")
     unit = None if stated is None else " ".join(titles.words(stated))
     if unit is not None and (unit not in HARVEST.units or stated == "MW"):
@@ -152,14 +153,14 @@ def _find_columns(table: Table) -> tuple[logs.LogColumns, dict[int, str]]:
         j = min(others, key=lambda j: meanings[j].unit is None)
         raise InputError(
             f"{table.source}: {doubt}. With {' '.join(meanings[j].alien)!r} in its title, "
-            f"{table.called(j)} is none. To convert it to what the cell delivers, title it power_w "
-            "with the option columns=, and state the watts for each of its units with scale="
+            f"{table.called(j)} is not a power. To convert it to what the cell delivers, title it "
+            "power_w with the option columns=, and give the watts per unit with scale="
         )
     raise table.ambiguous(doubt, {f"unit={each}": each for each in _UNITS if named or numeric})
 
 
 def _doubt_unitless(table: Table, units: dict[int, str]) -> None:
-    """Beside `S0 (uW)`, a plain `S1` is a sensor that would get nothing."""
+    """Refuse a column `S1` without a unit beside `S0 (uW)`, as that sensor would get nothing."""
     stems = {titles.stem_of(_sensor_in(table.title(j))) for j in units} - {None}
     for j, title in enumerate(table.header):
         if j not in units and titles.stem_of(_sensor_in(title)) in stems:
@@ -169,7 +170,7 @@ def _doubt_unitless(table: Table, units: dict[int, str]) -> None:
 
 
 def _sensor_in(title: str) -> str:
-    """What is left of `Power S3 (uW)` without the quantity and its unit."""
+    """Return the sensor's name in a title, such as S3 in `Power S3 (uW)`."""
     known = HARVEST.names | HARVEST.harmless | HARVEST.units.keys()
     pieces = re.split(r"([\s_()\[\]/]+)", title)
     kept = [piece for piece in pieces if not known.issuperset(titles.words(piece) or ["-"])]
@@ -201,7 +202,7 @@ def _only_column(table: Table, candidates: Sequence[int]) -> int:
 
 
 def _each_alone(table: Table, candidates: Sequence[int]) -> dict[str, str]:
-    """The options that keep just one of these columns, for the first few."""
+    """Return, for each of the first few columns, the option that keeps that column alone."""
     return {
         table.retitling({k: "skip" for k in candidates if k != j}): f"{table.called(j)} alone"
         for j in candidates[:3]

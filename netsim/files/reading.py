@@ -1,4 +1,4 @@
-"""Users' plain arrays, from the files of NumPy, MATLAB and Octave."""
+"""Reading plain arrays, without titles, from the files of NumPy, MATLAB and Octave."""
 
 import math
 import os
@@ -14,7 +14,7 @@ from netsim.files.variables import BYTES_PER_NUMBER, check_bytes, load_variable
 
 
 def read_array(name: str | os.PathLike[str]) -> tuple[Path, np.ndarray | None]:
-    """The matrix in `FILE[:VARIABLE]`, which may be complex; None if the file is plain text."""
+    """Return the path and the matrix of `FILE[:VARIABLE]`. The matrix is None for a text file."""
     file = split_name(name)
     with unpacking(file.path):
         held = contents(file.path)
@@ -29,9 +29,9 @@ def read_arrays(
     choose: Callable[[list[str]], Iterable[str]] | None = None,
     bytes_per_number: float = BYTES_PER_NUMBER,
 ) -> dict[str, np.ndarray]:
-    """The arrays of an .npz or .mat file that `choose` picks from its names; by default all.
+    """Return the arrays in an .npz or .mat file whose names `choose` picks, or else all of them.
 
-    A struct's field goes by its own name, unless that is taken.
+    A struct's field is listed under its own name, unless another variable has that name.
     """
     with unpacking(path):
         held = contents(path)
@@ -49,7 +49,8 @@ def read_arrays(
         for name in wanted:
             if name not in numeric:
                 raise InputError(
-                    f"{path}: {name} is no array of numbers. Cells, tables and objects are not read"
+                    f"{path}: {name} is not an array of numbers. "
+                    "Cells, tables and objects are not read"
                 )
         numbers = sum(math.prod(numeric[name].shape) for name in wanted)
         check_bytes(f"{path} holds {numbers:,} numbers", bytes_per_number * numbers)

@@ -1,4 +1,4 @@
-"""From the ids that a log spells to the site's sensors, which count from 0."""
+"""Mapping the sensor ids in a log to the site's sensors, which are numbered from 0."""
 
 import re
 from collections import Counter
@@ -17,21 +17,21 @@ from netsim.files.unused_columns import odd_label, some
 from netsim.parameters.fields import check_choice
 
 OPTIONS = ("first_id", "ids", "order")
-_MOST_LISTED = 12  # names in an option that is offered
+_MOST_LISTED = 12  # the most names that a suggested option lists
 
 
 def read_sensors(table: Table, j: int) -> tuple[Floats, dict[str, int]]:
-    """Each row's sensor, and the sensor of each name."""
+    """Return each row's sensor number, and the sensor number of each name."""
     if table.bare:
         column = table.take([j])
-        column.refuse(~whole(column.numbers()) | (column.values < 0), "is no sensor's number")
+        column.refuse(~whole(column.numbers()) | (column.values < 0), "is not a sensor's number")
         return column.values[:, 0], {}
     labels = table.labels(j)
     names = list(dict.fromkeys(labels))
     listed = table.options.get("ids", "").split(",")
     for name in names:
         if name.lower() in {*MISSING, "nan"} and not (name and name in listed):
-            why = f"{name!r} is no sensor" if name else "the cell is empty"
+            why = f"{name!r} is not a sensor's id" if name else "the cell is empty"
             raise InputError(f"{table.where(labels.index(name), j)}: {why}")
     by_number = not {"ids", "order"} & table.options.keys()
     if by_number and np.isfinite(table.values[:, j]).all() and table.file:
@@ -41,7 +41,7 @@ def read_sensors(table: Table, j: int) -> tuple[Floats, dict[str, int]]:
 
 
 def number_names(table: Table, names: Sequence[str]) -> dict[str, int]:
-    """The sensor of each name: as the file's `ids=` or `order=` says, or else by its number."""
+    """Return each name's sensor number: from `ids=` or `order=`, or else from the name."""
     if "ids" in table.options:
         return _as_listed(table, names)
     if "order" in table.options:
@@ -67,14 +67,14 @@ def number_names(table: Table, names: Sequence[str]) -> dict[str, int]:
 
 
 def numbering_is_open(table: Table, sensor_of: dict[str, int]) -> bool:
-    """Whether a file may count its sensors from 1, as MATLAB does."""
+    """Return whether a file may be numbering its sensors from 1, as MATLAB does."""
     if table.file is None or table.options.keys() & set(OPTIONS):
         return False
     return min(sensor_of.values()) > 0
 
 
 def check_numbering(table: Table, sensor_of: dict[str, int], row: str) -> None:
-    """Refuse a file that may count its sensors from elsewhere. `row` is what sensor 0 lacks."""
+    """Refuse a file whose sensors may not be numbered from 0. `row` names what a row records."""
     if numbering_is_open(table, sensor_of):
         least = min(sensor_of.values())
         readings = {
@@ -89,7 +89,10 @@ def check_numbering(table: Table, sensor_of: dict[str, int], row: str) -> None:
 
 
 def _numbers_in(names: Sequence[str]) -> list[int] | None:
-    """The numbers of 3, 4 or of S3, S4. -1, 1.10 and 1E5 are names, as is 07 beside 7."""
+    """Return the numbers in names such as 3, 4 or S3, S4, or None if the names are not numbered.
+
+    The names -1, 1.10 and 1E5 do not count as numbered, and neither does 07 beside 7.
+    """
     if any(number(name) is not None and not name.lstrip("+").isdecimal() for name in names):
         return None
     numbers = titles.serials([name.lstrip("+") for name in names])
@@ -110,7 +113,7 @@ def _as_listed(table: Table, names: Sequence[str]) -> dict[str, int]:
 
 
 def by_name(names: Sequence[str]) -> dict[str, str]:
-    """The options that number named sensors."""
+    """Return the options that would give numbers to named sensors, each with its meaning."""
     listed = ",".join(names)
     # A single colon could also set off the name of a sheet.
     if len(names) <= _MOST_LISTED and all(map(fits_option, names)) and listed.count(":") != 1:
@@ -122,5 +125,5 @@ def by_name(names: Sequence[str]) -> dict[str, str]:
 
 
 def _natural(name: str) -> list[str | int]:
-    """The key that sorts S2 before S10."""
+    """Return a key that sorts S2 before S10."""
     return [int(piece) if n % 2 else piece for n, piece in enumerate(re.split(r"(\d+)", name))]

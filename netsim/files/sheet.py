@@ -1,4 +1,4 @@
-"""Finding the table among the rows of a text or a worksheet: its titles, header and margins."""
+"""Finding the table among the rows of a text file or a worksheet: its header, body and margins."""
 
 import re
 from collections import Counter, defaultdict
@@ -17,7 +17,7 @@ from netsim.files.table import MISSING, UNSAVED, Table, could_be_ids
 TOTAL = re.compile(r"(grand )?(totals?|sum|mean|average|avg):?", re.IGNORECASE)
 SHEET_ERROR = re.compile(r"#(N/A|DIV/0!|[A-Z]+[!?])", re.IGNORECASE)
 _ISO_DATE = r"\d{4}-\d\d-\d\d([ T]\d.*)?"
-# Data that is no plain number.
+# Data that is not a plain number.
 DATUM = re.compile(
     r"\(?[-+]?[\d.][\d.eE+-]*\)?[ij]\)?"  # x + iy
     r"|[-+]?[\d.,]+ ?%"
@@ -34,17 +34,17 @@ _OTHER_UNIT = re.compile(r"|-|%|db|[kcmuµμn]?[mwsva]|[kmg]?hz|deg|°c?|bytes?"
 
 
 class Row(NamedTuple):
-    """One line of cells."""
+    """One line of cells in a text file or a worksheet."""
 
     line: int
-    values: Floats  # NaN where the cell is no number
-    words: dict[int, str]  # those cells
+    values: Floats  # NaN where the cell is not a number
+    words: dict[int, str]  # the text of those cells, by column
     pointed: Bools | None = None
     comment: bool = False
 
     @property
     def filled(self) -> int:
-        """The width without trailing empty cells."""
+        """The number of cells, not counting empty ones at the end."""
         width = len(self.values)
         while self.words.get(width - 1) == "":
             width -= 1
@@ -61,12 +61,12 @@ class Row(NamedTuple):
 
 
 def is_datum(word: str) -> bool:
-    """Whether a cell that is no plain number may still be data."""
+    """Return whether a cell that is not a plain number may still be data, such as a date."""
     return bool(DATUM.fullmatch(word) or _MOMENT.fullmatch(word) or decimal_mark_of(word))
 
 
 def assemble(source: str, rows: list[Row], file: FileName) -> Table:
-    """The table in these rows."""
+    """Return the table that these rows hold."""
     rows = [row for row in rows if row.filled > 0]
     first = _first_data_row(source, rows)
     above = rows[:first]
@@ -104,7 +104,10 @@ def assemble(source: str, rows: list[Row], file: FileName) -> Table:
 
 
 def _first_data_row(source: str, rows: list[Row]) -> int:
-    """Titles and headers have no numbers, or start with a word and are far from the full width."""
+    """Return the index of the first row of data.
+
+    A title or a header above it has no numbers, or starts with a word and differs in width.
+    """
     data = [row for row in rows if row.has_data]
     if not data:  # as in a log of names and times
         data = [row for row in rows if not row.comment and any(map(is_datum, row.words.values()))]
@@ -143,7 +146,7 @@ def _no_numbers(source: str, rows: list[Row]) -> InputError:
 
 
 def _is_labelled_like(row: Row, other: Row) -> bool:
-    """Whether two rows of one length start with labels of one series, such as S1 and S2."""
+    """Return whether two rows of equal length start with labels of one series, like S1 and S2."""
     own, others = (re.sub(r"\d+", "#", each.words.get(0, "")) for each in (row, other))
     return "#" in own and own == others and len(row.values) == len(other.values) and not row.comment
 
@@ -168,15 +171,15 @@ def _width(source: str, body: list[Row], above: list[Row], file: FileName) -> in
 
 
 def _leaving_out(file: FileName, odd: Row, regular: list[Row]) -> str:
-    """The end of a refusal, which offers to skip an `odd` row above or below the `regular` ones."""
+    """Return advice on how to skip an `odd` row, if it is above or below the `regular` rows."""
     if not regular or regular[0].line < odd.line < regular[-1].line:
         return ""
     span = f"{odd.line}-" if odd.line > regular[-1].line else f"{odd.line}-{odd.line}"
-    return f". If it is no part of the table, give {file.offer(also_skipping(file.options, span))}"
+    return f". If it is not part of the table, give {file.offer(also_skipping(file.options, span))}"
 
 
 def _header(above: list[Row], values: Floats) -> tuple[list[str], bool]:
-    """The titles of the columns, and whether they may be only a title of the whole."""
+    """Return the columns' titles, and whether that line may only be a title of the whole table."""
     if not above:
         return [], False
     width = values.shape[1]

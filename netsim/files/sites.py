@@ -1,4 +1,4 @@
-"""The arrays of a site in one file, found by their names: netsim's, or the cell-free book's."""
+"""Reading a site's arrays from one file, by netsim's names or those of the cell-free book."""
 
 import os
 import re
@@ -35,17 +35,17 @@ _LIKE = {
 
 
 class SiteFile(NamedTuple):
-    """A site as its file has it."""
+    """The arrays of a site as its file stores them."""
 
     path: Path
     arrays: dict[str, np.ndarray]  # by field
-    names: dict[str, str]  # that they have in the file
+    names: dict[str, str]  # each field's variable in the file
     unused: list[str]  # the file's other variables
     doubts: list[str]
 
 
 def read_site(name: str | os.PathLike[str]) -> SiteFile:
-    """The site in `FILE[:FIELD=VARIABLE]...`. Only the variables that belong to it are unpacked."""
+    """Read the site in `FILE[:FIELD=VARIABLE]...`, and unpack only the variables that it needs."""
     file = split_name(name)
     if file.part is not None:
         option = file._replace(part=None).offer(f"gains={file.part}")
@@ -84,7 +84,7 @@ def _named_like(field: str, names: Collection[str]) -> list[str]:
 
 
 def _variables(file: FileName, held: Collection[str]) -> dict[str, str]:
-    """The variable for each field that the file has."""
+    """Return the name of the variable that holds each of the site's fields in the file."""
     variables = {}
     for field in NAMES:
         matches = _matches(file, field, held)

@@ -1,4 +1,4 @@
-"""The option `skip`, which leaves lines out before anything is made of them."""
+"""The option `skip`, which leaves out lines of a file before they are parsed."""
 
 import math
 import re
@@ -10,7 +10,7 @@ _SPAN = re.compile(r"([1-9]\d{0,17})(-(\d{0,18}))?")
 
 
 def is_skipped(options: Mapping[str, str]) -> Callable[[int], bool]:
-    """The test of whether a line, counted from 1, is left out."""
+    """Return a function that tells whether a line, counted from 1, is left out."""
     spans = []
     for item in _items(options):
         span = _SPAN.fullmatch(item)
@@ -25,7 +25,7 @@ def is_skipped(options: Mapping[str, str]) -> Callable[[int], bool]:
 
 
 def also_skipping(options: Mapping[str, str], span: str) -> str:
-    """The setting that leaves out a span of lines, such as 3-4, besides those left out already."""
+    """Return the option that skips a span of lines, such as 3-4, besides those skipped already."""
     return "skip=" + ",".join([*_items(options), span])
 
 

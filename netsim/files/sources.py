@@ -1,4 +1,4 @@
-"""The files that a scenario is made of: where they are found, and which ones were read."""
+"""Finding the data files that a scenario names, and recording which ones it read."""
 
 import os
 from collections.abc import Iterator, Mapping
@@ -12,7 +12,7 @@ from netsim._support.errors import InputError, unknown
 
 @dataclass
 class Reading:
-    """One scenario file being executed."""
+    """The folder of the scenario file that is being executed, and the data files that it opens."""
 
     folder: Path
     # a stored run's copies, by the name as written
@@ -22,7 +22,7 @@ class Reading:
 
 @dataclass(frozen=True)
 class Origin:
-    """Where a scenario came from. `files` is kept only if part of it is the user's code."""
+    """The file that a scenario came from. `files` is filled only if it has a user's own code."""
 
     main: str
     files: dict[str, bytes] = field(default_factory=dict, repr=False)  # by file name
@@ -65,7 +65,7 @@ def use_copies(copies: Mapping[str, str]) -> None:
 
 
 def locate(name: str | os.PathLike[str]) -> Path:
-    """A data file, looked for beside the scenario file being read, then in the working folder."""
+    """Return a data file's path: beside the scenario file being read, or in the working folder."""
     written = os.fspath(name)
     path = Path(written).expanduser()
     current = _reading.get()
@@ -89,7 +89,7 @@ def locate(name: str | os.PathLike[str]) -> Path:
 
 
 def _stored_copy(current: Reading, path: Path) -> Path:
-    """A run's only copy of a file of this name, or else the place beside the scenario file."""
+    """Return a stored run's only copy of a file of this name, or a path beside the scenario."""
     stored = current.stand_ins.items()
     copies = [copy for original, copy in stored if Path(original).name == path.name]
     return copies[0] if len(copies) == 1 else current.folder / path

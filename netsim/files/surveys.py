@@ -1,4 +1,4 @@
-"""A site survey: the two ends of each measured link, and its loss or its received level."""
+"""Reading a site survey: the two ends of each measured link, and its loss or received level."""
 
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -26,7 +26,7 @@ _COLUMNS = "ap_x_m, ap_y_m, x_m, y_m, and loss_db or dbm"
 
 
 class Survey(NamedTuple):
-    """The n measured links.
+    """The n links that a survey measured.
 
     Attributes:
         ap_m, point_m: Each link's two ends, as n rows of x, y and perhaps z.
@@ -57,7 +57,7 @@ def read_survey(given: Any) -> Survey:
     loss_db = _decibels(table, reading, is_level)
     if power:
         sent = table.take(power)
-        sent.refuse(~(np.abs(sent.numbers()) < 100), "is no transmit power in dBm")
+        sent.refuse(~(np.abs(sent.numbers()) < 100), "is not a transmit power in dBm")
         loss_db = loss_db + sent.numbers()[:, 0]
     ap_m = in_metres(table, ap_axes)
     point_m = in_metres(table, point_axes)
@@ -75,7 +75,7 @@ def _says(table: Table, j: int, words: set[str]) -> bool:
 
 
 def _find_ends(table: Table) -> tuple[list[int], list[int]]:
-    """The columns of the AP's x, y and perhaps z, and those of the surveyed point's."""
+    """Return the columns of x, y and perhaps z for the AP, and those for the surveyed point."""
     axes = [j for j, title in enumerate(table.header) if axis_of(title)]
     of_ap = [j for j in axes if titles.role(table.title(j)) == "ap" or _says(table, j, {"tx"})]
     ends = []
@@ -88,7 +88,7 @@ def _find_ends(table: Table) -> tuple[list[int], list[int]]:
 
 
 def _find_readings(table: Table) -> tuple[int, list[int]]:
-    """The column of the loss or the level, and that of the transmit power if a level has one."""
+    """Return the column of the loss or the level, and a list of any column of transmit power."""
     columns = [j for j in range(table.width) if not _says(table, j, _NO_READING)]
     levels = unused_columns.titled(table, columns, _LEVEL)
     powers = unused_columns.titled(table, levels, _TRANSMITTED)
@@ -118,7 +118,7 @@ def _lacks_columns(table: Table) -> InputError:
 
 
 def _without_unheard(table: Table, j: int) -> Table:
-    """The rows that have a reading."""
+    """Return the table without the rows that have no reading, and warn if there are any."""
     missing = table.missing(j) | np.isinf(table.values[:, j])
     if missing.all():
         raise InputError(f"{table.source}: {table.called(j)} has no reading")
@@ -132,15 +132,17 @@ def _without_unheard(table: Table, j: int) -> Table:
 
 
 def _decibels(table: Table, j: int, is_level: bool) -> Floats:
-    """A column of losses, or of levels as the losses from 0 dBm."""
+    """Return a column as losses in dB. A received level becomes the loss from 0 dBm."""
     column = table.take([j])
     values = column.numbers()
     advice = "Leave the cell empty if the link was not heard"
     if is_level:
         # Many scanners write 100 or 127 for an AP that they did not hear.
         column.refuse(
-            (values > 30) | (values < -_MOST_DB), f"is no received level in dBm. {advice}"
+            (values > 30) | (values < -_MOST_DB), f"is not a received level in dBm. {advice}"
         )
         return -values[:, 0]
-    column.refuse((values <= 0) | (values > _MOST_DB), f"is no loss, which is positive. {advice}")
+    column.refuse(
+        (values <= 0) | (values > _MOST_DB), f"is not a loss, which must be positive. {advice}"
+    )
     return values[:, 0]

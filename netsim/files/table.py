@@ -1,4 +1,4 @@
-"""A table with its labels, which remembers where in its file each cell stood."""
+"""`Table`, a grid of cells with titles that remembers where each cell stood in its file."""
 
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -20,34 +20,35 @@ UNSAVED = (
 
 @dataclass(frozen=True)
 class Table:
-    """What every format is turned into, before anything is assumed about its meaning.
+    """The cells of a file or a frame, before anything is assumed about their meaning.
 
-    The methods take places i and j, which count this table's rows and columns from 0. `rows` and
-    `columns` give the numbers that these have in the file, by which the mappings are keyed.
+    Every format is turned into a table. The methods take indices i and j, which count this table's
+    rows and columns from 0. `rows` and `columns` hold their numbers in the file, and those numbers
+    are the keys of the mappings.
 
     Attributes:
-        source: What messages call it.
-        values: Rows × columns, with NaN where a cell is no number. An array may have a third axis.
-        rows, columns: As an editor or a spreadsheet counts them, from 1.
+        source: The name by which messages refer to the table.
+        values: Rows × columns, with NaN where a cell is not a number. An array may have 3 axes.
+        rows, columns: Their numbers in the file, counted from 1 as an editor does.
         header: A title for each column, or none at all.
-        words: The cells that are no numbers, by column and row.
-        pointed: Of text: whether a cell was written as 76.0 rather than 76.
-        spelling: A number as it was written, from its row and column.
-        delimiter: Of text: what stands between the cells.
-        decimal_marks: Of text: the marks that some number, such as 0.5, shows to be decimal.
-        formats: Of a worksheet: the number format of each column.
-        name: Of the variable or sheet.
+        words: The cells that are not numbers, by column and row.
+        pointed: For a text file, whether each cell was written as 76.0 rather than 76.
+        spelling: A function of a row and a column that returns the number as it was written.
+        delimiter: For a text file, what stands between the cells.
+        decimal_marks: For a text file, the marks that a number such as 0.5 shows to be decimal.
+        formats: For a worksheet, the number format of each column.
+        name: The name of the variable or the sheet.
         vector: Whether it is an array of one axis, shown as a column.
-        worksheet: Whether it is one. There, as in text, a header can be numbers.
+        worksheet: Whether the table is a worksheet, whose header can consist of numbers.
         turned: Whether its columns are the file's rows, which `columns=` cannot name.
         indexed: How many of the first columns were a DataFrame's index.
-        timed: Of a DataFrame: the columns whose type is that of dates, durations or periods.
+        timed: For a DataFrame, the columns whose type is that of dates, durations or periods.
         preamble: The titles and comments above it.
         loose_header: Whether the header is a comment or lacks a cell, and may be only a title.
-        file: None for data in memory.
-        options: Those that followed the file's name, or came with a `Data`.
+        file: The file's parsed name, or None for data in memory.
+        options: The options that followed the file's name, or came with a `Data`.
         file_titles: The file's own title of each column that `columns=` has to name.
-        remarks, warnings: Of the reading. They are shared with the tables cut from this one.
+        remarks, warnings: What the reader has noted. Tables cut from this one share both lists.
     """
 
     source: str
@@ -81,26 +82,27 @@ class Table:
 
     @property
     def brief(self) -> str:
-        """The source without its folder."""
+        """The name of the source without its folder."""
         return Path(self.source).name
 
     @property
     def bare(self) -> bool:
-        """Whether it is an array in memory, which is what it is."""
+        """Whether the table is an array in memory without titles, which is read as it is."""
         return not (self.file or self.header)
 
     def title(self, j: int) -> str:
         return self.header[j] if self.header else ""
 
     def called(self, j: int) -> str:
-        """A column as a message names it."""
+        """Return the words by which a message names a column."""
         return f"column {self.title(j)!r}" if self.title(j) else f"column {self.columns[j]}"
 
     def where(self, i: int, j: int) -> str:
+        """Return the words by which a message names a cell."""
         return f"{self.source}, row {self.rows[i]}, column {self.columns[j]}"
 
     def cell(self, i: int, j: int) -> str:
-        """A cell as it was written."""
+        """Return a cell as it was written."""
         word = self.words.get(self.columns[j], {}).get(self.rows[i])
         if word is not None:
             return word
@@ -109,7 +111,7 @@ class Table:
         return f"{self.values[i, j]:.17g}"
 
     def cells(self, j: int) -> list[str]:
-        """A column as it was written."""
+        """Return a column's cells as they were written."""
         column = self.columns[j]
         words = self.words.get(column, {})
         if self.spelling:
@@ -117,20 +119,20 @@ class Table:
         return [self.cell(i, j) for i in range(len(self.rows))]
 
     def labels(self, j: int) -> list[str]:
-        """A column's cells as names."""
+        """Return a column's cells as labels."""
         cells = self.cells(j)
         label_of = {cell: as_label(cell) for cell in set(cells)}
         return [label_of[cell] for cell in cells]
 
     def is_text(self, j: int) -> bool:
-        """Whether a column holds words and not a single number."""
+        """Return whether a column holds words and no number at all."""
         words = self.words.get(self.columns[j], {})
         if not all(row in words for row in self.rows):
             return False
         return any(words[row].lower() not in MISSING for row in self.rows)
 
     def missing(self, j: int) -> Bools:
-        """Which cells of a column are empty, NaN, or a word for that such as n/a."""
+        """Return which cells of a column are empty, NaN, or a word such as n/a."""
         missing = np.isnan(self.values[:, j])
         words = self.words.get(self.columns[j], {})
         for i in np.flatnonzero(missing).tolist():
@@ -138,7 +140,7 @@ class Table:
         return missing
 
     def take(self, columns: Sequence[int]) -> "Table":
-        """Some columns."""
+        """Return a table with only these columns."""
         return replace(
             self,
             values=self.values[:, columns],
@@ -148,7 +150,7 @@ class Table:
         )
 
     def take_rows(self, rows: Sequence[int]) -> "Table":
-        """Some rows."""
+        """Return a table with only these rows."""
         return replace(
             self,
             values=self.values[rows],
@@ -162,7 +164,7 @@ class Table:
         return replace(self.take_rows(range(1, len(self.rows))), header=titles, loose_header=False)
 
     def numbers(self) -> Floats:
-        """The values, all of which must be real numbers."""
+        """Return the values, or refuse the table if a cell is not a real number."""
         if self.values.dtype.kind == "c":
             raise InputError(f"{self.source} must hold real numbers, not complex ones")
         if self.words:
@@ -184,7 +186,7 @@ class Table:
         return f"{word!r} is not a number"
 
     def refuse(self, wrong: Bools, why: str) -> None:
-        """Raise for the first cell marked in `wrong`."""
+        """Raise an `InputError` about the first cell that `wrong` marks, if it marks any."""
         if wrong.any():
             place = np.unravel_index(np.argmax(wrong), wrong.shape)
             where = self.where(int(place[0]), int(place[1]))
@@ -195,29 +197,29 @@ class Table:
         self.warnings.append(f"{self.source}: {message}")
 
     def option(self, setting: str) -> str:
-        """What to type in order to read this table with an option."""
+        """Return what a user types to read this table with one more option."""
         return offer(self.file, setting, self.options)
 
     def ambiguous(self, doubt: str, readings: Mapping[str, str]) -> InputError:
-        """The refusal that shows each plausible reading, with the option that picks it."""
+        """Return an error that lists each plausible reading with the option that selects it."""
         choices = [
             f"For {meaning}, give {self.option(setting)}." for setting, meaning in readings.items()
         ]
         return InputError(" ".join([f"{self.source}: {doubt}.", *choices]))
 
     def retitling(self, titles: Mapping[int, str]) -> str:
-        """The setting that gives some columns these titles, and leaves the others theirs."""
+        """Return the option that gives some columns these titles, and keeps the others' titles."""
         own = {j: self.title(j) or "skip" for j in range(self.width)}
         return self.choosing({**own, **titles})
 
     def choosing(self, titles: Mapping[int, str]) -> str:
-        """The setting that gives some columns these titles, and skips the others."""
+        """Return the option that gives some columns these titles, and skips the other columns."""
         by_column = {self.columns[j]: title for j, title in titles.items()}
         listed = (by_column.get(column, "skip") for column in self.file_titles or self.columns)
         return "columns=" + ",".join(re.sub(r"""[,:='"\\\s]+""", " ", each) for each in listed)
 
     def keeping(self, j: int, label: str) -> str | None:
-        """The setting that keeps the rows with this label in a column, if it can be spelled."""
+        """Return the option that keeps the rows with a label in a column, or None if none can."""
         title = self.file_titles.get(self.columns[j], self.title(j))
         if not title or not fits_option(title) or list(self.file_titles.values()).count(title) > 1:
             title = str(self.columns[j])
@@ -228,7 +230,7 @@ class Table:
 
 
 def offer(file: FileName | None, setting: str, options: Mapping[str, str]) -> str:
-    """What to type in order to read a file, or else data with its `options`, with one more."""
+    """Return what a user types to read a file, or data with its `options`, with one more option."""
     if file:
         return file.offer(setting)
     key, _, value = setting.partition("=")
@@ -237,16 +239,17 @@ def offer(file: FileName | None, setting: str, options: Mapping[str, str]) -> st
 
 
 def whole(values: Floats) -> Bools:
+    """Return which of the values are whole numbers."""
     return np.isfinite(values) & (values == np.round(values))
 
 
 def could_be_ids(values: Floats) -> bool:
-    """Whether the values are whole, not negative, and all different."""
+    """Return whether the values are whole, not negative, and all different."""
     return bool((whole(values) & (values >= 0)).all()) and len(np.unique(values)) == values.size
 
 
 def counts(values: Floats) -> bool:
-    """Whether the values number their places. A lone 0 1 could be data, so it takes a 2."""
+    """Return whether the values count up from 0 or 1. They must reach 2, since 0, 1 may be data."""
     if len(values) < 2:
         return False
     return bool(values[0] in (0, 1) and values[-1] >= 2 and (np.diff(values) == 1).all())

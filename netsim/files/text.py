@@ -1,4 +1,4 @@
-"""Cutting text into rows of cells, as people, spreadsheets and MATLAB really write it."""
+"""Splitting a text file into rows of cells, in the layouts that people and programs write."""
 
 import csv
 import functools
@@ -40,7 +40,7 @@ Marks = dict[tuple[str, bool], tuple[int, str]]
 
 
 def text_table(file: FileName, text: str) -> Table:
-    """The table in a file's text."""
+    """Return the table in a file's text."""
     source = str(file.path)
     decimal = file.options.get("decimal")
     lines = _lines(source, _without_skipped(text, file))
@@ -75,7 +75,7 @@ def text_table(file: FileName, text: str) -> Table:
 
 
 def _without_skipped(text: str, file: FileName) -> str:
-    """The text with the lines that the option `skip` names made blank, so that none moves."""
+    """Return the text with its skipped lines blanked, so that the others keep their numbers."""
     if "skip" not in file.options:
         return text
     skipped = is_skipped(file.options)
@@ -86,7 +86,7 @@ def _without_skipped(text: str, file: FileName) -> str:
 
 
 def _join_quoted(lines: dict[int, str]) -> list[str]:
-    """Join the lines that a line break in a quoted cell has parted, and return a remark on it."""
+    """Join the lines of a quoted cell that has line breaks, and return a remark if there is one."""
     joined = []
     first = None  # the row whose quoted cell is still open
     pieces: list[int] = []
@@ -106,7 +106,7 @@ def _join_quoted(lines: dict[int, str]) -> list[str]:
 
 
 def _lines(source: str, text: str) -> dict[int, str]:
-    """The lines that are not blank, by their numbers."""
+    """Return the lines that are not blank, by their line numbers."""
     text = _without_brackets(text)
     if " + " in text or " - " in text:
         text = _SPACED_COMPLEX.sub(r"\1", text)
@@ -124,7 +124,7 @@ def _lines(source: str, text: str) -> dict[int, str]:
 
 
 def _without_brackets(text: str) -> str:
-    """MATLAB's [1 2;3 4] or Python's [[1, 2], [3, 4]], with a line for each row."""
+    """Rewrite MATLAB's [1 2;3 4] or Python's [[1, 2], [3, 4]] as text with a line for each row."""
     literal = _LITERAL.search(text) if "[" in text else None
     if literal is None:
         return text
@@ -139,7 +139,7 @@ def _is_comment(line: str) -> bool:
 
 
 def _delimiter(lines: list[str]) -> str:
-    """The one that yields the most numbers; on a tie, the earlier, which is no decimal mark."""
+    """Return the delimiter that yields the most numbers. On a tie, a comma or a space loses."""
     sample = [line[:2000] for line in lines[:: max(len(lines) // 8, 1)] + lines[-3:]]
     scores = {delimiter: _numbers_between(sample, delimiter) for delimiter in "\t;|, "}
     # The space in "2024-05-01 10:00:00" separates nothing, so any rival wins.
@@ -165,7 +165,7 @@ def _numbers_between(sample: list[str], delimiter: str) -> int:
 
 
 def _splits_dates(lines: list[str]) -> bool:
-    """Whether spaces would part a date from its time, though the two have no title each."""
+    """Return whether splitting at spaces would separate a date and a time that share one title."""
     if not _DATE_AND_TIME.search(lines[-1]):
         return False
     titled = not _DATE_AND_TIME.search(lines[0])
@@ -181,14 +181,14 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 
 def _comment(row: int, line: str, delimiter: str) -> Row:
-    """A comment in cells, since it may be the header."""
+    """Return a comment line as a row of cells, since it may be the header."""
     text = re.sub(r"[#%]+ *", "", line, count=1)
     cells = [cell.strip() for cell in _split(text, delimiter)]
     return Row(row, np.full(len(cells), np.nan), dict(enumerate(cells)), comment=True)
 
 
 def _parse(row: int, cells: list[str], marks: Marks) -> Row:
-    """One row. `marks` collects a sample of each way in which "." and "," are used in numbers."""
+    """Parse one row, and add to `marks` a sample of each way in which numbers use "." and ","."""
     numbers = [number(cell) for cell in cells]
     for cell, value in zip(cells[:_CELLS_SAMPLED], numbers, strict=False):
         mark = "." if "." in cell else "," if "," in cell else None
@@ -201,7 +201,7 @@ def _parse(row: int, cells: list[str], marks: Marks) -> Row:
 
 
 def _check_decimal_marks(file: FileName, marks: Marks) -> None:
-    """Where both marks are used, one of them may separate thousands."""
+    """Refuse a file that uses both "." and "," in numbers, if one may separate thousands."""
     if len({mark for mark, _ in marks}) < 2:
         return
     for (_, either_way), (row, cell) in marks.items():

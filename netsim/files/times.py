@@ -1,4 +1,4 @@
-"""A log's column of times, as seconds from the start of the run."""
+"""Converting a log's column of times to seconds from the start of the run."""
 
 import re
 from typing import NamedTuple
@@ -21,14 +21,14 @@ _NO_UNIT = re.compile(r"of[ _]?day|day(?=[ _]?(time|\d))", re.IGNORECASE)  # tim
 
 
 class Times(NamedTuple):
-    """Each row's time in seconds, and the wall clock's at time 0 if the log has one."""
+    """Each row's time in seconds, and the date or time of day at time 0 if the log has one."""
 
     seconds: Floats
     clock: WallClock | None
 
 
 def meaning_of(title: str) -> titles.Meaning:
-    """A title as that of a time. A bracket that is not understood counts as another unit."""
+    """Interpret a title as that of a time. Unknown text in brackets counts as a foreign unit."""
     said = titles.words(_NO_UNIT.sub(" ", title))
     meaning = titles.understand(said, TIME)
     if said[:1] == ["min"] and meaning.unit == "min":  # it may be a minimum
@@ -42,7 +42,7 @@ def meaning_of(title: str) -> titles.Meaning:
 
 
 def plain_title(table: Table, j: int) -> str:
-    """The title to offer for a column as the time: with its own unit, or else the likely one."""
+    """Return a title to suggest for a column of times, with its own unit or else the likely one."""
     if timestamps.are_spelled(table, j):
         unit = meaning_of(table.title(j)).unit
         return f"time_{unit}" if unit else "time"
@@ -53,7 +53,7 @@ def plain_title(table: Table, j: int) -> str:
 
 
 def read_times(table: Table, j: int, date: int | None = None) -> Times:
-    """Column `j`, with its `date` if that has a column of its own.
+    """Return the times in column `j`. `date` is the column of their dates, if there is one.
 
     Dates, times of day and Unix times count from the earliest, or from the file's `start=`.
     """
@@ -67,7 +67,7 @@ def read_times(table: Table, j: int, date: int | None = None) -> Times:
         )
     values = columns.amounts(table, j)
     wrong = ~np.isfinite(values) | (values < 0)
-    table.take([j]).refuse(wrong[:, None], "is no time from the start of the run")
+    table.take([j]).refuse(wrong[:, None], "is not a time from the start of the run")
     unit = meaning.unit or "s"
     if meaning.unit is None and _are_timedeltas(table, j):
         table.remarks.append(f"{table.called(j)} taken as pandas' timedeltas, which are in days")
@@ -138,7 +138,7 @@ def _from_text(table: Table, j: int, date: int | None) -> Times:
 
 
 def _from_start(table: Table, seconds: Floats) -> Floats:
-    """The times from the option `start=`. One that is before it only by rounding is 0."""
+    """Check times that count from the option `start=`, and set to 0 those rounded just below."""
     start = table.options["start"]
     if not abs(seconds).min() < _UNIX_S[0]:
         raise InputError(
@@ -150,7 +150,7 @@ def _from_start(table: Table, seconds: Floats) -> Floats:
 
 
 def _doubt_zone(table: Table, zone: str, lead_s: float) -> None:
-    """The log's times name a zone, and `start=` names none."""
+    """Refuse or warn of an option `start=` without a time zone, in a log whose times have one."""
     start = table.options["start"]
     moment = start if ":" in start else f"{start}T00:00"
     doubt = f"the times are in the zone {zone}, but start={start} names none"
@@ -163,7 +163,10 @@ def _doubt_zone(table: Table, zone: str, lead_s: float) -> None:
 
 
 def _are_timedeltas(table: Table, j: int) -> bool:
-    """pandas writes a timedelta into a workbook as days, in a format that hides the fraction."""
+    """Return whether a workbook's column holds timedeltas that pandas wrote.
+
+    pandas writes them as days, in a number format that hides the fraction.
+    """
     if table.formats.get(table.columns[j]) != "0":
         return False
     days = table.values[:, j]
@@ -172,7 +175,7 @@ def _are_timedeltas(table: Table, j: int) -> bool:
 
 
 def _check_seconds(table: Table, j: int) -> None:
-    """A column whose title has no unit is in seconds, unless something speaks against it."""
+    """Refuse or warn of a column without a unit if there are signs that it is not in seconds."""
     first = table.values[:, j].min()
     if _SHEET_DAYS[0] < first < _SHEET_DAYS[1]:
         raise table.ambiguous(
@@ -199,7 +202,7 @@ def _check_not_too_late(table: Table, j: int, unit: str) -> None:
 
 
 def unix_unit(values: Floats) -> str | None:
-    """The unit in which all the values are Unix times of our age, if there is one."""
+    """Return the unit in which all the values are Unix times from 1973 to 2128, or None."""
     for unit in ("s", "ms", "us", "ns"):
         if _UNIX_S[0] < values.min() * SECONDS[unit] and values.max() * SECONDS[unit] < _UNIX_S[1]:
             return unit

@@ -1,4 +1,4 @@
-"""Dates, times of day and durations that are written as text."""
+"""Parsing dates, times of day and durations that are written as text."""
 
 import re
 from typing import Any, NamedTuple
@@ -32,7 +32,10 @@ _EXAMPLE = "2024-05-31 14:05:09.5"
 
 
 class Timestamps(NamedTuple):
-    """A column of them. The `kind` is "date", "duration", or "clock" for what may be either."""
+    """A parsed column of times.
+
+    `kind` is "date", "duration", or "clock" for times that may be times of day or durations.
+    """
 
     offsets_s: Floats  # from the earliest
     earliest_s: float  # since 1970, since the start, or since midnight
@@ -42,13 +45,13 @@ class Timestamps(NamedTuple):
 
 
 def are_spelled(table: Table, j: int) -> bool:
-    """Whether a column holds dates or times, and not plain numbers."""
+    """Return whether a column holds dates or times as text, and not plain numbers."""
     first = table.cell(0, j)
     return number(first) is None and bool(_SPELLED.search(first)) and table.is_text(j)
 
 
 def format_of(table: Table) -> str | None:
-    """The layout of the times in strptime's codes, if the option `dates=` gives one."""
+    """Return the layout of the times in strptime's codes, if the option `dates=` gives one."""
     stated = table.options.get("dates", "")
     return stated if "%" in stated else None
 
@@ -62,7 +65,7 @@ def are_clock_times(table: Table, j: int) -> bool:
 
 
 def read_timestamps(table: Table, j: int, date: int | None, unit: str | None) -> Timestamps:
-    """Column `j`, after the column of its `date`. `unit` is what its title says, if anything."""
+    """Parse column `j`, joined to the column `date` if given. `unit` is the unit in its title."""
     cells = table.cells(j)
     if date is not None:
         days = (cell.removesuffix(" 00:00:00") for cell in table.cells(date))
@@ -83,19 +86,19 @@ def read_timestamps(table: Table, j: int, date: int | None, unit: str | None) ->
 
 
 def start_s(table: Table, start: str, dated: bool) -> float:
-    """The option `start=`, in seconds since 1970 for a log with dates, and else since midnight."""
+    """Return the option `start=` in seconds: since 1970 for a dated log, or else since midnight."""
     clock = _CLOCK.fullmatch(start)
     if clock and not dated:
         return _nanoseconds(clock, last_s=60) / 1e9
     moment = _parsed([start])
     if not dated or number(start) is not None or moment.isna()[0]:
         example = _EXAMPLE if dated else "14:05:09.5"
-        raise InputError(f"{table.source}: start={start} is no time such as {example}")
+        raise InputError(f"{table.source}: start={start} is not a time such as {example}")
     return float(moment.asi8[0] / _TICKS_PER_S[moment.unit])
 
 
 def _clock_times(table: Table, j: int, cells: list[str], unit: str | None) -> tuple[Ints, str]:
-    """The nanoseconds of times without a date, and their kind."""
+    """Return times without a date in nanoseconds, and their kind."""
     clocks = []
     for i, cell in enumerate(cells):
         clock = _CLOCK.fullmatch(cell)
@@ -112,7 +115,7 @@ def _clock_times(table: Table, j: int, cells: list[str], unit: str | None) -> tu
 
 
 def _last_part_s(table: Table, j: int, short: list[re.Match[str]], unit: str | None) -> int:
-    """Whether a time such as 10:30 ends in seconds (1) or in minutes (60)."""
+    """Return 1 if a time such as 10:30 ends in seconds, and 60 if it ends in minutes."""
     said = titles.words(table.title(j))
     unit_s = SECONDS.get(unit or "")
     if any(clock["half"] for clock in short) or ("hh" in said and "ss" not in said):
@@ -168,7 +171,7 @@ def _formatted(table: Table, j: int, cells: list[str]) -> Any:
     try:
         dates = pd.to_datetime(cells, format=layout, utc=True, errors="coerce")
     except (ValueError, re.error) as error:
-        raise InputError(f"{table.source}: dates={layout} is no format: {error}") from None
+        raise InputError(f"{table.source}: dates={layout} is not a valid format: {error}") from None
     if dates.isna().any():
         i = int(dates.isna().argmax())
         raise InputError(f"{table.where(i, j)}: {cells[i]!r} does not fit dates={layout}")
@@ -176,7 +179,7 @@ def _formatted(table: Table, j: int, cells: list[str]) -> Any:
 
 
 def _parsed(cells: list[str]) -> Any:
-    """pandas' dates in UTC, with NaT for what is none."""
+    """Return the cells as pandas dates in UTC, with NaT for each that is not a date."""
     import pandas as pd
 
     # Where the month has a name, it cannot be mistaken for the day.
@@ -185,7 +188,7 @@ def _parsed(cells: list[str]) -> Any:
 
 
 def _with_iso_time(cell: str) -> str:
-    """The same with a decimal point, 24 hours, and Z for UTC."""
+    """Rewrite a time with a decimal point, a 24-hour clock, and Z for UTC."""
     if "," in cell:
         cell = re.sub(r"(?<=:\d\d),(?=\d)", ".", cell)
     if cell[-1:].lower() == "m":
@@ -209,7 +212,7 @@ def _with_iso_date(cell: str, order: str) -> str:
 
 
 def _order_of_dates(table: Table, j: int, cells: list[str]) -> str:
-    """Whether 04/03/2024 is in March or in April, if the file's option or another date says so."""
+    """Return "day-first" or "month-first", as the option `dates=` or an unambiguous date shows."""
     if "dates" in table.options:
         return check_choice("dates", table.options["dates"], _ORDERS)
     dates = [date for date in map(_LOCAL_DATE.fullmatch, cells) if date]
@@ -226,13 +229,14 @@ def _order_of_dates(table: Table, j: int, cells: list[str]) -> str:
     }
     readings = {f"dates={order}": f"the {order.replace('-', ' ')}" for order in fits if fits[order]}
     doubt = (
-        f"{cells[0]!r} in {table.called(j)} is no time such as {_EXAMPLE}, and has no clear order"
+        f"{cells[0]!r} in {table.called(j)} is not a time such as {_EXAMPLE}, "
+        "and has no clear order of day and month"
     )
     raise table.ambiguous(doubt, readings)
 
 
 def _no_time(table: Table, i: int, j: int) -> InputError:
-    fault = f"{table.where(i, j)}: {table.cell(i, j)!r} is no time such as {_EXAMPLE}"
+    fault = f"{table.where(i, j)}: {table.cell(i, j)!r} is not a time such as {_EXAMPLE}"
     if i == 0:
         return InputError(f"{fault}. State another layout with an option like dates=%Y%m%d:%H%M")
     return InputError(f"{fault}. The option skip= leaves rows out")

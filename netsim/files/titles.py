@@ -1,4 +1,4 @@
-"""What a header or a label says: which kind of node, which quantity, and in which unit."""
+"""Interpreting a column's title or a label: its kind of node, its quantity and its unit."""
 
 import re
 import unicodedata
@@ -11,15 +11,15 @@ _NUMBERED = re.compile(r"(\D*?)[\s_./#-]*(\d+)")
 
 
 class Meaning(NamedTuple):
-    """A title, read as that of one quantity."""
+    """What a title means when it is read as that of one quantity."""
 
     unit: str | None
     unknown: list[str]  # the words that were not understood, and may change the meaning
-    alien: list[str]  # those that make it another quantity
+    alien: list[str]  # the words that show it to be another quantity
 
 
 def words(title: str) -> list[str]:
-    """`ueX_pos (km)` as ue, x, pos, km."""
+    """Split a title into lower-case words, so that `ueX_pos (km)` gives ue, x, pos and km."""
     units_apart = re.sub(
         r"dB|(?<![a-z])[kmµμunp]W|(?<![A-Za-z])([kMG]?Hz|[mµμun][SVA])(?![a-z])",
         lambda unit: f" {unit[0].lower()}",
@@ -32,7 +32,10 @@ def words(title: str) -> list[str]:
 
 
 def understand(said: Sequence[str], quantity: vocabulary.Vocabulary) -> Meaning:
-    """Account for every word of a title. Of several units, the last counts."""
+    """Sort a title's words into its unit, unknown words and words of another quantity.
+
+    If the title has several units, the last one counts.
+    """
     units = [word for word in said if word in quantity.units]
     unit = units[-1] if units else None
     rivals = [word for word in units if quantity.units[word] != quantity.units[units[-1]]]
@@ -43,19 +46,19 @@ def understand(said: Sequence[str], quantity: vocabulary.Vocabulary) -> Meaning:
 
 
 def bracketed(title: str) -> str | None:
-    """The unit in `x (cm)`, `x [cm]` or `x/cm`."""
+    """Return the unit in a title such as `x (cm)`, `x [cm]` or `x/cm`, or None."""
     match = re.search(r"[(\[]\s*(?:in )?([^)\]]+?)\s*[)\]]\s*$|/\s*(\S+)$", title)
     return (match[1] or match[2]).lower().replace("μ", "µ") if match else None
 
 
 def is_unit(cell: str) -> bool:
-    """Whether the text is a unit of time, length or power, and nothing else."""
+    """Return whether the text is a unit of time, length or power, and nothing else."""
     kinds: list[Mapping[str, object]] = [vocabulary.SECONDS, vocabulary.METRES, vocabulary.WATTS]
     return any(cell.lower() in units for units in kinds)
 
 
 def role(title: str) -> str | None:
-    """The kind of node, "ap" or "sensor", if the title names one and not the other."""
+    """Return the kind of node that a title names, "ap" or "sensor", or None if it is unclear."""
     said = set(words(title))
     said |= {word.removesuffix("s") for word in said}
     kinds = [kind for kind, names in vocabulary.ROLES.items() if said & names]
@@ -63,7 +66,7 @@ def role(title: str) -> str | None:
 
 
 def names_ids(title: str) -> bool:
-    """Whether a title is that of a column of ids, such as `sensor_id`, and not one node's label."""
+    """Return whether a title names a column of ids, like `sensor_id`, and not a single node."""
     if re.fullmatch(r"Unnamed: \d+", title):  # pandas' name for an index that it read back
         return True
     said = words(title.replace("APs", "AP").replace("UEs", "UE"))
@@ -74,12 +77,15 @@ def names_ids(title: str) -> bool:
 
 
 def names_gain(title: str) -> bool:
-    """Whether a title may be that of a column of gains or losses."""
+    """Return whether a title may be that of a column of gains or losses."""
     return re.search(r"gain|loss|beta|β|atten|\bpl\b|\bdb\b", " ".join(words(title))) is not None
 
 
 def role_of_labels(labels: Iterable[str]) -> str | None:
-    """The kind of node that labels such as AP1 or `sensor north` all name. S1, S2 gives "s"."""
+    """Return the kind of node that all the labels name, as AP1 or `sensor north` do, or None.
+
+    Labels such as S1 and S2 give "s", since they only hint at sensors.
+    """
     distinct = set(labels)
     if stem(list(distinct)) in ("s", "u"):
         return "s"
@@ -88,26 +94,26 @@ def role_of_labels(labels: Iterable[str]) -> str | None:
 
 
 def stem_of(label: str) -> str | None:
-    """What stands before the number of a label such as S1; None if it is not of that form."""
+    """Return the text before the number in a label such as S1, or None if it has no such form."""
     match = _NUMBERED.fullmatch(label)
     return match[1].lower() if match else None
 
 
 def stem(labels: Sequence[str]) -> str | None:
-    """The stem that all these labels share, if they do."""
+    """Return the stem that all these labels share, or None."""
     stems = {stem_of(label) for label in labels}
     return stems.pop() if len(stems) == 1 else None
 
 
 def serials(labels: Sequence[str]) -> list[int] | None:
-    """The numbers in labels such as 3, 4 or S3, S4."""
+    """Return the numbers in labels such as 3, 4 or S3, S4, or None if they are not one series."""
     if stem(labels) is None:
         return None
     return [int(re.findall(r"\d+", label)[0]) for label in labels]
 
 
 def places(labels: Sequence[str], among: Sequence[str]) -> list[int | None]:
-    """Where each label stands `among` others, if it does. Failing 007 itself, 7 is the same."""
+    """Return the index of each label in `among`, or None. Without an exact match, 007 is 7."""
     by_text = {label: n for n, label in enumerate(among)}
     by_number = {int(label): n for label, n in by_text.items() if label.isdecimal()}
     result = [by_text.get(label) for label in labels]

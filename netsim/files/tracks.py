@@ -1,4 +1,4 @@
-"""Recorded tracks: where each sensor was, and when."""
+"""Reading recorded tracks, which say where each sensor was at which time."""
 
 from typing import Any
 
@@ -15,9 +15,10 @@ from netsim.parameters.fields import check_choice
 
 
 def read_tracks(source: str, given: Any) -> Note:
-    """Rows of sensor, time_s, x_m, y_m and z_m (NaN if not given), sorted by sensor and time.
+    """Read tracks as rows of sensor, time_s, x_m, y_m and z_m, sorted by sensor and time.
 
-    A bare array is taken to have those columns, with or without z.
+    z_m is NaN if it is not given. An array without titles must have those columns, with or without
+    z.
     """
     table = logs.open_log(source, given, ("scale", "gaps"))
     if table.bare and table.width in (4, 5):
@@ -55,14 +56,14 @@ def read_tracks(source: str, given: Any) -> Note:
 
 
 def _located(table: Table, axes: list[int]) -> Bools:
-    """Which rows have all their coordinates. The others are refused unless `gaps=` allows them."""
+    """Return which rows have all their coordinates. Refuse the others unless `gaps=` is given."""
     missing = np.column_stack([table.missing(j) for j in axes])
     located = np.count_nonzero(missing, axis=1) == 0
     if "gaps" in table.options:
         check_choice("gaps", table.options["gaps"], ("skip",))
         table.remarks.append(f"{count(int((~located).sum()), 'row')} without a position left out")
     if not located.any():
-        raise InputError(f"{table.source} has no row with a whole position")
+        raise InputError(f"{table.source} has no row with a complete position")
     if not (located.all() or "gaps" in table.options):
         i, axis = np.argwhere(missing)[0]
         raise InputError(
@@ -73,7 +74,7 @@ def _located(table: Table, axes: list[int]) -> Bools:
 
 
 def _from_the_start(table: Table, rows: Floats) -> Floats:
-    """The sorted waypoints from time 0 on. A sensor starts where it has got to by then."""
+    """Return the waypoints from time 0 on, with each earlier track interpolated to time 0."""
     early = rows[:, 1] < 0
     if early.all():
         start = table.options["start"]

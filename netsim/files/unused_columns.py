@@ -1,4 +1,4 @@
-"""Columns that a reader leaves out, and rows unlike the others, which may change the meaning."""
+"""Warning about unused columns and unusual rows, which may change what a table means."""
 
 from collections import Counter
 from collections.abc import Collection, Sequence
@@ -8,19 +8,19 @@ from netsim.files.table import Table
 
 
 def left_out(table: Table, used: Collection[int]) -> list[int]:
-    """The other columns, which the line on the reading then lists."""
+    """Return the columns that are not `used`, and note in the table that they were left out."""
     others = [j for j in range(table.width) if j not in used]
     table.remarks.extend(f"{table.called(j)} left out" for j in others)
     return others
 
 
 def titled(table: Table, columns: Sequence[int], words: Collection[str]) -> list[int]:
-    """Those of the columns that have one of these words in their titles."""
+    """Return those of the columns whose titles contain one of these words."""
     return [j for j in columns if any(word in words for word in titles.words(table.title(j)))]
 
 
 def doubt_groups(table: Table, columns: Sequence[int], taken: str) -> None:
-    """Warn of each column that sorts the rows into groups, which were all `taken` alike."""
+    """Warn of each column that divides the rows into groups. `taken` says how all were read."""
     for j in columns:
         groups = list(dict.fromkeys(table.labels(j)))
         if len(groups) > 1:
@@ -34,7 +34,7 @@ def doubt_groups(table: Table, columns: Sequence[int], taken: str) -> None:
 
 
 def by_group(table: Table, columns: Sequence[int]) -> dict[str, str]:
-    """The options that keep one group of rows, by the first of the columns that has several."""
+    """Return options that each keep one group of rows, by the first column that has several."""
     for j in columns:
         groups = list(dict.fromkeys(table.labels(j)))
         if len(groups) > 1:
@@ -48,13 +48,13 @@ def by_group(table: Table, columns: Sequence[int]) -> dict[str, str]:
 
 
 def grouping(table: Table, columns: Sequence[int]) -> list[int]:
-    """Those of the columns that have several values, each in more than one row."""
+    """Return those of the columns that have several values, each in more than one row."""
     sizes = {j: Counter(table.labels(j)).values() for j in columns}
     return [j for j in columns if len(sizes[j]) > 1 and min(sizes[j]) > 1]
 
 
 def odd_label(labels: Sequence[str]) -> str | None:
-    """A label that names a summary, or stands out from a series such as AP0, AP1."""
+    """Return a label that names a summary or stands out from a series such as AP0, AP1, or None."""
     stems = {label: titles.stem_of(label) for label in labels}
     unnumbered = [label for label, stem in stems.items() if stem is None]
     summaries = [label for label in unnumbered if _names_summary(label)]
@@ -70,14 +70,14 @@ def odd_label(labels: Sequence[str]) -> str | None:
 
 
 def _names_summary(label: str) -> bool:
-    """Whether it is like `Median` or `Best AP (dB)`, and not like `Range hood`."""
+    """Return whether a label is like `Median` or `Best AP (dB)`, and not like `Range hood`."""
     said = {word for word in titles.words(label) if not titles.role(word)}
     beside = vocabulary.FILLERS | vocabulary.GAIN.names | {"db"}
     return bool(said & vocabulary.SUMMARIES) and said <= vocabulary.SUMMARIES | beside
 
 
 def doubt_labels(table: Table, labels: Sequence[str]) -> None:
-    """Warn of a row that may be no node, to judge by its label."""
+    """Warn of a row whose label suggests that it is not a node."""
     odd = odd_label(labels)
     if odd is not None:
         table.warn(
@@ -87,5 +87,5 @@ def doubt_labels(table: Table, labels: Sequence[str]) -> None:
 
 
 def some(labels: Sequence[str]) -> str:
-    """The first few, for a message."""
+    """Return the first few labels as text for a message."""
     return ", ".join([*labels[:3], "…"] if len(labels) > 3 else labels)

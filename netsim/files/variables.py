@@ -1,4 +1,4 @@
-"""The named arrays of a file, known by their shapes before any is unpacked."""
+"""Choosing among the named arrays of a file, and checking their sizes before they are unpacked."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -17,7 +17,10 @@ BYTES_PER_NUMBER = 32.0  # up to four copies exist while an array is read and ch
 
 
 class Variable(NamedTuple):
-    """A numeric array that `load` unpacks. An index, such as 1:K, is no rival of a matrix."""
+    """A numeric array that `load` unpacks on demand.
+
+    `is_index` marks a range such as 1:K, which is passed over when a file's only matrix is sought.
+    """
 
     shape: tuple[int, ...]
     load: Callable[[], np.ndarray]
@@ -28,7 +31,7 @@ Variables = Mapping[str, Variable | None]  # by dotted name; None for text, cell
 
 
 def range_variable(base: float, limit: float, step: float) -> Variable | None:
-    """Octave's base:step:limit, which it saves as these three numbers."""
+    """Return Octave's range base:step:limit, which it saves as those three numbers."""
     steps = (limit - base) / step if step else math.nan
     if not math.isfinite(steps):
         return None
@@ -41,13 +44,13 @@ def _range(base: float, step: float, length: int) -> np.ndarray:
 
 
 def check_bytes(what: str, need_bytes: float) -> None:
-    """Refuse what would not fit into memory once unpacked."""
+    """Refuse data that would not fit into memory once it is unpacked."""
     if need_bytes > most_bytes():
         raise too_large(what, need_bytes)
 
 
 def check_table(source: str, shape: tuple[int, ...]) -> None:
-    """Refuse a table that is too large both as a list and as a matrix, whichever way round."""
+    """Refuse a table that is too large both as a list and as a matrix, in either orientation."""
     short, long = sorted((*shape, 1, 1)[:2])
     if short > LIST_COLUMNS:
         check_size(source, short - 2, long - 2)  # two rows or columns may be labels
@@ -57,7 +60,7 @@ def check_table(source: str, shape: tuple[int, ...]) -> None:
 
 
 def load_variable(file: FileName, variables: Variables) -> tuple[str, np.ndarray, list[str]]:
-    """The variable that was asked for, or else the only matrix, if it is within the limits.
+    """Load the variable that the file's name asks for, or else the file's only matrix.
 
     Returns:
         Its name, its array, and the names of the matrices in structs that were passed over.
@@ -73,12 +76,13 @@ def load_variable(file: FileName, variables: Variables) -> tuple[str, np.ndarray
 
 
 def _named(file: FileName, variables: Variables, numeric: Mapping[str, Variable]) -> str:
-    """A struct's field may go by its own name."""
+    """Return the dotted name of the requested variable. A struct's field may be named alone."""
     if file.part in numeric:
         return str(file.part)
     if file.part in variables:
         raise InputError(
-            f"{file.path}: {file.part} is no array of numbers; those are {list(numeric)}"
+            f"{file.path}: {file.part} is not an array of numbers. "
+            f"The numeric arrays are {list(numeric)}"
         )
     fields = [name for name in numeric if name.endswith(f".{file.part}")]
     if len(fields) != 1:
@@ -114,7 +118,7 @@ def _only_matrix(
 
 
 def _is_range(variable: Variable) -> bool:
-    """Whether it is a row such as 1:K or 0:5:30, which MATLAB saves like any other."""
+    """Return whether a variable is a row such as 1:K or 0:5:30, which MATLAB saves as a matrix."""
     if len(variable.shape) != 2 or variable.shape[0] != 1 or not 2 < variable.shape[1] <= MAX_ROWS:
         return False
     row = variable.load()[0]

@@ -1,4 +1,4 @@
-"""The words that titles are made of, in lower case."""
+"""The words that netsim recognises in the titles of columns, in lower case."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -13,12 +13,12 @@ def _sizes(spellings: Mapping[str, Any]) -> dict[str, Any]:
 
 
 class Vocabulary(NamedTuple):
-    """The words for one quantity. A title with any other word is not wholly understood."""
+    """The words that may appear in the title of one quantity. Any other word causes a warning."""
 
-    names: frozenset[str]  # one of which says that this is the quantity
+    names: frozenset[str]  # words that identify the quantity
     units: Mapping[str, Any]
-    harmless: frozenset[str]  # which leave it what it is
-    alien: frozenset[str]  # which make it something else
+    harmless: frozenset[str]  # words that do not change the meaning
+    alien: frozenset[str]  # words that show it to be another quantity
 
 
 # Nodes
@@ -104,7 +104,7 @@ PLACE = Vocabulary(
     ),
 )
 
-# The watts of one unit, and whether the unit is dB over that.
+# Each unit's size in watts, and whether values are in dB relative to that size.
 WATTS: dict[str, tuple[float, bool]] = _sizes(
     {
         "pw picowatt picowatts": (1e-12, False),

@@ -1,4 +1,4 @@
-"""Walls from a table or a drawing: their ends, and a loss or a material and a height for each."""
+"""Reading walls from a table or a drawing: each one's ends, loss or material, and height."""
 
 import os
 import re
@@ -31,7 +31,7 @@ _BLANK = {"nan", "inf", *MISSING}
 
 
 def read_walls(source: str, given: Any) -> Note:
-    """The `rows` of a `Walls`, with the materials' names as the labels."""
+    """Read the `rows` of a `Walls`. The note's labels are the names of the materials."""
     if is_drawing(given):
         table, materials = read_drawing(given)
         rows = table.values
@@ -56,7 +56,7 @@ def read_walls(source: str, given: Any) -> Note:
 
 
 def _as_table(source: str, given: Any) -> Table:
-    """Rows in memory may mix numbers and names, differ in length, or be dicts."""
+    """Return walls as a table. Rows in memory may mix numbers and names, be ragged, or be dicts."""
     if not isinstance(given, str | os.PathLike) and not hasattr(given, "iloc"):
         import pandas as pd
 
@@ -68,7 +68,7 @@ def _as_table(source: str, given: Any) -> Table:
 
 
 def _even(rows: Any) -> list[Any]:
-    """The rows, with the shorter ones padded with blanks."""
+    """Return the rows, with the shorter ones padded with NaN."""
     rows = list(rows)
     if not rows or any(type(row) not in (list, tuple) for row in rows):
         return rows
@@ -77,7 +77,7 @@ def _even(rows: Any) -> list[Any]:
 
 
 def _from_table(table: Table) -> tuple[Floats, list[str]]:
-    """Rows of x1, y1, x2, y2, the loss (−1 if there is none) and the height, and the materials."""
+    """Return rows of x1, y1, x2, y2, the loss (−1 if none) and the height, and the materials."""
     ends = _find_ends(table)
     if ends:
         at = _find_others(table)
@@ -106,9 +106,9 @@ def _from_table(table: Table) -> tuple[Floats, list[str]]:
                 materials[i] = label
     if "loss_db" in at:
         is_named = [is_mixed and name != UNNAMED for name in materials]
-        _fill(rows[:, 4], table, at["loss_db"], is_named, "is no loss; a loss is 0 dB or more")
+        _fill(rows[:, 4], table, at["loss_db"], is_named, "is not a loss; a loss is 0 dB or more")
     if "height_m" in at:
-        _fill(rows[:, 5], table, at["height_m"], [False] * len(rows), "is no height")
+        _fill(rows[:, 5], table, at["height_m"], [False] * len(rows), "is not a height")
         rows[:, 5] *= METRES[unit_of(table, at["height_m"]) or "m"]
     return rows, materials
 
@@ -124,7 +124,7 @@ def _fill(values: Floats, table: Table, j: int, skipped: Sequence[bool], why: st
 
 
 def _find_ends(table: Table) -> list[int]:
-    """The columns of x1, y1, x2 and y2; none if the header does not name them all."""
+    """Return the columns of x1, y1, x2 and y2, or an empty list if the header lacks one of them."""
     ends = []
     for marks in _ENDS:
         own = [j for j, title in enumerate(table.header) if marks & set(titles.words(title))]

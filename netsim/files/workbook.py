@@ -1,4 +1,4 @@
-"""The table on a sheet of an .xlsx workbook. Formulas give the results that were saved."""
+"""Reading a table from a sheet of an .xlsx workbook. A formula is read as its saved result."""
 
 import contextlib
 import datetime
@@ -42,7 +42,7 @@ class _Sheet:
 
 
 def sheet_table(file: FileName) -> Table:
-    """The table on the sheet that was asked for, or else on the only visible one with numbers."""
+    """Return the table on the requested sheet, or else on the only visible sheet with numbers."""
     with zipfile.ZipFile(file.path) as archive:
         size = sum(member.file_size for member in archive.infolist())
     check_bytes(f"{file.path} unpacks to {size / 1e9:.1f} GB", 6.0 * size)
@@ -84,7 +84,7 @@ def _last_row(sheet: _Sheet) -> list[str]:
 
 @contextlib.contextmanager
 def _opened(file: FileName, results: bool) -> Iterator[Any]:
-    """openpyxl's reader of the workbook, with the formulas' saved `results` or the formulas."""
+    """Open a workbook with openpyxl, showing the formulas' saved `results` or else the formulas."""
     from openpyxl.reader.excel import ExcelReader
 
     with file.path.open("rb") as stream, warnings.catch_warnings():
@@ -96,7 +96,7 @@ def _opened(file: FileName, results: bool) -> Iterator[Any]:
 
 
 def _xml(reader: Any, title: str) -> bytes:
-    """A sheet's source, which alone shows formulas and hidden rows beside the saved results."""
+    """Return a sheet's XML, which shows whether it has formulas or hidden rows."""
     members = {sheet.name: link.target for sheet, link in reader.parser.find_sheets()}
     return bytes(reader.archive.read(members[title]))
 
@@ -134,7 +134,7 @@ def _read(file: FileName, worksheet: Any, xml: bytes) -> _Sheet:
 
 
 def _formulas(file: FileName, title: str) -> dict[tuple[int, int], str]:
-    """A sheet's formulas, by row and column."""
+    """Return a sheet's formulas by row and column."""
     with _opened(file, results=False) as reader:
         worksheet = reader.wb[title]
         worksheet.reset_dimensions()
@@ -147,7 +147,11 @@ def _formulas(file: FileName, title: str) -> dict[tuple[int, int], str]:
 
 
 def _about_results(results: dict[tuple[int, int], Any]) -> Iterator[str]:
-    """A script cannot work a formula out, so it saves no result or, like XlsxWriter, a 0."""
+    """Yield a warning if the formulas have no saved results, or if all the results are 0.
+
+    A script that writes a workbook cannot evaluate formulas, so it saves no result or, as
+    XlsxWriter does, a 0.
+    """
     unsaved = [place for place, value in results.items() if value is None]
     if unsaved:
         yield f"row {unsaved[0][0]}, column {unsaved[0][1]} is {UNSAVED}"
@@ -176,6 +180,6 @@ def _text(cell: Any, decimal: str | None) -> str:
 
 
 def shown_text(number_format: str) -> str:
-    """What a format such as `0.0 "ms"` writes beside the number."""
+    """Return the text that a number format such as `0.0 "ms"` shows beside the number."""
     literals = _LITERALS.findall(number_format.partition(";")[0])
     return "".join(literal.strip('"\\') for literal in literals).strip()

@@ -1,6 +1,7 @@
-"""The parts of a scenario as data: checked fields, dotted paths and the stored description.
+"""The settings of a scenario's parts: how they are declared, checked, changed and stored.
 
-The names here declare the settings of a part of your own, so that `--set` and `--vary` check them.
+Use the names here to declare the settings of a part of your own, such as a combiner or a traffic
+model. `--set` and `--vary` can then change those settings, and check their values.
 """
 
 from netsim.parameters.fields import Params, choice, flag, positive, real, whole

@@ -1,4 +1,4 @@
-"""Numbers from a user's function of arrays, whatever type NumPy has given them."""
+"""Calling a user's function of arrays so that NumPy does not truncate its results to integers."""
 
 from collections.abc import Callable
 from typing import Any
@@ -9,9 +9,10 @@ from netsim._support.arrays import Floats
 
 
 def giving_floats(function: Any) -> Any:
-    """The function, mended if it is an `np.vectorize` that would guess the type of its answers.
+    """Return the function, or a copy that returns floats if it is an `np.vectorize` with no type.
 
-    That takes the type of the first answer, so a first answer of 0 cuts all others to integers.
+    `np.vectorize` takes its output type from its first result, so a first result of 0 would
+    truncate all the others to integers.
     """
     if type(function) is np.vectorize and function.otypes is None and function.signature is None:
         return np.vectorize(function.pyfunc, otypes=[float], excluded=function.excluded)
@@ -19,10 +20,10 @@ def giving_floats(function: Any) -> Any:
 
 
 def real_answers(name: str, function: Callable[..., Any], *arrays: Floats) -> Floats:
-    """What a function that works entry by entry gives for arrays of one shape.
+    """Call an elementwise function on arrays of one shape, and return its results as floats.
 
-    If it answers in integers, it may have cut them as `np.vectorize` does, so it is asked again
-    about each entry alone.
+    Integer results may have been truncated, as `np.vectorize` truncates them. In that case the
+    function is called again for each element alone.
     """
     shape = np.shape(arrays[0])
     if 0 in shape:

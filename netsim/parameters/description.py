@@ -1,7 +1,8 @@
-"""A scenario as plain data, and back. Reading a description never executes anything.
+"""Converting a scenario to its description, which is plain data that a run stores, and back.
 
-A shipped part is described as `{setting: ..., "$type": class}`, a user's as `{setting: ...,
-"$code": name}`, a tuple as a list, and an array as `{"array": digest, "shape": ...}`.
+Reading a description never executes code. A shipped part is described as `{setting: ..., "$type":
+class}`, a user's own part as `{setting: ..., "$code": name}`, a tuple as a list, and an array as
+`{"array": digest, "shape": ...}`.
 """
 
 import functools
@@ -24,13 +25,16 @@ _DEEPEST = 8  # parts within parts, since a user's objects may refer to each oth
 
 
 def name_of(part: Any) -> str:
-    """The name of a function, or of an object's class."""
+    """Return the name of a function, or of an object's class."""
     inner = part.func if isinstance(part, functools.partial) else part
     return str(getattr(inner, "__name__", type(inner).__name__))
 
 
 def describe(part: Any, arrays: dict[str, np.ndarray] | None = None, depth: int = 0) -> Any:
-    """JSON-ready data. An array becomes its digest, and goes into `arrays` under that name."""
+    """Return a part's description, which can be written as JSON.
+
+    Each array is replaced by its digest, and is added to `arrays` under that digest.
+    """
     if isinstance(part, np.generic):
         part = native(part)
     if part is None or isinstance(part, bool | int | str):
@@ -54,7 +58,7 @@ def describe(part: Any, arrays: dict[str, np.ndarray] | None = None, depth: int 
 
 
 def described_settings(data: Any) -> dict[str, Any]:
-    """What `settings` gives for a part, from the part's description."""
+    """Return a part's settings by name, as `settings` does, but from the part's description."""
     if isinstance(data, list):
         return by_name(data, [described_settings(item).get("name") for item in data])
     if not isinstance(data, dict) or _is_array(data) or _is_range(data):
@@ -63,7 +67,7 @@ def described_settings(data: Any) -> dict[str, Any]:
 
 
 def _members(data: Any) -> dict[str, Any]:
-    """All that a description holds. A tuple's items go by their names, or else by their places."""
+    """Return everything in a description. A tuple's items are keyed by name or by position."""
     named = described_settings(data)
     if isinstance(data, list) and not named:
         return {str(place): item for place, item in enumerate(data)}
@@ -71,7 +75,7 @@ def _members(data: Any) -> dict[str, Any]:
 
 
 def code_parts(data: Any, path: str = "") -> Iterator[str]:
-    """The paths of the parts that are a user's code."""
+    """Yield the dotted path of each part that is a user's own code."""
     if isinstance(data, dict) and "$code" in data:
         yield path
         return
@@ -82,10 +86,11 @@ def code_parts(data: Any, path: str = "") -> Iterator[str]:
 def rebuild(
     data: Any, array: ArrayOf, donor: Any = None, path: str = "scenario", edits: Edits | None = None
 ) -> Any:
-    """The part that `data` describes. A user's code is taken from the same place in `donor`.
+    """Return the part that `data` describes.
 
-    In place of a shipped part or of a tuple of named ones, `donor` may hold a dict of its settings.
-    `edits` are those that were already made to `donor`.
+    A description holds no code, so each of the user's own parts is taken from the same path in
+    `donor`. In place of a shipped part or of a tuple of named parts, `donor` may hold a dict of its
+    settings. `edits` are the changes that were already made to `donor`.
     """
     edits = edits or Edits()
     return edits.followed(_rebuilt(data, array, donor, path, edits))
@@ -94,9 +99,10 @@ def rebuild(
 def _rebuilt(
     data: Any, array: ArrayOf, donor: Any, path: str, edits: Edits, spare: Any = None
 ) -> Any:
-    """Code that `donor` lacks is taken from `spare`.
+    """Rebuild one part, and take from `spare` any code that `donor` lacks.
 
-    For an item of a tuple that is the tuple's owner, since a class takes over the scenario's code.
+    For an item of a tuple, `spare` is the tuple's owner, because a sensor class inherits the
+    scenario's own parts.
     """
     if not isinstance(data, list | dict) or _is_array(data) or _is_range(data):
         return _plain_value(data, array)
@@ -131,10 +137,10 @@ def _rebuilt(
 
 
 def rebuild_without_code(data: Any, array: ArrayOf, path: str) -> Any:
-    """The part that `data` describes, with a `StandIn` wherever there was a user's code.
+    """Return the part that `data` describes, with a `StandIn` for each of the user's own parts.
 
-    A shipped part that holds a stand-in checks its other fields, but not its rules that span
-    several.
+    A shipped part that holds a stand-in checks its other fields one by one, but skips the rules
+    that involve several fields.
 
     Args:
         data: What `describe` made of the part.
@@ -185,7 +191,7 @@ def _shipped_class(name: Any, path: str) -> type[Params]:
 
 
 def flatten(data: Any, prefix: str = "") -> dict[str, Any]:
-    """A description, or a dict of them, by dotted path as people read it."""
+    """Return the settings in a description by their dotted paths, with readable values."""
     flat: dict[str, Any] = {}
     for name, value in described_settings(data).items():
         flat[prefix + name] = _label(value)

@@ -1,4 +1,4 @@
-"""The base of everything in a scenario: immutable, keyword-only and checked when built."""
+"""`Params`, the base class of every part of a scenario, and the kinds of checked field."""
 
 import dataclasses
 import math
@@ -22,7 +22,11 @@ SHIPPED: dict[str, type["Params"]] = {}
     frozen_default=True, kw_only_default=True, field_specifiers=(dataclasses.field,)
 )
 class Params:
-    """A subclass becomes a frozen dataclass, with checked fields that `--set` can change.
+    """The base class for a part of a scenario whose settings are checked when it is built.
+
+    A subclass becomes a frozen dataclass with keyword-only arguments. Each of its fields is a
+    setting that `--set` and `--vary` can change. Declare a field with `real`, `positive`, `whole`,
+    `choice` or `flag` to have its value checked.
 
     >>> class Mine(Params):
     ...     period: int = whole(4)
@@ -67,7 +71,7 @@ class Params:
         self._check()
 
     def _check(self) -> None:
-        """Rules that span several fields."""
+        """Check the rules that involve several fields. A subclass overrides this."""
 
     def _put(self, name: str, value: Any) -> None:
         object.__setattr__(self, name, value)
@@ -90,33 +94,36 @@ def _equal(first: Any, second: Any) -> bool:
 
 
 def _passed(kind: type, field: dataclasses.Field[Any], value: Any) -> Any:
-    """The value as the field's check returns it."""
+    """Check a field's value, and return it in the form that the part stores."""
     if "check" not in field.metadata or (value is None and field.metadata["optional"]):
         return value
     return field.metadata["check"](f"{kind.__name__}.{field.name}", value)
 
 
 def left_at_defaults(part: Params) -> list[str]:
-    """The settings that nobody gave a value, and that hold their defaults."""
+    """Return the names of the settings that were not given and still hold their defaults."""
     stated = getattr(part, "_stated", ())
     unstated = [field for field in dataclasses.fields(part) if field.name not in stated]
     return [field.name for field in unstated if _equal(getattr(part, field.name), field.default)]
 
 
 def changed_copy(part: Params, values: Mapping[str, Any]) -> Any:
-    """As `dataclasses.replace`, but the settings that it carries over do not count as stated."""
+    """Return a copy of a part with new values, and remember which settings the user has given.
+
+    `dataclasses.replace` alone would make every setting count as given.
+    """
     changed = dataclasses.replace(part, **values)
     object.__setattr__(changed, "_stated", frozenset([*getattr(part, "_stated", ()), *values]))
     return changed
 
 
 def is_shipped(part: Any) -> bool:
-    """Whether a part's class is netsim's own, and not a user's subclass of one."""
+    """Return whether a part's class is one of netsim's own, and not a user's subclass of one."""
     return SHIPPED.get(type(part).__name__) is type(part)
 
 
 def build_around(kind: type[Params], values: Mapping[str, Any], unchecked: Collection[str]) -> Any:
-    """A part whose fields `unchecked` are taken as they are, without the rules that span fields."""
+    """Build a part without checking the fields `unchecked` or the rules that involve several."""
     part = object.__new__(kind)
     for field in dataclasses.fields(kind):
         if field.name in values:
@@ -130,10 +137,11 @@ def build_around(kind: type[Params], values: Mapping[str, Any], unchecked: Colle
 
 
 def checked(default: Any, check: Check, *, optional: bool = False, **extra: Any) -> Any:
-    """A field whose value is what `check(name, value)` returns.
+    """Declare a field that stores what `check(name, value)` returns.
 
-    With `reads=True`, the check makes a part of a file or a dict, and a path can lead into that
-    part. If the field is None, such a path leads into what the check makes of `empty`.
+    With `reads=True`, the check turns a file or a dict into a part, whose own settings can be set
+    by dotted path. If the field is None, such a path applies to the part that the check makes of
+    `empty`.
     """
     metadata = {"check": check, "optional": optional or default is None, **extra}
     return dataclasses.field(default=default, metadata=metadata)
@@ -146,6 +154,7 @@ def _is_number(value: Any) -> bool:
 def check_real(
     name: str, value: Any, least: float = 0, most: float = math.inf, positive: bool = False
 ) -> float:
+    """Return a value as a float, or refuse it if it is not a finite number within the bounds."""
     value = native(value)
     if not _is_number(value) or not -1e300 < value < 1e300:
         raise InputError(f"{name} must be a finite number, not {value!r}")
@@ -159,6 +168,7 @@ def check_real(
 
 
 def check_whole(name: str, value: Any, least: int = 1, most: int = 2**63 - 1) -> int:
+    """Return a value as an int, or refuse it if it is not a whole number within the bounds."""
     value = native(value)
     if not _is_number(value) or value % 1 != 0:
         raise InputError(f"{name} must be a whole number, not {value!r}")
@@ -170,13 +180,16 @@ def check_whole(name: str, value: Any, least: int = 1, most: int = 2**63 - 1) ->
 
 
 def check_choice(name: str, value: Any, choices: tuple[str, ...]) -> str:
+    """Return a word in lower case, or refuse it if it is not one of the choices."""
     if not isinstance(value, str) or value.lower() not in choices:
         raise unknown(name, value, choices)
     return value.lower()
 
 
 def real(default: Any, *, least: float = 0, most: float = math.inf) -> Any:
-    """A field for a finite number from `least` to `most`. If its `default` is None, it may be None.
+    """Declare a setting that is a finite number from `least` to `most`.
+
+    Its value is `default` unless it is given. If `default` is None, the setting may be None.
 
     >>> class Mine(Params):
     ...     share: float = real(0.5, most=1)
@@ -188,7 +201,7 @@ def real(default: Any, *, least: float = 0, most: float = math.inf) -> Any:
 
 
 def positive(default: Any, *, most: float = math.inf) -> Any:
-    """A field with a `default`, for a finite number above 0 and up to `most`.
+    """Declare a setting that is a finite number above 0 and up to `most`, with a `default`.
 
     >>> class Mine(Params):
     ...     step_m: float = positive(1.0)
@@ -200,7 +213,9 @@ def positive(default: Any, *, most: float = math.inf) -> Any:
 
 
 def whole(default: Any, *, least: int = 1, optional: bool = False) -> Any:
-    """A field with a `default`, for a whole number of `least` or more, or None if `optional`.
+    """Declare a setting that is a whole number of `least` or more, with a `default`.
+
+    If `optional` is true, the setting may also be None.
 
     >>> class Mine(Params):
     ...     period: int = whole(4)
@@ -211,7 +226,9 @@ def whole(default: Any, *, least: int = 1, optional: bool = False) -> Any:
 
 
 def choice(default: str | None, *choices: str) -> Any:
-    """A field with a `default`, for one of the words in `choices`, which are in lower case.
+    """Declare a setting that is one of the words in `choices`, with a `default`.
+
+    Write the choices in lower case. A user may type them in any case.
 
     >>> class Mine(Params):
     ...     rule: str = choice("fair", "fair", "fast")
@@ -222,7 +239,7 @@ def choice(default: str | None, *choices: str) -> Any:
 
 
 def flag(default: bool | None) -> Any:
-    """A field with a `default`, for true or false.
+    """Declare a setting that is true or false, with a `default`.
 
     >>> class Mine(Params):
     ...     careful: bool = flag(False)
@@ -239,7 +256,7 @@ def flag(default: bool | None) -> Any:
 
 
 def per_sensor(default: Any, *, above_zero: bool = False) -> Any:
-    """One number for all sensors, or a sequence with one for each."""
+    """Declare a setting that is one number for all sensors, or a sequence with one for each."""
 
     def check(name: str, value: Any) -> float | tuple[float, ...]:
         if isinstance(value, list | tuple | np.ndarray) and np.ndim(value) > 0:
@@ -255,7 +272,10 @@ def per_sensor(default: Any, *, above_zero: bool = False) -> Any:
 def part(
     default: Any, kind: type | None = None, named: Mapping[str, Callable[[], Any]] | None = None
 ) -> Any:
-    """A field for an instance of `kind`, or for any callable. `named` ones can be typed."""
+    """Declare a setting that is an instance of `kind`, or any callable if `kind` is None.
+
+    The parts in `named` can also be given by their names.
+    """
 
     def check(name: str, value: Any) -> Any:
         if named and isinstance(value, str):

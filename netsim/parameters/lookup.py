@@ -1,4 +1,4 @@
-"""A setting that holds a number for each of some names, which the user chooses."""
+"""A setting that maps names of the user's choice, such as wall materials, to numbers."""
 
 import unicodedata
 from collections.abc import Iterator, Mapping
@@ -31,17 +31,17 @@ SHIPPED[Lookup.__name__] = cast(Any, Lookup)
 
 
 def plain_key(name: str) -> str:
-    """A name as a `Lookup` keeps it. A leading $ would clash with a stored description's marks."""
+    """Return a name as a `Lookup` stores it, without a leading $, which descriptions reserve."""
     return name.strip().lstrip("$")
 
 
 def folded(name: str) -> str:
-    """A name as it is compared: without its case, which CAD programs ignore in a layer's name."""
+    """Return a name in a form that ignores case, as CAD programs do when they compare layers."""
     return unicodedata.normalize("NFKC", plain_key(name)).casefold()
 
 
 def check_lookup(name: str, given: Any) -> Lookup:
-    """A `Lookup` of numbers of 0 or more, from a dict or from text such as `{brick: 7}`."""
+    """Return a `Lookup` of non-negative numbers, from a dict or from text such as `{brick: 7}`."""
     if isinstance(given, str) and given.startswith("{") and given.endswith("}"):
         given = dict(map(_typed_entry, filter(str.strip, given[1:-1].split(","))))
     if not isinstance(given, Mapping):
@@ -60,5 +60,5 @@ def _typed_entry(text: str) -> tuple[str, Any]:
 
 
 def lookup() -> Any:
-    """A field for a dict of numbers by name, or None."""
+    """Declare a setting that is a dict of numbers by name, or None."""
     return checked(None, check_lookup, reads=True, empty={})

@@ -1,4 +1,4 @@
-"""Parts that go by a name, or that a user brings as an object or a function."""
+"""Settings whose value is the name of a shipped part, or a user's own object or function."""
 
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
@@ -11,7 +11,7 @@ from netsim.parameters.paths import settings
 
 
 class Part(Params):
-    """The base of one kind of part. A plain function stands for a subclass's `__call__`."""
+    """The base class of a replaceable part. A plain function can serve as its `__call__`."""
 
     def _delegate(self, *arguments: Any, method: str = "__call__") -> Any:
         if "_function" not in vars(self):
@@ -20,7 +20,7 @@ class Part(Params):
 
 
 def resolve(value: Any, kind: type[Part], named: Mapping[str, Callable[[], Any]]) -> Any:
-    """The `kind` of part that a `named_part` field's value stands for."""
+    """Return the instance of `kind` that the value of a `named_part` field stands for."""
     if isinstance(value, str):
         return named[value]()
     if isinstance(value, kind):
@@ -31,14 +31,17 @@ def resolve(value: Any, kind: type[Part], named: Mapping[str, Callable[[], Any]]
 
 
 def shown_name(value: Any) -> str:
-    """What results and messages call a `named_part` field's value."""
+    """Return the name under which results and messages show the value of a `named_part` field."""
     return str(value) if isinstance(value, str) else name_of(value)
 
 
 def check_part(
     name: str, value: Any, named: Mapping[str, Callable[[], Any]], words: Iterable[str] = ()
 ) -> Any:
-    """A name stays a name, as results show it, unless its part has settings to change."""
+    """Check the value of a `named_part` field, and return it in the form that is stored.
+
+    A shipped part is stored by its name, unless it has settings that could be changed.
+    """
     if isinstance(value, str):
         word = check_choice(name, value, (*words, *named))
         if word in named and settings(named[word]()):
@@ -59,5 +62,5 @@ def check_part(
 def named_part(
     default: str | None, named: Mapping[str, Callable[[], Any]], words: tuple[str, ...] = ()
 ) -> Any:
-    """A field for a name in `named`, one of the other `words`, or a user's own part."""
+    """Declare a setting that is a name in `named`, one of the `words`, or a user's own part."""
     return checked(default, lambda name, value: check_part(name, value, named, words), named=named)

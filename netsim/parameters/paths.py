@@ -20,12 +20,12 @@ from netsim.units import parse_quantity
 
 _DEEPEST = 6  # steps of a listed path, since a user's objects may refer to each other in a circle
 _WORDS = {"true": True, "false": False, "none": None}
-_ITEM = re.compile(r"(?:\[[^\]]*\]|[^,])+")  # of a list, which may be a list itself
+_ITEM = re.compile(r"(?:\[[^\]]*\]|[^,])+")  # one item of a list, which may itself be a list
 _RANGE = re.compile(r"range\((\s*-?\d+\s*(?:,\s*-?\d+\s*){0,2})\)")
 
 
 def settings(part: Any) -> dict[str, Any]:
-    """A part's own settings by name.
+    """Return a part's own settings by name.
 
     They are a dataclass's fields, a function's keyword defaults, a callable object's public
     attributes, a `Lookup`'s entries, or a tuple's items if each has a name.
@@ -49,7 +49,7 @@ def settings(part: Any) -> dict[str, Any]:
 
 
 def by_name(items: Sequence[Any], names: Sequence[Any]) -> dict[str, Any]:
-    """The items under their names, or nothing unless each name can be a step of a path."""
+    """Return the items by name, or an empty dict if the names cannot be steps of a dotted path."""
     if not all(isinstance(name, str) and name and "." not in name for name in names):
         return {}
     if len(set(names)) < len(names):
@@ -62,7 +62,7 @@ def is_function(part: Any) -> bool:
 
 
 def paths(part: Any, prefix: str = "") -> list[str]:
-    """The dotted path of every setting in a part, at any depth."""
+    """Return the dotted path of every setting in a part, at any depth."""
     listed = []
     for name, value in settings(part).items():
         listed.append(prefix + name)
@@ -72,9 +72,10 @@ def paths(part: Any, prefix: str = "") -> list[str]:
 
 
 def parse_value(key: str, text: str) -> Any:
-    """The value that typed text means.
+    """Return the value that a user's typed text stands for.
 
-    That is a number, a quantity, a `[list]`, a `range(first, end)`, true, false, none or a word.
+    The text is a number, a quantity with a unit, a `[list]`, a `range(first, end)`, true, false,
+    none or a word.
     """
     text = text.strip()
     if key == "name":
@@ -99,7 +100,7 @@ def parse_value(key: str, text: str) -> Any:
 
 
 def replace(part: Any, values: Mapping[str, Any]) -> Any:
-    """A copy of `part` with some of its own settings changed."""
+    """Return a copy of `part` with some of its own settings changed."""
     if isinstance(part, tuple):
         return tuple({**settings(part), **values}.values())
     if isinstance(part, Lookup):
@@ -122,13 +123,13 @@ def change(
     prefix: str = "",
     replace: Callable[[Any, Mapping[str, Any]], Any] = replace,
 ) -> Any:
-    """A copy of `part` with dotted paths set, all at once, so that their order does not matter.
+    """Return a copy of `part` with dotted paths set at once, so their order does not matter.
 
     Args:
-        part: What is changed.
+        part: The part to change.
         values: The new values, by their paths within `part`.
         prefix: The path of `part` itself, with its last dot, for messages.
-        replace: What makes the copy of each part that changes.
+        replace: The function that makes the copy of each part that changes.
     """
     if isinstance(part, Lookup):  # which takes any key, and whose owner checks the values
         typed = {key: value for key, value in values.items() if isinstance(value, str)}
@@ -165,7 +166,7 @@ def change(
 
 
 def _updated(earlier: Mapping[str, Any], later: Mapping[str, Any]) -> dict[str, Any]:
-    """Both sets of changes, less the earlier ones within a part that a later one replaces."""
+    """Merge two sets of changes, and drop earlier ones inside a part that a later one replaces."""
     replaced = tuple(f"{path}." for path in later)
     kept = {path: value for path, value in earlier.items() if not path.startswith(replaced)}
     return {**kept, **later}
@@ -177,7 +178,7 @@ def _field_metadata(part: Any, name: str) -> Mapping[str, Any]:
 
 
 def _as_part(owner: Any, name: str, value: Any, key: str, wanted: Mapping[str, Any]) -> Any:
-    """The object that the setting `name` stands for, in which the paths `wanted` will be set."""
+    """Return the object that the setting `name` stands for, in which `wanted` will be set."""
     metadata = _field_metadata(owner, name)
     if value is None and metadata.get("named"):
         raise InputError(
@@ -205,7 +206,10 @@ def _unknown_key(part: Any, prefix: str, path: str) -> InputError:
 
 
 def _refuse_stray_text(part: Any, key: str, old: Any, new: Any) -> None:
-    """Users' own parts have no checks, so a typing error would only surface in mid-run."""
+    """Refuse text in place of a number in a user's own part, which has no checks of its own.
+
+    A typing error would otherwise surface only in the middle of a run.
+    """
     no_number = isinstance(new, str) or (isinstance(new, float) and math.isnan(new))
     if no_number and isinstance(old, int | float) and not isinstance(part, Params):
         raise InputError(f"{key} must be a number, not {new!r}")

@@ -1,7 +1,8 @@
-"""The references between a user's objects, and copies in which some of them lead elsewhere.
+"""Following the references between a user's objects, and redirecting them to copies.
 
-`copy.deepcopy` takes a function as it is, so a closure keeps the original of all that it uses.
-Here a function's closure, defaults and globals are references like any other.
+`copy.deepcopy` does not copy a function, so a closure keeps referring to the originals of the
+objects that it uses. This module treats a function's closure, defaults and globals as references
+like any other.
 """
 
 import contextlib
@@ -39,20 +40,22 @@ Key = tuple[str, Any]  # the kind of a reference, and its name or place
 
 
 def reachable(root: Any, ends: Collection[int] = ()) -> dict[int, Any]:
-    """All the objects that `root` leads to, by id. The search stops at those in `ends`."""
+    """Return every object that can be reached from `root`, by id, without going past `ends`."""
     return _Graph(root, {}, ends).nodes
 
 
 def redirected(root: Any, successors: Mapping[int, Any]) -> Any:
-    """`root`, with every reference to an object that has a successor leading to that instead.
+    """Return `root` with each reference to a replaced object redirected to its replacement.
 
-    Whatever holds such a reference is copied, and all else stays the object that it is.
-    `successors` is by the old object's id.
+    `successors` maps the id of each old object to its replacement. Every object that holds such a
+    reference is copied, and all other objects are kept.
     """
     return _Graph(root, successors).copied(root) if successors else root
 
 
 class _Graph:
+    """The objects that can be reached from a root, and which of them need to be copied."""
+
     def __init__(self, root: Any, successors: Mapping[int, Any], ends: Collection[int] = ()):
         self.nodes: dict[int, Any] = {}
         self._successors = successors
@@ -66,7 +69,7 @@ class _Graph:
             if id(node) in self.nodes:
                 continue
             self.nodes[id(node)] = node
-            # Another scenario that the user's code reads is no part of this one.
+            # Another scenario that the user's code reads is not part of this one.
             is_end = id(node) in ends or (type(node) is type(root) and node is not root)
             members = {} if is_end else dict(_references(node))
             self._members[id(node)] = members
@@ -102,7 +105,7 @@ class _Graph:
         return node
 
     def _copy(self, node: Any) -> None:
-        """An object that can be changed is registered before its members, which may lead back."""
+        """Copy an object. A mutable one is registered before its members, which may refer to it."""
         if isinstance(node, FunctionType):
             self._copy_function(node)
         elif isinstance(node, tuple):
@@ -164,7 +167,7 @@ class _Graph:
 
 
 class _Globals(dict[str, Any]):
-    """A module's globals as they are at any time, but for the names that are set here."""
+    """A live view of a module's globals, in which the names that are set here take precedence."""
 
     def __init__(self, module: dict[str, Any]) -> None:
         super().__init__({name: module[name] for name in module if name.startswith("__")})
@@ -181,7 +184,10 @@ class _Globals(dict[str, Any]):
 
 
 def _is_fixed(node: Any) -> bool:
-    """Whether a copy could not stand for it, as a function that assigns to a global could not."""
+    """Return whether a copy would not behave as the object does.
+
+    That holds for a class, a cached function, and a function that assigns to a global.
+    """
     if isinstance(node, FunctionType):
         return bool(_globals_of(node.__code__, "STORE_GLOBAL"))
     return isinstance(node, type) or hasattr(type(node), "cache_info")
@@ -216,7 +222,7 @@ def _contents(node: Any) -> Iterator[tuple[Key, Any]]:
 
 
 def attributes(node: Any) -> dict[str, Any]:
-    """An object's own attributes, in its `__dict__` or in slots."""
+    """Return an object's own attributes, from its `__dict__` and its slots."""
     found = dict(getattr(node, "__dict__", {}))
     for kind in type(node).__mro__:
         for name, member in vars(kind).items() if "__slots__" in vars(kind) else ():
@@ -237,7 +243,7 @@ def _used_by(function: FunctionType) -> Iterator[tuple[Key, Any]]:
 
 @functools.lru_cache(maxsize=1024)
 def _globals_of(code: CodeType, operation: str) -> tuple[str, ...]:
-    """The globals that code loads or stores, also in the functions inside it."""
+    """Return the globals that code loads or stores, including those of its nested functions."""
     names = [each.argval for each in dis.get_instructions(code) if each.opname == operation]
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
@@ -246,7 +252,10 @@ def _globals_of(code: CodeType, operation: str) -> tuple[str, ...]:
 
 
 def _is_users(kind: type) -> bool:
-    """A scenario file's module is forgotten once it has run, and a notebook's has no file."""
+    """Return whether a class was defined by the user, and not by netsim or a library.
+
+    A scenario file's module is removed once it has run, and a notebook's module has no file.
+    """
     module = sys.modules.get(kind.__module__)
     if module is None or kind.__module__ == "__main__":
         return True

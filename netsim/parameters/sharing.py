@@ -1,4 +1,4 @@
-"""Objects that a user shares between the parts of a scenario stay shared when it is copied."""
+"""Copying a scenario so that the objects that its parts share are still shared in the copy."""
 
 import copy
 from collections.abc import Iterator, Mapping
@@ -16,10 +16,10 @@ _PLAIN = (type(None), str, int, float)
 
 
 class Edits:
-    """The changes of settings that make one scenario of another.
+    """A record of the changes of settings that turn one scenario into another.
 
-    A change makes a copy of the part. `followed` then leads all that referred to the part, such as
-    a bound method or a closure, to that copy.
+    Each change makes a copy of a part. `followed` then redirects everything that referred to the
+    old part, such as a bound method or a closure, to that copy.
     """
 
     def __init__(self) -> None:
@@ -27,19 +27,19 @@ class Edits:
         self._edits: dict[int, tuple[Any, list[tuple[Any, Mapping[str, Any]]]]] = {}
 
     def replace(self, part: Any, values: Mapping[str, Any]) -> Any:
-        """As `paths.replace`, and remembered."""
+        """Return a changed copy of a part, as `paths.replace` does, and record the change."""
         changed = replace(part, values)
         if not isinstance(part, tuple) and not is_function(part):
             self._edits.setdefault(id(part), (part, []))[1].append((changed, values))
         return changed
 
     def followed(self, root: Any) -> Any:
-        """The changed scenario `root`, in which the user's code refers to the changed parts."""
+        """Return the changed scenario `root`, in which the user's code refers to the new parts."""
         edits = [each for each in self._edits.values() if each[1][0][0] is not root]
         if not edits:
             return root
         direct = {id(each) for each in _direct_parts(root)}
-        # netsim's own parts are only values, so just the user's settings that held them follow.
+        # netsim's own parts are plain values, so only the settings that held them are updated.
         values = {}
         for part, copies in edits:
             held = [changed for changed, _ in copies if id(changed) in direct]
@@ -51,7 +51,7 @@ class Edits:
 
         successors: dict[int, Any] = {}
         for part, copies in self._edits.values():
-            # Two of the scenario's own settings, as of two classes, can be changed one by one.
+            # A part that two settings hold, as in two sensor classes, can be changed in just one.
             versions = {id(part), *(id(changed) for changed, _ in copies)}
             if not is_shipped(part) and len(versions & direct) < 2:
                 successors |= _successors(part, copies)
@@ -74,13 +74,13 @@ class Edits:
 
 
 def with_settings(root: Any, values: Mapping[str, Any]) -> Any:
-    """A copy of a scenario with these dotted paths set, in which what was shared still is."""
+    """Return a copy of a scenario with these dotted paths set. Shared objects stay shared."""
     edits = Edits()
     return edits.followed(change(root, values, replace=edits.replace))
 
 
 def _direct_parts(part: Any) -> Iterator[Any]:
-    """What netsim's own parts hold, at any depth, without looking into a user's."""
+    """Yield a part and all that netsim's own parts hold in it, without entering a user's part."""
     yield part
     if isinstance(part, tuple) or is_shipped(part):
         for inner in part if isinstance(part, tuple) else settings(part).values():
@@ -89,7 +89,10 @@ def _direct_parts(part: Any) -> Iterator[Any]:
 
 
 def _successors(part: Any, copies: list[tuple[Any, Mapping[str, Any]]]) -> dict[int, Any]:
-    """One object for a part and all its copies, unless they give one setting different values."""
+    """Map a part and all its copies to one merged object, by id.
+
+    The result is empty if the copies give one setting different values.
+    """
     merged: dict[str, Any] = {}
     for _, values in copies:
         for name, value in values.items():
@@ -110,9 +113,9 @@ def _successors(part: Any, copies: list[tuple[Any, Mapping[str, Any]]]) -> dict[
 
 
 def copy_for_a_run(scenario: Any) -> Any:
-    """The scenario with a fresh copy of its policy and its processes, for one run to change.
+    """Return the scenario with fresh copies of its policy and processes, for a run to change.
 
-    Whatever else refers to those, or to anything in them, refers to the copies.
+    Any other part that referred to those objects, or to anything in them, refers to the copies.
     """
     memo: dict[int, Any] = {}
     policy, processes = copy.deepcopy((scenario.policy, scenario.processes), memo)
@@ -130,7 +133,10 @@ def copy_for_a_run(scenario: Any) -> Any:
 
 
 def shared_by_sensors(scenario: Any) -> dict[int, Any]:
-    """By id, what the sensors' copies of the access rule all share with the rest of a run."""
+    """Return, by id, the objects that the access rule shares with the rest of the run.
+
+    Each sensor has its own copy of the rule, but these objects are not copied.
+    """
     return vars(scenario).get("_shared_by_sensors", {})
 
 
@@ -152,7 +158,7 @@ def _shared_with_access(scenario: Any) -> dict[int, Any]:
 
 
 def _can_change(rule: Any) -> bool:
-    """Whether a sensor's copy of the rule can come to differ from the rule."""
+    """Return whether a sensor's copy of the access rule can come to differ from the original."""
     if isinstance(rule, Params):
         return not all(isinstance(each, (*_PLAIN, tuple)) for each in vars(rule).values())
     return not is_function(rule) and not hasattr(rule, "__self__")

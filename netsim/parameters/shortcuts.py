@@ -1,8 +1,8 @@
-"""Whether a part's shortcut still stands for the code that defines the part."""
+"""Checking that a part's shortcut, such as a closed form, still matches the part's code."""
 
 
 def holds(part: object, shortcut: str, *definitions: str) -> bool:
-    """Whether the attribute `shortcut` was written for the `definitions` that `part` has.
+    """Return whether the attribute `shortcut` was written for the part's current `definitions`.
 
     A closed form, a batched method or a flag describes the code of the class that states it. A
     subclass that replaces that code inherits the shortcut, which then describes something else.
@@ -11,7 +11,7 @@ def holds(part: object, shortcut: str, *definitions: str) -> bool:
 
 
 def _depth(part: object, name: str) -> int:
-    """How many classes lie between the object and the one that gives it this attribute."""
+    """Return the index in the method resolution order of the class that defines an attribute."""
     classes = type(part).__mro__
     for depth, kind in enumerate(classes):
         if name in vars(kind):

@@ -1,4 +1,4 @@
-"""What takes the place of a user's code in a stored run, since opening one executes nothing."""
+"""Placeholders for a user's code in a stored run, which is opened without executing any code."""
 
 from collections.abc import Mapping
 from typing import Any, NoReturn
@@ -8,15 +8,14 @@ from netsim._support.wording import plain
 
 
 class NeedsCode(InputError):
-    """Something asked a `StandIn` for more than its settings. The message names the part."""
+    """A `StandIn` was asked for more than its settings. The message names the part."""
 
 
 class StandIn:
-    """A user's function or object, of which a stored run has only the name and the settings.
+    """A placeholder for a user's function or object, of which a run stores the name and settings.
 
     The settings are its attributes. Calling it, or asking for any other attribute, raises
-    `NeedsCode`; so whatever depends on the code stops, and never goes on with a default in its
-    place.
+    `NeedsCode`. So a tool that depends on the code stops, and never goes on with a default instead.
 
     >>> harvester = StandIn("device.harvester", "diode", {"efficiency": 0.4})
     >>> harvester.efficiency, harvester

@@ -137,8 +137,8 @@ def test_two_faces_count_once_and_of_two_walls_in_one_place_the_stronger():
     [
         (lambda links: links.drop(columns="ap_y_m"), {}, "needs the columns ap_x_m"),
         (lambda links: links.drop(columns="z_m"), {}, "only one end .* sensor_height_m="),
-        (lambda links: links.assign(loss_db=-links["loss_db"]), {}, "row 1, .* is no loss"),
-        (lambda links: as_levels(links, 0).assign(dbm=100), {}, "no received level"),
+        (lambda links: links.assign(loss_db=-links["loss_db"]), {}, "row 1, .* is not a loss"),
+        (lambda links: as_levels(links, 0).assign(dbm=100), {}, "not a received level"),
         (lambda links: links.assign(loss2_db=50), {}, "several columns"),
         (lambda links: links[:2], {}, "has 2 points"),
         (lambda links: links[:3], {}, "needs at least 4"),

@@ -157,7 +157,7 @@ WRONG = {
     "set radio.pilot_symbols=": lambda site: {"pilot_index": site["pilot_index"] * 9},
     "set radio.antennas=1": lambda site: {"covariance": site["covariance"][..., :1, :1]},
     "either may be the site's covariance": lambda site: {"R": site["covariance"]},
-    "no array of numbers": lambda site: {"serving": np.array([{}])},
+    "not an array of numbers": lambda site: {"serving": np.array([{}])},
 }
 
 

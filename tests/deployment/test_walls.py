@@ -130,8 +130,8 @@ def test_a_loss_is_the_rows_or_the_materials_or_the_default():
     [
         ({"walls": [(5, 0, 5, 9, "steel")]}, "loss is unknown: 'steel'"),
         ({"walls": [(5, 0, 5, 9, "brick")], "wall_db": {"brik": 3}}, "Did you mean brick"),
-        ({"walls": [(5, 0, 5, 9, -3)]}, "row 1, column 5: -3 is no loss"),
-        ({"walls": [(5, 0, 5, np.nan, 3)]}, "no position"),
+        ({"walls": [(5, 0, 5, 9, -3)]}, "row 1, column 5: -3 is not a loss"),
+        ({"walls": [(5, 0, 5, np.nan, 3)]}, "not a position"),
         ({"walls": [(5, 0, 5)]}, "needs the columns x1_m"),
         ({"walls": [(5, 5, 5, 5, 3)]}, "no wall whose two ends differ"),
         ({"walls": 3}, "must be a file, a frame or rows"),

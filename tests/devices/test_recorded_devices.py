@@ -90,7 +90,7 @@ def test_arrivals_as_people_log_them(text, options):
         ("sensor,time_s\ndoor,0.5\nroof,1\n", "ids=door,roof"),
         ("0,0.5\n1,1\n", "columns=sensor,time_s"),
         ("sensor,time_s\nS0,n/a\nS0,1\nS1,2\n", "row 2, column 2"),
-        ("sensor,time\n0,04/03/2024 10:00\n1,04/03/2024 10:01\n", "is no time such as"),
+        ("sensor,time\n0,04/03/2024 10:00\n1,04/03/2024 10:01\n", "is not a time such as"),
         ("sensor,time\n0,45355.41\n1,45355.42\n", "time_days"),
         ("sensor,inter-arrival time\n0,1\n0,2\n", "times from the start"),
     ],

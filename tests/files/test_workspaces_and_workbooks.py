@@ -49,7 +49,7 @@ def test_matlabs_objects_before_and_after_the_matrix(compressed):
     pieces = [saved[:128], opaque(b"title", b"string"), saved[128:], opaque(b"T", b"table")]
     Path("ws.mat").write_bytes(b"".join(pieces))
     np.testing.assert_array_equal(MeasuredGains("ws.mat").gains, BETA)
-    with pytest.raises(InputError, match="T is no array of numbers"):
+    with pytest.raises(InputError, match="T is not an array of numbers"):
         MeasuredGains("ws.mat:T")
 
 

@@ -14,7 +14,7 @@ from docs.site.manual import follow, markdown
 from netsim._support.errors import unknown
 from netsim.cli import main as netsim_main
 
-LARGEST_PIXELS = (720, 720)
+LARGEST_PIXELS = (1200, 640)
 COLOURS = 128
 
 

@@ -20,7 +20,7 @@ bench: $(VENV)/.run
 	@$(BIN)/python -m benchmarks.speed $(ARGS)
 
 test: $(VENV)/.dev
-	$(BIN)/pytest -n 2 $(ARGS)
+	$(BIN)/pytest -n 2 --dist worksteal $(ARGS)
 
 # The tests again, in an environment of its own with every library at the lowest version that setup.cfg allows.
 test-lowest:

@@ -5,7 +5,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 LOWEST ?= build/lowest
 
-.PHONY: run sweep figures bench test test-lowest lint docs clean
+.PHONY: run sweep figures bench test test-all test-lowest lint docs clean
 
 run: $(VENV)/.run
 	@$(BIN)/netsim run "$$SCENARIO" $(ARGS)
@@ -20,6 +20,10 @@ bench: $(VENV)/.run
 	@$(BIN)/python -m benchmarks.speed $(ARGS)
 
 test: $(VENV)/.dev
+	$(BIN)/pytest -n 2 --dist worksteal -m "not slow" $(ARGS)
+
+# The same with the long runs and the further cases that tests/slow.txt names.
+test-all: $(VENV)/.dev
 	$(BIN)/pytest -n 2 --dist worksteal $(ARGS)
 
 # The tests again, in an environment of its own with every library at the lowest version that setup.cfg allows.

@@ -1,5 +1,7 @@
 import itertools
 import re
+from collections import Counter
+from pathlib import Path
 
 import pytest
 from hypothesis import settings
@@ -10,6 +12,19 @@ from netsim.cli import main
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
+
+
+def pytest_collection_modifyitems(items):
+    """Mark as slow the cases that slow.txt leaves to `make test-all`."""
+    lines = (Path(__file__).parent / "slow.txt").read_text().splitlines()
+    strides = dict(line.split() for line in lines if line and not line.startswith("#"))
+    seen = Counter()
+    for item in items:
+        name = f"{item.path.name}::{item.originalname}"
+        stride = int(strides.get(name, 1))
+        if stride == 0 or seen[name] % stride:
+            item.add_marker(pytest.mark.slow)
+        seen[name] += 1
 
 
 @pytest.fixture(autouse=True)

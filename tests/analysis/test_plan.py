@@ -152,6 +152,11 @@ def test_the_check_adds_aps_or_says_why_more_would_not_help(no_report):
     assert re.match("More APs would not help: .* on time", hopeless.check["notes"][0])
 
 
+def test_the_check_says_when_only_the_low_start_is_at_fault(no_report):
+    found = plan(site(**{"battery.initial_j": 2e-5}), POINTS, max_aps=4)
+    assert not found.complete and "If the stores begin half full" in found.check["notes"][0]
+
+
 def test_the_folder_runs_by_itself_with_the_users_code_and_data(cli):
     Path("mine").mkdir()
     Path("walls.csv").write_text("x1_m,y1_m,x2_m,y2_m,loss_db\n10,0,10,5,3\n")

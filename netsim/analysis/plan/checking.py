@@ -88,7 +88,7 @@ class Checker:
                 break
             failing = len(more_m)
         if last.healthy is False:
-            return aps_m, first, _why_not_more(given, failing, last)
+            return aps_m, first, _why_not_more(given, failing, last) + self._if_charged(aps_m)
 
         while len(more_m) - failing > max(_CLOSE_ENOUGH * failing, 1):
             middle = (failing + len(more_m)) // 2
@@ -102,7 +102,21 @@ class Checker:
             f"The energy balance asked for {count(given, 'AP')}, but their run was not healthy "
             f"({first.reasons[0]}), so the plan has {added} more."
         )
-        return more_m, last, story
+        return more_m, last, story + (self._if_charged(aps_m) if added > 1 else "")
+
+    def _if_charged(self, aps_m: Floats) -> str:
+        """Return a further sentence if these APs fail only because the stores begin so low."""
+        costs = self._criterion.ledger.demand.costs
+        if (costs.initial_j >= (costs.floor_j + costs.capacity_j) / 2).all():
+            return ""
+        self._pool.say(f"checking {count(len(aps_m), 'AP')} with stores that begin half full")
+        result = self._decided(_half_full(placed(self._scenario, aps_m)), [])
+        if not result.summary["healthy"]:
+            return ""
+        return (
+            f" If the stores begin half full, a run with {count(len(aps_m), 'AP')} is healthy, so "
+            "consider charging the tags first (battery.initial_j)."
+        )
 
     def check(self, aps_m: Floats) -> Check:
         self._pool.say(f"checking {count(len(aps_m), 'AP')} by simulation")
@@ -235,10 +249,14 @@ class Checker:
         if not starts_empty(costs).any() or scenario.warmup_slots:
             return scenario
         self._notes.append("The packets were judged in a run whose stores began half full.")
-        stores = [scenario.battery, *(each.battery for each in scenario.classes if each.battery)]
-        half_j = [((each.floor_j + np.array(each.capacity_j)) / 2).tolist() for each in stores]
-        paths = _paths(scenario, "battery", "initial_j")
-        return scenario.with_values(dict(zip(paths, half_j, strict=True)))
+        return _half_full(scenario)
+
+
+def _half_full(scenario: Scenario) -> Scenario:
+    stores = [scenario.battery, *(each.battery for each in scenario.classes if each.battery)]
+    half_j = [((each.floor_j + np.array(each.capacity_j)) / 2).tolist() for each in stores]
+    paths = _paths(scenario, "battery", "initial_j")
+    return scenario.with_values(dict(zip(paths, half_j, strict=True)))
 
 
 def _run(scenario: Scenario, folder: Path) -> Result:

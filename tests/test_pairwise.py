@@ -1,7 +1,13 @@
-"""Every pair of features, through every tool. A new feature joins with one line in FACTORS."""
+"""Every pair of features, through every tool.
+
+A new feature joins with one line in FACTORS. Then `python tests/test_pairwise.py` chooses the
+combinations again, which takes a minute, and stores them in data/pairwise_rows.json.
+"""
 
 import copy
+import html
 import itertools
+import json
 import re
 from pathlib import Path
 
@@ -13,7 +19,7 @@ from support import ROOT
 import netsim
 from netsim import Battery, Control, Device, InputError, Metric, Scenario, SensorClass
 from netsim.access import Transmission
-from netsim.analysis import audit, balance, diff, explain, export, report, upper_bound
+from netsim.analysis import audit, balance, diff, explain, export, plan, report, upper_bound
 from netsim.deployment import (
     Deployment,
     Hall,
@@ -382,12 +388,15 @@ def pairs_of(row):
     return set(itertools.combinations(sorted(row.items()), 2))
 
 
-def cover():
-    """Rows that between them hold every pair that can be built, and the pairs that cannot."""
+def all_pairs():
     levels = sorted((factor, level) for factor in FACTORS for level in FACTORS[factor])
-    pairs = [pair for pair in itertools.combinations(levels, 2) if pair[0][0] != pair[1][0]]
-    missing = {pair for pair in pairs if builds(dict(pair))}
-    rows, refused = [], [dict(pair) for pair in pairs if pair not in missing]
+    return {pair for pair in itertools.combinations(levels, 2) if pair[0][0] != pair[1][0]}
+
+
+def cover():
+    """Rows that between them hold every pair that can be built."""
+    missing = {pair for pair in all_pairs() if builds(dict(pair))}
+    rows = []
     while missing:
         row = dict(min(missing))
         for factor in (each for each in FACTORS if each not in row):
@@ -396,10 +405,13 @@ def cover():
             row = next(filter(builds, ranked))
         rows.append(row)
         missing -= pairs_of(row)
-    return rows, refused
+    return rows
 
 
-ROWS, REFUSED = cover()
+STORED_ROWS = ROOT / "tests/data/pairwise_rows.json"
+if __name__ == "__main__":
+    STORED_ROWS.write_text("[\n" + ",\n".join(map(json.dumps, cover())) + "\n]\n")
+ROWS = json.loads(STORED_ROWS.read_text())
 
 
 @pytest.fixture(scope="module")
@@ -416,11 +428,12 @@ def cluster():
         yield client
 
 
-def test_a_pair_that_cannot_be_built_is_refused_by_name():
+def test_a_pair_that_no_row_holds_is_refused_by_name():
+    """If this fails after a change to FACTORS, choose the rows again."""
     assert {(factor, level) for row in ROWS for factor, level in row.items()} == {
         (factor, level) for factor in FACTORS for level in FACTORS[factor]
     }
-    for row in REFUSED:
+    for row in map(dict, all_pairs().difference(*map(pairs_of, ROWS))):
         with pytest.raises(
             InputError, match="|".join(key.rpartition(".")[2] for key in values_of(row))
         ):
@@ -438,7 +451,7 @@ def assert_that_a_copy_goes_on_alike(simulation, summary):
     assert twin.summary["fingerprint"] == summary["fingerprint"]
 
 
-@pytest.mark.parametrize("row", ROWS, ids=lambda row: "-".join(row[factor] for factor in FACTORS))
+@pytest.mark.parametrize("row", ROWS, ids=lambda row: "-".join(row.values()))
 def test_a_combination_works_with_every_tool(row, cluster):
     Path("combination.py").write_text(f"from test_pairwise import build\nscenario = build({row})\n")
     until = UNTIL[row["until"]]
@@ -501,3 +514,51 @@ def test_a_combination_works_with_every_tool(row, cluster):
     assert swept["min_rate"].tolist() == pytest.approx([summary["min_rate"]], rel=1e-12)
     assert swept["consumed_j"].tolist() == pytest.approx([summary["consumed_j"]], rel=1e-12)
     assert {name: swept[name][0] for name in own} == pytest.approx(own, rel=1e-12)
+
+
+# The levels that a plan refuses, by factor, with the word that its message must have.
+UNPLANNED = {
+    "parts": {"clusters": "link.serving"},
+    "site": {
+        "measured": "Hall",
+        "channels": "Hall",
+        "own_class": "Hall",
+        "rician": "deployment.channel",
+    },
+    "traffic": {"full": "traffic=none", "on_demand": "on-demand"},
+    "downlink": {"endless": "full-buffer"},
+    "control": {"sparing": "when-active"},
+    "access": {"own": "access rule"},
+    "distortion": dict.fromkeys(["hardware", "quantised", "own"], "link.distortion"),
+}
+MOUNTING_POINTS = [(2, 2), (4, 5), (8, 1), (10, 6)]
+
+
+def plannable(row, turn):
+    """The row with other levels in place of those that a plan refuses."""
+    row = dict(row)
+    for factor, refused in UNPLANNED.items():
+        if row[factor] in refused:
+            others = [level for level in FACTORS[factor] if level not in refused]
+            row[factor] = others[turn % len(others)]
+    return row
+
+
+def test_a_plan_refuses_by_name_what_it_cannot_cover():
+    for factor, refused in UNPLANNED.items():
+        for level, word in refused.items():
+            row = {"site": "factory", "traffic": "poisson", "policy": "own", factor: level}
+            with pytest.raises(InputError, match=word):
+                plan(build(row), MOUNTING_POINTS, out="plan")
+
+
+@pytest.mark.parametrize("row", list(filter(builds, map(plannable, ROWS, itertools.count()))))
+def test_a_combination_can_be_planned_and_its_plan_runs(row):
+    Path("combination.py").write_text(f"from test_pairwise import build\nscenario = build({row})\n")
+    keep = row["policy"] == "own" or row["process"] == "upheaval"  # these name APs by their ids
+    found = plan("combination.py", MOUNTING_POINTS, keep=keep, confidence=0.7, draws=12, out="plan")
+    assert {tuple(each) for each in found.positions_m[APS * keep :, :2]} <= set(MOUNTING_POINTS)
+    assert found.recommendation in html.unescape(Path("plan/report.html").read_text("utf-8"))
+    result = netsim.run("plan/scenario.py", out="run")
+    assert result.aps[["x_m", "y_m", "z_m"]].to_numpy().tolist() == found.positions_m.tolist()
+    assert audit(result).violations == []

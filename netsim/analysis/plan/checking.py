@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from netsim._support.arrays import Floats, Ints
-from netsim._support.errors import quietly
+from netsim._support.errors import InputError, RunError, blame, quietly
 from netsim._support.progress import progress_bar
 from netsim._support.wording import count, duration
 from netsim.analysis.plan.criterion import Criterion
@@ -161,7 +161,12 @@ class Checker:
             if slots > _LONG_SLOTS and self._most_slots == _HELD_SLOTS:
                 values["policy.hold"] = True
             self._runs += 1
-            result = _run(scenario.with_values(values), self._scratch / str(self._runs))
+            try:
+                result = _run(scenario.with_values(values), self._scratch / str(self._runs))
+            except RunError as error:  # its own message names a folder that is about to be deleted
+                aps = count(scenario.deployment.shape[0], "AP")
+                cause = blame(error.__cause__ or error)
+                raise InputError(f"the plan's check with {aps} failed: {cause}") from error
             needed_s = result.summary["needed_duration_s"] or 0.0
         return result
 

@@ -1,4 +1,4 @@
-"""The figures for `priced`: `python -m benchmarks.priced [TABLE...] [--out FOLDER]`.
+"""The results for `priced`: `python -m benchmarks.priced [TABLE...] [--out FOLDER]`.
 
 docs/background/priced.md and messages.md quote them. All take about half an hour of one core, and
 the command resumes. The halls are not those that `priced` was developed on.

@@ -27,7 +27,7 @@ from netsim._support.wording import duration
 from netsim.policies import DriftPlusPenalty, State
 from netsim.units import hour
 
-Row = tuple[str, str, str]  # the measure, the two figures, their ratio
+Row = tuple[str, str, str]  # the measure, the two values, their ratio
 SLOTS: dict[str, dict[str, Any]] = {
     "asymptotic": {},
     "refined": {"link.model": "refined"},
@@ -42,18 +42,16 @@ SLOTS: dict[str, dict[str, Any]] = {
         "link.planner": "refined",
     },
 }
-# factory_rician under priced with 30 active, and the most E that a slot is meant to take
-RECEIVERS: dict[str, tuple[dict[str, Any], int]] = {
-    "exact, mr, lsfd": ({}, 80),
-    "fading, mmse": ({"link.model": "fading", "link.combiner": "mmse", "link.receiver": "mf"}, 100),
-    "fading, p-mmse": (
-        {"link.model": "fading", "link.combiner": "p-mmse", "link.receiver": "mf"},
-        150,
-    ),
-    "fading, lp-mmse, partial-lsfd": (
-        {"link.model": "fading", "link.combiner": "lp-mmse", "link.receiver": "partial-lsfd"},
-        200,
-    ),
+# These settings change factory_rician, which runs under priced with 30 active.
+RECEIVERS: dict[str, dict[str, Any]] = {
+    "exact, mr, lsfd": {},
+    "fading, mmse": {"link.model": "fading", "link.combiner": "mmse", "link.receiver": "mf"},
+    "fading, p-mmse": {"link.model": "fading", "link.combiner": "p-mmse", "link.receiver": "mf"},
+    "fading, lp-mmse, partial-lsfd": {
+        "link.model": "fading",
+        "link.combiner": "lp-mmse",
+        "link.receiver": "partial-lsfd",
+    },
 }
 SCALABLE = (
     "link.model=exact",
@@ -65,10 +63,10 @@ SCALABLE = (
 
 def _times(what: str, first_s: float, second_s: float) -> Row:
     ratio = first_s / second_s
-    figures = " / ".join(
+    values = " / ".join(
         f"{each:.3g} s" if each >= 1 else f"{each * 1e3:.3g} ms" for each in (first_s, second_s)
     )
-    return what, figures, f"{ratio:,.0f}" if ratio > 100 else f"{ratio:.3g}"
+    return what, values, f"{ratio:,.0f}" if ratio > 100 else f"{ratio:.3g}"
 
 
 def _sizes(what: str, first_mb: float, second_mb: float) -> Row:
@@ -98,8 +96,8 @@ def links() -> Iterator[Row]:
 
 
 def receivers() -> Iterator[Row]:
-    for name, (values, target) in RECEIVERS.items():
-        title = f"factory_rician, {name} / E (target {target})"
+    for name, values in RECEIVERS.items():
+        title = f"factory_rician, {name} / E"
         yield _against_empty(title, "factory_rician", values, 200, rounds=5)
 
 
@@ -111,16 +109,11 @@ def warehouse() -> Iterator[Row]:
 
 
 def holds() -> Iterator[Row]:
-    halls = {
-        "warehouse": (netsim.load_scenario("warehouse"), 2.5),
-        "quiet": (quiet_warehouse(), 0.3),
-    }
-    for name, (hall, target) in halls.items():
+    halls = {"warehouse": netsim.load_scenario("warehouse"), "quiet": quiet_warehouse()}
+    for name, hall in halls.items():
         held = hall.with_values({"policy.hold": True}, duration_s=hour)
         _held_and_empty_s(held.with_values(slots=100))  # loads its kernels
-        yield _times(
-            f"an hour of {name}, with holds / E (target {target})", *_held_and_empty_s(held)
-        )
+        yield _times(f"an hour of {name}, with holds / E", *_held_and_empty_s(held))
 
 
 def _held_and_empty_s(scenario: netsim.Scenario) -> tuple[float, float]:
@@ -234,10 +227,10 @@ def scale() -> Iterator[Row]:
             "run", "warehouse10k", "--policy", "dpp", *words, "--slots", "12", "--out", "{}"
         )
         taken[sensors, active] = each_s = summary["wall_s"] / summary["slots"]
-        figures = f"{peak:.0f} MB, {each_s * 1e3:.0f} ms a slot"
+        values = f"{peak:.0f} MB, {each_s * 1e3:.0f} ms a slot"
         yield (
             f"clusters, {active:,} of {sensors:,} sensors active",
-            figures,
+            values,
             f"{each_s / taken[10_000, 500]:.2f}",
         )
 
@@ -277,11 +270,11 @@ def plan() -> Iterator[Row]:
 
     peak_mb("run", "warehouse", "--slots", "200", "--out", "{}")  # compiles its kernels
     run_s, _ = cpu_s_and_mb("run", "warehouse")
-    title = "a plan for 300 tags and 80 points / a run of warehouse (target 20)"
+    title = "a plan for 300 tags and 80 points / a run of warehouse"
     yield _times(title, planned(is_large=False)[0], run_s)
     large_s, peak = planned(is_large=True)
     yield _times("a plan for 3,000 tags and 400 points / that run", large_s, run_s)
-    yield "its peak memory (target 2,000 MB)", f"{peak:.0f} MB", ""
+    yield "its peak memory", f"{peak:.0f} MB", ""
 
 
 def length() -> Iterator[Row]:
@@ -373,7 +366,7 @@ def main(names: list[str]) -> None:
     if not set(names) <= PARTS.keys():
         sys.exit(f"the parts are: {' '.join(PARTS)}")
     print(
-        f"{hardware()}, one BLAS thread\n\n| Measure | Figures | Ratio |\n|---|---|---|", flush=True
+        f"{hardware()}, one BLAS thread\n\n| Measure | Values | Ratio |\n|---|---|---|", flush=True
     )
     with one_thread():
         for name in names or PARTS:

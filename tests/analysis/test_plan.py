@@ -223,3 +223,12 @@ def test_bad_input_is_named_and_leaves_no_folder(values, options, message):
     with pytest.raises(InputError, match=message):
         plan(site().with_values(values), out="p", **options)
     assert not Path("p").exists()
+
+
+def test_a_policy_that_fails_in_the_check_is_told_the_number_of_aps():
+    def needs_nine_aps(state):
+        return netsim.policies.Decision(delta=1, theta=[0], asleep=[8])
+
+    with pytest.raises(InputError, match=r"the plan's check with \d APs? failed: asleep must"):
+        plan(site(policy=needs_nine_aps), POINTS, out="plan")
+    assert not Path("plan").exists()

@@ -1,1 +1,1 @@
-"""The energy balance: whether a site can sustain its sensors, in closed form."""
+"""The energy balance, which tells in closed form whether a site can sustain its sensors."""

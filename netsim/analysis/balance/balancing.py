@@ -26,13 +26,14 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Balance:
-    """What `balance` finds.
+    """The result of `balance`: the energy balance of a site, and of each of its sensors.
 
     Attributes:
-        net_power_min_w: The net power of the worst sensor, in W. Under 0, some sensor drains.
+        net_power_min_w: The net power of the worst sensor, in W. If it is negative, that sensor
+            drains.
         charging_share: The share of the slots in which the APs radiate.
-        beam_time: The share of the free beam time that lets every sensor just break even. Over 1,
-            some sensor drains.
+        beam_time: The share of the available beam time that is needed for every sensor to break
+            even. If it is above 1, some sensor drains.
         sensors: A frame with a row for each sensor. docs/reference/planning.md has its columns.
 
     Example:

@@ -1,4 +1,4 @@
-"""What the sensors need, and how many slots are left to bring it. No gain of a link enters here."""
+"""The sensors' energy needs, and the slots that can charge them. Neither depends on the gains."""
 
 import numpy as np
 
@@ -11,11 +11,13 @@ from netsim.devices.classes import decoders, parts_by_sensor
 from netsim.devices.energy import Costs
 from netsim.scenario import Scenario, access_of
 
-_POWER_MARGIN = 4.0  # on the power that a lone sender needs, against the others' interference
+_POWER_MARGIN = 4.0  # a link needs this factor of power to spare, for the others' interference
 
 
 class Demand:
-    """A scenario's needs. The arrays have an entry for each sensor, and powers are means over time.
+    """The needs of a scenario's sensors.
+
+    Each array has an entry for each sensor, and each power is a mean over time in W.
 
     Args:
         scenario: The scenario.
@@ -25,18 +27,18 @@ class Demand:
     Attributes:
         charging_share: T, the share of the slots in which the APs radiate.
         free_share: The share of the slots whose beams are free to go where energy is needed.
-        drain_w: What a sensor loses by sleeping, listening and leaking.
-        use_w: That, and the cost of its packets but for what it radiates.
-        pilot_w: What its pilots would cost if it sent one in every slot.
-        cold_start_w: The RF power that its harvester needs while it is down.
-        harvesters: For each of the harvesters in use, `Costs` that have only that one.
-        harvester_of: The place of its own in that list.
-        sending_w: What it radiates for its packets, if it needs its full power for them.
-        least_gamma: The sum of its γ over the APs at which it needs that full power.
-        least_decoded_w: The least power of its own beam at which it can decode its packets.
-        light_w: The steady power that its ambient harvest is worth to it.
-        mean_light_w: The mean of that harvest, of which a small store may waste some.
-        least_light_w: That harvest at its darkest, which is all that an empty store can count on.
+        drain_w: The power that a sensor loses by sleeping, listening and leaking.
+        use_w: `drain_w` plus the cost of the sensor's packets, without the power that it radiates.
+        pilot_w: The cost of a sensor's pilots if it sent one in every slot.
+        cold_start_w: The RF power that a sensor's harvester needs while the sensor is down.
+        harvesters: A `Costs` for each distinct harvester, which is used to evaluate its curve.
+        harvester_of: The index of each sensor's harvester in `harvesters`.
+        sending_w: The power that a sensor radiates for its packets, if it sends at full power.
+        least_gamma: The sum of γ over the APs below which even full power is too little.
+        least_decoded_w: The least power of its own beam at which a sensor can decode its packets.
+        light_w: The steady power that a sensor's ambient harvest is worth to it.
+        mean_light_w: The mean ambient harvest, of which a small store may waste some.
+        least_light_w: The ambient harvest at its lowest. An empty store can count only on this.
     """
 
     def __init__(self, scenario: Scenario, from_the_start: bool = False) -> None:

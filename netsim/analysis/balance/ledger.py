@@ -1,4 +1,4 @@
-"""The balance itself, for any number of draws of a site at once.
+"""The equation of the energy balance, solved for any number of draws of a site at once.
 
 Sensor k gains B_k as a slot's only target, with its pilot paid, and s_k as a bystander. It needs
 u_k, the APs radiate in the share T of the slots, and the beams are free in the share F of them.
@@ -21,17 +21,18 @@ from netsim.scenario import Scenario
 
 
 class Accounts(NamedTuple):
-    """Each sensor's income and outgoings. The last axis of each array is that of the sensors.
+    """The powers that each sensor harvests and uses, in W. The last axis is that of the sensors.
 
     Attributes:
-        use_w: All that it uses.
-        stray_w: s, what it harvests while others are the targets.
-        idle_w: Its net power if it never gets a beam, which is T·s − u.
-        gain_w: B − s, what being the target adds; 0 if the scheduler would not make it one.
-        is_heard: Whether its link carries its packets to the APs.
-        hears: Whether its beam carries the packets for it.
-        waking_w: How fast its store fills while it is down, at the darkest time.
-        free_share: F.
+        use_w: The total power that a sensor uses.
+        stray_w: s, the power that it harvests while other sensors are the targets.
+        idle_w: T·s − u, its net power if it never gets a beam.
+        gain_w: B − s, the power that it gains by being the target. It is 0 if the scheduler would
+            never choose the sensor.
+        is_heard: Whether its uplink is strong enough for its packets.
+        hears: Whether its downlink is strong enough for the packets that are sent to it.
+        waking_w: The power that fills its store while it is down, at the darkest time.
+        free_share: F, the share of the slots whose beams are free to go where energy is needed.
     """
 
     use_w: Floats
@@ -45,7 +46,7 @@ class Accounts(NamedTuple):
 
     @property
     def load(self) -> Floats:
-        """The share of the beam time that each needs to break even; infinite if none will do."""
+        """The share of the beam time that each sensor needs to break even. It may be infinite."""
         all_beams_w = self.free_share * self.gain_w
         load = divide(np.maximum(-self.idle_w, 0), all_beams_w)
         return np.where((self.idle_w < 0) & (all_beams_w <= 0), np.inf, load)
@@ -54,7 +55,7 @@ class Accounts(NamedTuple):
         """Return each sensor's net power in W, and its share of the beam time."""
         slots_per_w = divide(1.0, self.gain_w)
         takes_beams = self.gain_w > 0
-        # The level falls each time that those who are above it without any beam are left out.
+        # This is water-filling: sensors that exceed the level z without a beam are left out.
         while True:
             weights = slots_per_w * takes_beams
             top = self.free_share + (weights * self.idle_w).sum(axis=-1, keepdims=True)
@@ -68,7 +69,7 @@ class Accounts(NamedTuple):
 
 
 class Ledger:
-    """Turns the sums of a site's links into its sensors' `Accounts`."""
+    """A ledger turns the `Supply` sums of a site's links into its sensors' `Accounts`."""
 
     def __init__(self, scenario: Scenario, demand: Demand, places: Places) -> None:
         self.demand = demand
@@ -86,7 +87,7 @@ class Ledger:
         return harvest_w
 
     def harvest_of_w(self, harvester: int, rf_w: Floats) -> Floats:
-        """Return the same for one of the demand's harvesters, at any RF powers."""
+        """Return the mean power that one of the demand's harvesters stores at these RF powers."""
         rf_j = rf_w.ravel() * self._radio.payload_s  # a user's harvester may expect a vector
         harvest_j = self.demand.harvesters[harvester].harvest_j(rf_j)
         return harvest_j.reshape(rf_w.shape) / self._radio.slot_s

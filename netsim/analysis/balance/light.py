@@ -14,7 +14,7 @@ from netsim.devices.classes import parts_by_sensor
 from netsim.scenario import Scenario
 
 _DAY_S = 86400.0
-_MOST_STEPS = 1440  # of a cycle; a finer log is averaged over as many
+_MOST_STEPS = 1440  # a cycle has at most this many steps, and a finer log is averaged
 _HALVINGS = 40
 
 
@@ -22,7 +22,7 @@ class Light(NamedTuple):
     """One source of ambient power, as steps that repeat.
 
     Attributes:
-        sensors: The ids of those that it shines on.
+        sensors: The ids of the sensors that this source reaches.
         steps_s: The length of each step.
         power_w: The power in each step, as sensors × steps.
         last_w: The power that each sensor keeps for ever, if the steps do not repeat.
@@ -139,7 +139,7 @@ def _recorded(log: RecordedPower, sensors: Ints, count: int) -> Light:
 
 
 def _asked(function: Any, sensors: Ints, run_s: float) -> Light:
-    """A function states no period, so it is taken to repeat after a day or after a longer run."""
+    """Sample a user's function. It is taken to repeat after a day, or after a longer run."""
     step_s = max(run_s, _DAY_S) / _MOST_STEPS
     # An irregular moment in each step keeps a short period from hiding between them.
     times_s = step_s * (np.arange(_MOST_STEPS) + stream(0, "light").random(_MOST_STEPS))

@@ -1,4 +1,4 @@
-"""What packets cost in slots, if they are gathered until one is nearly due, as `deadline` does."""
+"""The slots that packets take, if they are gathered until one is nearly due, as by `deadline`."""
 
 import itertools
 import math
@@ -16,19 +16,20 @@ from netsim.parameters.shortcuts import holds
 from netsim.policies.backoff import tries_for
 from netsim.scenario import Scenario, access_of
 
-_PATIENCE_SLOTS = 20  # for which `deadline` lets a packet without a deadline wait
-_EARLY_SLOTS = 3  # by which it sends a packet before that is due
-_MISS_CHANCE = 1e-3  # it leaves time for so many tries that all of them fail only this often
-_UNPLANNED_FAILURE = 0.05  # the chance that it assumes for a try on a link that it cannot predict
-_MOST_COUNTED = 500  # arrivals of one sensor, where a traffic does not state its rate
+# The first four constants mirror those of the policy `deadline`.
+_PATIENCE_SLOTS = 20  # a packet without a deadline waits for this many slots
+_EARLY_SLOTS = 3  # a packet is sent this many slots before it is due
+_MISS_CHANCE = 1e-3  # there is time for so many tries that all of them fail only this often
+_UNPLANNED_FAILURE = 0.05  # the assumed chance that a try fails on a link that is not predictable
+_MOST_COUNTED = 500  # if a traffic states no rate, up to this many arrivals of a sensor are counted
 _DAY_S = 86400.0
 
 
 class Airtime(NamedTuple):
-    """The packets of one direction. The arrays have an entry for each sensor.
+    """The cost of the packets in one direction. The arrays have an entry for each sensor.
 
     Attributes:
-        packets_w: What making the packets, or taking them in, costs.
+        packets_w: The power that a sensor spends on making or on processing the packets.
         active_share: The share of all slots in which the sensor sends or receives.
         sinr: The SINR that it needs in such a slot.
         slot_share: The share of all slots that any sensor needs for this direction.

@@ -17,13 +17,13 @@ from netsim.deployment import RecordedTracks
 from netsim.deployment.mobility import floor_of
 from netsim.scenario import Scenario
 
-_PATH_POINTS = (8, 48)  # the fewest and the most on one path
+_PATH_POINTS = (8, 48)  # the fewest and the most points on one path
 _ALL_PATH_POINTS = 3000
-_MOST_WAYPOINTS = 200  # that are followed of a route which is not recorded
+_MOST_WAYPOINTS = 200  # a route that is not recorded is followed for this many waypoints
 
 
 class Places:
-    """Points, in order of their stretches, which are in order of their sensors.
+    """The points at which the harvest is evaluated, sorted by sensor and then by stretch.
 
     Attributes:
         sensor_of: The sensor of each point.

@@ -1,4 +1,4 @@
-"""What the energy balance cannot cover."""
+"""The checks that refuse the settings which the energy balance cannot cover."""
 
 from typing import NoReturn
 

@@ -11,11 +11,13 @@ from netsim.link.config import beams_of
 from netsim.link.estimate import steadied
 from netsim.scenario import Scenario
 
-AMPLITUDE, GAMMA, BETA = range(3)  # the places of Σ√γ, Σγ and Σβ in an array of sums
+AMPLITUDE, GAMMA, BETA = range(3)  # the indices of Σ√γ, Σγ and Σβ in an array of sums
 
 
 class Supply:
-    """`LinkModel.received_j` for one active sensor, as a power during the payload phase.
+    """The RF power during the payload phase, as `LinkModel.received_j` gives it for one target.
+
+    β is a link's gain, and γ is the mean square of its channel estimate.
 
     Attributes:
         weights: The watts of a beam for each unit of (Σ√γ)², of Σγ and of Σβ.

@@ -1,1 +1,1 @@
-"""Choosing how many APs a site needs, and where they go."""
+"""The planner, which chooses how many APs a site needs and where they go."""

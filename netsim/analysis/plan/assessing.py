@@ -1,4 +1,4 @@
-"""What a chosen set of APs does for each sensor, and what the loss of each AP does."""
+"""The tables of a plan: each sensor's reserve, and the effect of each AP's failure."""
 
 import dataclasses
 from typing import TYPE_CHECKING, NamedTuple
@@ -16,7 +16,7 @@ from netsim.scenario import Scenario
 if TYPE_CHECKING:
     import pandas as pd
 
-_DRAWS = (20, 200)  # the fewest and the most
+_DRAWS = (20, 200)  # the fewest and the most draws behind the tables
 _LINKS = 10_000_000
 _HOURS_A_YEAR = 8760
 
@@ -26,9 +26,9 @@ class Start(NamedTuple):
 
     Attributes:
         all_share: The share of the draws in which all of them can.
-        unable: How many cannot, in the median draw.
-        half_s: When half of the others have started, in the median draw.
-        last_s: When the last of them has.
+        unable: The number that cannot start, in the median draw.
+        half_s: The time by which half of the others have started, in the median draw.
+        last_s: The time by which all of the others have started, in the median draw.
     """
 
     all_share: float
@@ -38,7 +38,10 @@ class Start(NamedTuple):
 
 
 class Assessment:
-    """The balance of these APs on draws of its own, with the sensors at the own seed's places."""
+    """The energy balance of the chosen APs, on fresh draws of the shadowing.
+
+    The sensors stay where the scenario's own seed puts them, so that the tables can name them.
+    """
 
     def __init__(self, scenario: Scenario, pool: Pool, criterion: Criterion, aps_m: Floats) -> None:
         self._scenario = scenario
@@ -59,6 +62,7 @@ class Assessment:
         self._start_s = np.where(waking_w > 0, divide(restart_j, waking_w), np.inf)
 
     def aps(self) -> "pd.DataFrame":
+        """Return the table of aps.csv."""
         import pandas as pd
 
         counted = self._criterion.counted
@@ -82,6 +86,7 @@ class Assessment:
         return pd.DataFrame(rows)
 
     def sensors(self) -> "pd.DataFrame":
+        """Return the table of sensors.csv."""
         import pandas as pd
 
         demand = self._ledger.demand
@@ -118,7 +123,7 @@ class Assessment:
         return Start(float(np.mean(unable == 0)), int(_median(unable)), half_s, last_s)
 
     def energy_kwh_per_year(self, summary: dict | None) -> float:
-        """Return what the APs draw, as a run's `summary` has it, or else while they charge."""
+        """Return the APs' mains energy, from a run's `summary` or else from the balance."""
         radio = self._scenario.radio
         if summary is not None:
             measured_s = (summary["slots"] - self._scenario.warmup_slots) * radio.slot_s

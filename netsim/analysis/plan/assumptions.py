@@ -1,4 +1,4 @@
-"""What a plan rests on, in words for a reader who does not know the scenario's settings."""
+"""A plan's assumptions, in words for a reader who does not know the scenario's settings."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -41,7 +41,7 @@ def assumptions(
         yield title if name == OTHERS else f"Tags: {name}", _tags(plan, own, demand)
     target = percent(plan.scenario.on_time_target)
     healthy = f"Every tag harvests what it uses, and {target} of each class's packets are on time."
-    yield "Healthy", f"{healthy} The first is worked out for all conditions; both are simulated."
+    yield "Healthy", f"{healthy} The energy is calculated for every draw, and a run checks both."
     if plan.scenario.processes:
         yield (
             "Events",
@@ -60,8 +60,8 @@ def _conditions(plan: SitePlan, context: Context) -> str:
     places = ", and where the tags are" if context.has_random_places else ""
     return (
         f"Nobody knows beforehand how stock and fittings will shadow each link{places}. So the "
-        f"plan had to hold in {share(context.request.confidence)} of random draws of that. Its "
-        f"share was measured on {plan.draws:,} draws that the search had not seen."
+        f"plan had to hold in {share(context.request.confidence)} of random draws of these "
+        f"conditions. Its share was measured on {plan.draws:,} draws that the search had not seen."
     )
 
 

@@ -22,21 +22,21 @@ from netsim.records.health import energy_faults
 from netsim.records.result import Result
 from netsim.scenario import Scenario
 
-_LONG_SLOTS = 20_000  # a check grows to at most so many, or to more if its decisions can hold
-_HELD_SLOTS = 200_000
-_CLOSE_ENOUGH = 0.05  # of the number of APs, to which the fewest that pass the check are found
-_LOOKS = (0.1, 0.2, 0.4)  # the shares of a run after which it may be given up
+_LONG_SLOTS = 20_000  # a check's run is lengthened to at most this many slots
+_HELD_SLOTS = 200_000  # the same limit for a policy that can hold its decisions
+_CLOSE_ENOUGH = 0.05  # the fewest APs that pass the check are found to within this share
+_LOOKS = (0.1, 0.2, 0.4)  # a run that has clearly failed is stopped after these shares of it
 
 
 class Check(NamedTuple):
-    """What the simulations of one set of APs showed.
+    """The outcome of the simulations of one set of APs.
 
     Attributes:
-        healthy: The verdict on all of them; None if a run was too short to tell.
-        reasons: Why it is not healthy, or not known.
-        notes: What was simulated, and where that differs from the scenario.
-        result: The run with all the APs at work.
-        faulty: The sensors that had a fault.
+        healthy: Whether all runs were healthy, or None if a run was too short to tell.
+        reasons: The reasons why the verdict is False or None.
+        notes: Sentences on what was simulated, and on where that differs from the scenario.
+        result: The run in which no AP had failed.
+        faulty: The ids of the sensors that lacked energy or had late packets.
     """
 
     healthy: bool | None
@@ -53,7 +53,10 @@ def placed(scenario: Scenario, aps_m: Floats) -> Scenario:
 
 
 class Checker:
-    """Runs the scenario's own policy and seed on sets of APs. The runs go into `scratch`."""
+    """A checker simulates sets of APs under the scenario's own policy and seed.
+
+    Its runs are stored in the temporary folder `scratch`.
+    """
 
     def __init__(self, scenario: Scenario, pool: Pool, criterion: Criterion, scratch: Path) -> None:
         self._pool = pool
@@ -68,9 +71,10 @@ class Checker:
             self._notes.append("The sensors that cannot be served were switched off.")
 
     def mended(self, aps_m: Floats) -> tuple[Floats, Check, str]:
-        """Return the APs with as many more as a healthy run takes, their check, and what was tried.
+        """Add APs until the run is healthy, and return them, their check and a sentence on that.
 
-        If more APs do not make the run healthy, the given ones are returned.
+        The number of APs is raised in large steps, and then bisected. If more APs do not make the
+        run healthy, the given ones are returned.
         """
         first = self.check(aps_m)
         if first.healthy is not False:
@@ -119,6 +123,7 @@ class Checker:
         )
 
     def check(self, aps_m: Floats) -> Check:
+        """Simulate these APs, and also their failure and a cold start if the plan asks for them."""
         self._pool.say(f"checking {count(len(aps_m), 'AP')} by simulation")
         scenario = placed(self._scenario, aps_m)
         results = {"": self._decided(scenario, [])}
@@ -171,6 +176,7 @@ class Checker:
         return result
 
     def _switched_off(self, scenario: Scenario, aps: list[int]) -> Scenario:
+        """Return the scenario with these APs failed, and without the sensors that are given up."""
         sensors = self._absent
 
         def switch_off(network: Any) -> Iterator[Any]:
@@ -196,7 +202,10 @@ class Checker:
         return [ap for ap in range(len(aps_m)) if ap not in working]
 
     def _cold_start(self, scenario: Scenario, aps_m: Floats) -> tuple[Ints, str]:
-        """Return who failed to start from empty in twice the time that the balance gives."""
+        """Simulate a start from empty stores, for twice the time that the balance predicts.
+
+        Return the sensors that did not start, and a sentence on the outcome.
+        """
         ledger = self._criterion.ledger
         counted = self._criterion.counted
         accounts = ledger.accounts(ledger.supply.sums(self._pool.own_gains(aps_m)[:, 0]))
@@ -249,7 +258,10 @@ class Checker:
         return scenario.with_values(dict.fromkeys(_paths(scenario, "device", "ambient_w"), steady))
 
     def _charged(self, scenario: Scenario) -> Scenario:
-        """Packets that come before a sensor has started are late however many APs there are."""
+        """Return the scenario with half-full stores, if some would otherwise begin empty.
+
+        Packets that arrive before a sensor has started are late however many APs there are.
+        """
         costs = self._criterion.ledger.demand.costs
         if not starts_empty(costs).any() or scenario.warmup_slots:
             return scenario
@@ -302,6 +314,7 @@ def _paths(scenario: Scenario, part: str, setting: str) -> list[str]:
 
 
 def _faulty(result: Result) -> Ints:
+    """Return the ids of the sensors that lacked energy or had a late packet in this run."""
     sensors = result.sensors
     has_fault = np.any(list(energy_faults(sensors).values()), axis=0)
     for due in (name for name in sensors if name.endswith("packets_due")):
@@ -313,8 +326,8 @@ def _why_not_more(given: int, tried: int, last: Check) -> str:
     if tried == given:
         return "No further AP can be added, within the mounting points and the limits."
     has_energy = not np.any(list(energy_faults(last.result.sensors).values()))
-    cause = "the policy does not bring the sensors the energy that the APs could"
+    cause = "The policy does not bring the sensors the energy that the APs could deliver"
     if has_energy:
-        cause = "the sensors have enough energy, so look at the deadlines, the traffic, the "
+        cause = "The sensors have enough energy, so look at the deadlines, the traffic, the "
         cause += "control channel and the policy"
-    return f"More APs would not help: with {tried}, {last.reasons[0]}. Then {cause}."
+    return f"More APs would not help: with {count(tried, 'AP')}, {last.reasons[0]}. {cause}."

@@ -1,4 +1,4 @@
-"""From a pool of mounting points to the APs that the balance recommends."""
+"""The choice of APs by the energy balance, with a partial plan if no complete one exists."""
 
 import dataclasses
 from typing import NamedTuple
@@ -19,11 +19,13 @@ from netsim.scenario import Scenario
 
 
 class Shortfall(NamedTuple):
-    """Why there is no whole plan. The lists have an entry for each sensor.
+    """The reason why no plan serves every sensor.
 
     Attributes:
         aps: How many APs were in use when the sensors still fell short.
         limit: What kept that number from growing: "points", "max_aps" or "exposure".
+        db: For each sensor, how much stronger its links would have to be, in dB.
+        causes: For each sensor, a phrase that names the need that is not met.
     """
 
     aps: int
@@ -33,7 +35,7 @@ class Shortfall(NamedTuple):
 
 
 class Choice(NamedTuple):
-    """The APs, and the criterion that they meet, which may leave some sensors out."""
+    """The chosen APs, and the criterion that they meet. That may leave some sensors out."""
 
     aps_m: Floats
     criterion: Criterion
@@ -73,7 +75,7 @@ def choose(pool: Pool, criterion: Criterion) -> Choice:
 
 
 def alternatives(pool: Pool, criterion: Criterion, scenario: Scenario) -> dict[str, int | None]:
-    """Return how many APs other assumptions would take; None where no allowed set will do."""
+    """Return the number of APs under each other assumption, or None where no set is enough."""
     ledger = criterion.ledger
     others = {}
     if mix_of(beams_of(scenario.link)).in_phase > 0:

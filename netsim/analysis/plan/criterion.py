@@ -1,4 +1,4 @@
-"""When a set of APs is good enough in one draw of the site."""
+"""The criterion that says whether a set of APs is good enough in one draw of the site."""
 
 import itertools
 import math
@@ -10,18 +10,20 @@ from netsim._support.arrays import Bools, Floats
 from netsim.analysis.balance.ledger import Accounts, Ledger
 
 _LINKS_AT_ONCE = 4_000_000
-_MOST_LOSSES = 2000  # sets of failed APs that are tried one by one
+_MOST_LOSSES = 2000  # up to this many sets of failed APs are tried one by one
 
 
 @dataclass(frozen=True, eq=False)
 class Criterion:
-    """The balance's verdict. Gains are APs × draws × places.
+    """A criterion judges sets of APs by the energy balance.
+
+    Its methods take gains of the shape APs × draws × places, or their `Supply` sums.
 
     Attributes:
-        ledger: The balance.
+        ledger: The energy balance of the site.
         survive: How many APs may fail at once, whichever they are.
-        must_start: Which sensors must be able to start from empty.
-        counted: Which sensors must be served at all.
+        must_start: For each sensor, whether it must be able to start from an empty store.
+        counted: For each sensor, whether it must be served. A partial plan leaves some out.
     """
 
     ledger: Ledger
@@ -40,7 +42,7 @@ class Criterion:
         return self.loads(self.ledger.accounts(sums))[..., self.counted].sum(axis=-1) <= 1
 
     def weakened_sums(self, gains: Floats) -> Floats:
-        """Return the sums if each place lost its own strongest APs, which no real loss exceeds."""
+        """Return the sums if each place lost its own strongest APs. No real failure is worse."""
         if self.survive:
             gains = np.sort(gains, axis=0)[: -self.survive]
         return self.ledger.supply.sums(gains)
@@ -71,7 +73,7 @@ class Criterion:
 
 
 def least_share(healthy: int, draws: int, deviations: float) -> float:
-    """Return the lower end of Wilson's interval for a share; the upper end if `deviations` < 0."""
+    """Return the lower end of Wilson's interval for a share, or the upper if `deviations` < 0."""
     square = deviations**2
     spread = deviations * math.sqrt(healthy * (draws - healthy) / draws + square / 4)
     return (healthy + square / 2 - spread) / (draws + square)

@@ -1,4 +1,4 @@
-"""The sites that a scenario may turn out to be: one for each seed, as a run would draw it."""
+"""Random draws of a site. Each seed gives the site that a run with that seed would have."""
 
 from collections.abc import Iterator, Sequence
 
@@ -16,16 +16,18 @@ _DRAWS_FOR_A_LAYOUT = 10
 _DRAWS_FOR_A_PATH = 50
 _KEPT_LINKS = 30_000_000  # which take 240 MB
 _LINKS_AT_ONCE = 10_000_000
-_MOST_AT_ONCE = 100  # draws, after which a clear verdict can end a test
+_MOST_AT_ONCE = (
+    100  # a batch has at most this many draws, so that a clear verdict ends a test early
+)
 
 
 class SiteDraws:
-    """The gains between any APs and the places of a scenario's sensors.
+    """This draws the gains between any APs and the places of a scenario's sensors.
 
     Attributes:
         places: The `Places`, whose order is that of the gains' last axis.
-        starts_m: Where the sensors begin under the scenario's own seed.
-        has_random_places: Whether other seeds put those that stand still elsewhere.
+        starts_m: The sensors' first positions under the scenario's own seed.
+        has_random_places: Whether the positions of the stationary sensors depend on the seed.
     """
 
     def __init__(self, scenario: Scenario, site: OpenHall, demand: Demand) -> None:
@@ -43,7 +45,7 @@ class SiteDraws:
         self._numbers_of = None
         if self.places.movers and frozen_shadowing(scenario.deployment):
             owners = self.places.sensor_of
-            self._numbers_of = np.searchsorted(owners, owners)  # it keeps them all along its path
+            self._numbers_of = np.searchsorted(owners, owners)  # one shadowing for a whole path
 
     def pin_places(self) -> None:
         """From now on, leave the sensors where the scenario's own seed puts them."""
@@ -73,14 +75,14 @@ class SiteDraws:
         return gains
 
     def batches(self, aps_m: Floats, seeds: Sequence[int]) -> Iterator[Floats]:
-        """Yield the same, for as many of the seeds at a time as take little memory."""
+        """Yield the gains for these seeds in batches that take little memory."""
         fitting = _LINKS_AT_ONCE // (len(aps_m) * len(self.places.sensor_of))
         size = min(max(fitting // _DRAWS_FOR_A_LAYOUT, 1) * _DRAWS_FOR_A_LAYOUT, _MOST_AT_ONCE)
         for first in range(0, len(seeds), size):
             yield self._remembered(aps_m, seeds[first : first + size])
 
     def _remembered(self, aps_m: Floats, seeds: Sequence[int]) -> Floats:
-        """The sets that a search tests on the same draws have most of their APs in common."""
+        """Return the gains from a cache, since the sets that a search tests share most APs."""
         keys = [(each.tobytes(), seeds[0], len(seeds)) for each in aps_m]
         found = {key: self._kept[key] for key in keys if key in self._kept}
         new = [ap for ap, key in enumerate(keys) if key not in found]

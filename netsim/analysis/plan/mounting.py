@@ -15,10 +15,10 @@ from netsim.deployment.walls import Walls
 from netsim.scenario import Scenario
 from netsim.units import ROUND_OFF
 
-_GRID_POINTS = (150, 600)  # the fewest and the most of the fine grid
+_GRID_POINTS = (150, 600)  # the fewest and the most points of the fine grid
 _GRID_SPACING_M = 4.0
-_CLEARANCE_M = 0.25  # between a point of that grid and a wall
-_HIDDEN_DB = 6.0  # of walls, behind which a sensor gets a point of its own
+_CLEARANCE_M = 0.25  # the least distance between a point of that grid and a wall
+_HIDDEN_DB = 6.0  # a sensor behind more wall loss than this gets a point above it
 
 
 def listed_points(site: OpenHall, what: str, given: Any) -> Floats:
@@ -44,6 +44,7 @@ def without(points_m: Floats, taken_m: Floats) -> Floats:
 
 
 def regular_grid(site: OpenHall, aps: int) -> Floats:
+    """Return the positions that the layout "grid" gives so many APs."""
     return site.aps_m(Grid(), aps, 0)
 
 
@@ -82,6 +83,7 @@ def fine_grid(site: OpenHall, sensors_m: Floats) -> Floats:
 
 
 def ap_eirp_w(scenario: Scenario) -> float:
+    """Return the EIRP of one AP that puts all its power into one beam."""
     radio = scenario.radio
     antenna = exposure.antenna_of(scenario.deployment)
     return float(exposure.eirp_w(radio.antennas * radio.downlink_power_w, radio.antennas, antenna))
@@ -107,7 +109,7 @@ def within_limits(scenario: Scenario) -> tuple[dict[str, float], list[str]]:
 
 
 class ExposureLimit:
-    """The scenario's limit on exposure, for any set of APs."""
+    """This tests any set of APs against the scenario's limit on exposure."""
 
     def __init__(self, scenario: Scenario, site: OpenHall) -> None:
         self._scenario = scenario

@@ -1,4 +1,4 @@
-"""What `plan` returns."""
+"""The result that `plan` returns, and its form in plan.json."""
 
 from dataclasses import dataclass, fields
 from pathlib import Path
@@ -13,29 +13,30 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SitePlan:
-    """The APs that `plan` chose, and what is known about them.
+    """The result of `plan`: the chosen APs, and how well they serve the site.
 
     Attributes:
         recommendation: The result in one sentence.
         complete: Whether the plan serves every sensor in the asked share of the draws, and no run
             of its check was unhealthy.
-        positions_m: A row of x, y and z for each AP, in metres. Those that were kept come first.
+        positions_m: A row of x, y and z for each AP, in metres. The kept APs come first.
         healthy_share: The share of unseen draws in which the APs sustain every sensor, with the
             failures and the cold start that were asked for.
-        served_healthy_share: The same for the sensors that are not in `unserved`.
-        draws: The number of those draws; 1 if the site has nothing random.
+        served_healthy_share: That share if only the sensors outside `unserved` are counted.
+        draws: The number of draws behind these shares. It is 1 if nothing about the site is random.
         unserved: A frame of the sensors that cannot be served, each with its `shortfall_db` and the
             `cause`.
-        check: The simulation's verdict `healthy`, its `reasons` and its `notes`; None if none ran.
-        alternatives: The number of APs under other assumptions, such as "with_cold_start"; None
-            where there is no plan.
-        aps: The frame of aps.csv, with what each AP's failure does.
+        check: A dict with the simulation's verdict `healthy`, its `reasons` and its `notes`. It is
+            None for a quick plan.
+        alternatives: The number of APs under other assumptions, such as "with_cold_start". A
+            number is None if no plan exists under that assumption.
+        aps: A frame with each AP's position and the effect of its failure, as in aps.csv.
         sensors: A frame with each sensor's place, reserve and time to start.
         eirp_w: An AP's EIRP in a full beam, in W.
         exposure_w_per_m2: The bound on the power density at head height, in W/m².
-        energy_kwh_per_year: What the APs and their fronthaul draw from the mains.
+        energy_kwh_per_year: The energy that the APs and their fronthaul draw from the mains.
         scenario: The scenario with these APs.
-        folder: Where scenario.py, aps.csv and report.html are.
+        folder: The folder that holds scenario.py, aps.csv and report.html.
 
     Example:
         >>> room = netsim.deployment.Hall(

@@ -8,19 +8,22 @@ from netsim.analysis.plan.mounting import regular_grid
 from netsim.analysis.plan.pool import Pool
 from netsim.analysis.plan.strain import Strain
 
-Chosen = list[int]  # places in the pool's points, with the APs to keep first
+Chosen = list[int]  # indices into the pool's points, with the APs to keep first
 
-_NEIGHBOURS = 16  # the points to which an AP is tried in one move
+_NEIGHBOURS = 16  # a move tries an AP at this many of the nearest free points
 _WORTHWHILE = 0.99  # a move must bring the strain under this share of what it was
-_MOST_MOVES = 10  # that are tried for each AP
-_DISTURBED = 5  # the APs near a change, which may now have a better point
-_SHAKEN = 3  # neighbouring APs that are taken down and placed anew
-_SHAKES = 8
-_SHAKEN_APS = 70  # the restarts times the APs of a set, at most
+_MOST_MOVES = 10  # polishing tries at most this many moves for each AP
+_DISTURBED = 5  # after a change, this many of the nearest APs are tried again
+_SHAKEN = 3  # a restart takes down this many neighbouring APs, and places them anew
+_SHAKES = 8  # the most restarts for one set
+_SHAKEN_APS = 70  # the number of restarts times the number of APs is at most this
 
 
 class Placer:
-    """No move touches an AP that is kept, or leads to a set that the pool does not allow."""
+    """A placer improves a set of APs by local moves.
+
+    No move touches an AP that is kept, or leads to a set that exceeds the limit on exposure.
+    """
 
     def __init__(self, pool: Pool, criterion: Criterion) -> None:
         self._pool = pool
@@ -71,7 +74,7 @@ class Placer:
         return chosen
 
     def shaken(self, chosen: Chosen) -> Chosen:
-        """Return the best set of this size that other starts lead to, which may be this one."""
+        """Restart from a grid and from random changes, and return the best set of this size."""
         movable = len(chosen) - self._kept
         if movable < 2:
             return chosen
@@ -106,6 +109,7 @@ class Placer:
     def _best_with(
         self, others: Chosen, candidates: Ints, under: float = np.inf
     ) -> tuple[Chosen, float] | None:
+        """Return `others` with the best allowed candidate and its strain, if that is `under`."""
         strains = self.strain.with_each(others, candidates)
         for place in np.argsort(strains, kind="stable"):
             if not strains[place] < under:

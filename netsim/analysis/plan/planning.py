@@ -1,4 +1,4 @@
-"""`plan`: the search, the check and the folder, in their order."""
+"""The function `plan`, which searches for APs, checks them by simulation and writes a folder."""
 
 import dataclasses
 import os
@@ -54,8 +54,9 @@ def plan(
 ) -> SitePlan:
     """Choose the fewest APs that keep a site healthy, check them by simulation, and write a report.
 
-    If no set of APs will do, the result names the sensors that cannot be served, and has the APs
-    for the rest. docs/reference/planning.md describes the method.
+    The shadowing is unknown before the APs are installed, so the plan must hold in most random
+    draws of it. If no set of APs is enough, the result names the sensors that cannot be served, and
+    has the APs for the others. docs/reference/planning.md describes the method.
 
     Args:
         scenario: A `Scenario`, a scenario's name or a .py file. Its deployment must be a hall.
@@ -64,11 +65,13 @@ def plan(
         confidence: The share of the draws of the shadowing in which the site must be healthy.
         survive: How many APs may fail at once, whichever they are.
         cold_start: Whether every sensor must be able to start from an empty store.
-        keep: APs that are up already and must stay: their positions, or True for the scenario's.
+        keep: APs that are already installed and must stay. Give their positions in metres, or True
+            for the scenario's own APs.
         max_aps: The most APs that the plan may have, with those that are kept.
-        draws: On how many unseen draws the share is measured; by default at least 1000.
-        quick: Whether to leave out the simulation and the counts under other assumptions.
-        out: A new or empty folder; by default a new one in logs/.
+        draws: The number of draws, unseen by the search, on which the healthy share is measured. By
+            default it is at least 1000.
+        quick: Whether to skip the check by simulation, and the AP counts under other assumptions.
+        out: A new or empty folder for the results. By default a new folder is made in logs/.
         progress: Whether to print each step on standard error; by default only on a terminal.
 
     Raises:
@@ -128,7 +131,10 @@ def plan(
 
 
 class _Work:
-    """A plan in the making. Making one runs the search."""
+    """The state of one plan between its search, its check and its report.
+
+    The constructor runs the search.
+    """
 
     def __init__(self, scenario: Scenario, request: Request, say: Callable[[str], None]) -> None:
         self.scenario = scenario
@@ -149,6 +155,7 @@ class _Work:
         self.alternatives: dict[str, int | None] = {}
 
     def check(self, scratch: Path) -> None:
+        """Simulate the chosen APs in the folder `scratch`, and add more if that is needed."""
         checker = Checker(self.scenario, self.pool, self.criterion, scratch)
         aps_m, self._check, self._story = checker.mended(self._aps_m)
         if len(aps_m) > len(self._aps_m):
@@ -156,7 +163,7 @@ class _Work:
             self._measure(aps_m)
 
     def write(self, folder: Path, name: str | None, adjustments: list[str]) -> SitePlan:
-        """Write all of the folder but the scenario's file."""
+        """Write the report and the tables, and return the plan. scenario.py is written later."""
         from netsim.analysis.plan.report import write_report
 
         self.pool.say("writing the report")
@@ -216,7 +223,7 @@ class _Work:
         return found
 
     def _confirmed(self, aps_m: Floats) -> Floats:
-        """Return the APs, with more if the last, untouched draws fall short of the asked share."""
+        """Return the APs, with more if the final measurement falls short of the asked share."""
         self._measure(aps_m)
         while self._served_share < self.pool.request.confidence:
             more_m = Search(self.pool, self.criterion).one_more_m(aps_m)
@@ -227,6 +234,7 @@ class _Work:
         return aps_m
 
     def _measure(self, aps_m: Floats) -> None:
+        """Measure the healthy share of these APs on draws that nothing has used before."""
         self.pool.say(f"measuring the healthy share of {len(aps_m)} APs")
         self._attempts += 1
         verdicts = self.pool.measure(self.criterion, aps_m, self._attempts)
@@ -237,7 +245,7 @@ class _Work:
             self._healthy_share = float(self.pool.measure(whole, aps_m, self._attempts).mean())
 
     def _in_reading_order(self, aps_m: Floats) -> Floats:
-        """Number the new APs from west to east, so that a fitter finds them."""
+        """Sort the new APs by x and then by y, so that their numbers are easy to find on a map."""
         kept = len(self.pool.kept)
         new_m = aps_m[kept:]
         return np.vstack([aps_m[:kept], new_m[np.lexsort((new_m[:, 1], new_m[:, 0]))]])

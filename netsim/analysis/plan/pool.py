@@ -14,17 +14,17 @@ from netsim.deployment.halls import OpenHall
 from netsim.scenario import Scenario
 
 ONE_SIDED_95 = 1.645  # standard deviations
-_CLEAR = 3.0  # standard deviations, at which a test ends early
-_SEEN_DRAWS = (12, 200)  # the fewest and the most that the search learns from
+_CLEAR = 3.0  # a test ends early once its outcome is this many standard deviations clear
+_SEEN_DRAWS = (12, 200)  # the fewest and the most draws that the search learns from
 _SEEN_LINKS = 50_000_000  # which take 400 MB
 
 
 class Pool:
-    """What all the searches of one plan share.
+    """The mounting points and the draws that all searches of one plan share.
 
     Attributes:
         points_m: The APs to keep, and then the mounting points.
-        kept: The places of the first in `points_m`.
+        kept: The indices in `points_m` of the APs to keep.
         gains: The draws that a search sees, as points × draws × places. The first is the site of
             the scenario's own seed.
         is_certain: Whether all draws are the same, so that one is enough.
@@ -55,6 +55,7 @@ class Pool:
         self.redraw()
 
     def redraw(self) -> None:
+        """Draw the gains that a search sees, in as many draws as the memory allows."""
         links = len(self.points_m) * len(self.draws.places.sensor_of)
         count = int(np.clip(min(_SEEN_LINKS // links, self.request.draws), *_SEEN_DRAWS))
         if 24.0 * count * links > most_bytes():
@@ -64,7 +65,7 @@ class Pool:
         seeds = [self._seed, *self.draws.seeds("the search", count - 1)]
         first = self.draws.gains(self.points_m[:: len(self.points_m) // 8 + 1], seeds[:10])
         self.is_certain = bool((first == first[:, :1]).all())
-        self.gains: Floats = np.empty(0)  # frees the last ones first
+        self.gains: Floats = np.empty(0)  # frees the old gains before the new are drawn
         self.gains = self.draws.gains(self.points_m, seeds[:1] if self.is_certain else seeds)
 
     def gains_of(self, chosen: Sequence[int]) -> Floats:
@@ -73,6 +74,7 @@ class Pool:
         return self.gains[list(chosen), :draws]
 
     def own_gains(self, aps_m: Floats) -> Floats:
+        """Return the gains of these APs under the scenario's own seed."""
         return self.draws.gains(aps_m, [self._seed])
 
     def unseen(self, aps_m: Floats, purpose: str, most: int | None = None) -> Iterator[Floats]:
@@ -103,4 +105,5 @@ class Pool:
         return np.concatenate([criterion.is_healthy(gains) for gains in batches])
 
     def allows(self, chosen: Sequence[int]) -> bool:
+        """Return whether APs at these points keep the scenario's limit on exposure."""
         return self.exposure.allows(self.points_m[list(chosen)])

@@ -1,4 +1,4 @@
-"""A plan's report: one page without scripts, which prints. All text is escaped."""
+"""A plan's report, which is one printable HTML page without scripts. All text is escaped."""
 
 import base64
 from html import escape
@@ -24,7 +24,7 @@ from netsim.records import layout
 
 _WEAKEST = 8
 _MOST_UNSERVED = 20
-_SHORT_TABLE = 25  # rows, which are kept on one printed page
+_SHORT_TABLE = 25  # a table of at most this many rows is kept on one printed page
 
 
 def write_report(

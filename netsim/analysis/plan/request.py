@@ -1,4 +1,4 @@
-"""What a plan is asked for, checked."""
+"""The options of a plan, and the checks that refuse bad ones."""
 
 import math
 from typing import Any, NamedTuple
@@ -17,11 +17,11 @@ from netsim.scenario import Scenario
 _DRAWS = 1000
 _MOST_DRAWS = 100_000
 _MOST_CONFIDENCE = 0.999
-_FAILURES = 20  # that are allowed among the draws, at least, so that their share can be told
+_FAILURES = 20  # there are so many draws that the asked share allows at least this many to fail
 
 
 class Request(NamedTuple):
-    """The arguments of `plan`. Without `candidates_m`, it is free to choose the places."""
+    """The checked arguments of `plan`. If `candidates_m` is None, the APs may go anywhere."""
 
     candidates_m: Floats | None
     kept_m: Floats
@@ -52,6 +52,8 @@ def open_hall(scenario: Scenario) -> OpenHall:
 
 
 def checked_request(site: OpenHall, seed: int, **given: Any) -> Request:
+    """Return the arguments of `plan` as a `Request`, or raise an error that names a bad one."""
+
     def flag(name: str) -> str:
         return argument(name).rstrip("=").replace("--max_aps", "--max-aps")
 

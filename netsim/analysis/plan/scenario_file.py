@@ -22,7 +22,7 @@ from netsim.scenario import Scenario
 
 SCENARIO = "scenario.py"
 _PICKLE = "original.pickle"
-# What a plan writes itself.
+# A plan writes these itself, so no copy of a user's file may take their names.
 _TAKEN = (SCENARIO, "aps.csv", "sensors.csv", "plan.json", "report.html", "check", "copies")
 _LARGEST_GUESS_BYTES = 200e6
 _TEXT = '''\
@@ -57,9 +57,9 @@ def write_scenario(
     Args:
         folder: The plan's folder.
         planned: The scenario with its new APs.
-        values: What the plan has changed besides the APs.
+        values: The settings that the plan has changed besides the APs.
         source: The user's file, if the scenario came from one.
-        changes: What the command line has changed in that file's scenario.
+        changes: The values that the command line has set in that file's scenario.
     """
     aps_m: Floats = planned.deployment.ap_layout.positions_m  # type: ignore[attr-defined]
     parts = {

@@ -9,12 +9,15 @@ from netsim.analysis.plan.mounting import regular_grid
 from netsim.analysis.plan.placing import Chosen, Placer
 from netsim.analysis.plan.pool import Pool
 
-_OWN_WEIGHT = 0.25  # of the scenario's own draw, once it has been the only obstacle
+_OWN_WEIGHT = 0.25  # the own seed's draw counts as this share of all draws once it alone has failed
 _GRIDS_TRIED = 8
 
 
 class Search:
-    """It learns from the pool's own draws, and accepts a set only on others.
+    """A search places APs on the pool's own draws, and accepts a set only if it holds on others.
+
+    It grows a set until that looks good enough, and tests it on unseen draws. If it is `thorough`,
+    it then keeps trying to do with one AP fewer.
 
     Attributes:
         fullest: After a failed search, the largest set that it could place.
@@ -53,7 +56,7 @@ class Search:
         return accepted
 
     def smaller_grid_m(self, aps: int) -> Floats | None:
-        """Return a regular grid of fewer than so many APs that is good enough, if there is one."""
+        """Return a regular grid that is good enough and has fewer than `aps` APs, or None."""
         pool = self._pool
         found = None
         if pool.request.candidates_m is None and not pool.kept:
@@ -65,7 +68,7 @@ class Search:
         return found
 
     def one_more_m(self, aps_m: Floats) -> Floats | None:
-        """Return these APs, which are the pool's points or a regular grid, and one more."""
+        """Return a set with one AP more, or None. A regular grid is replaced by the next larger."""
         pool = self._pool
         matches = (aps_m[:, None] == pool.points_m).all(axis=2)
         if not matches.any(axis=1).all():
@@ -75,6 +78,7 @@ class Search:
         return None if more is None else pool.points_m[more]
 
     def _grown(self) -> Chosen:
+        """Add the best AP, one at a time, until the set is promising or can grow no further."""
         chosen = list(self._pool.kept)
         while not (chosen and self._is_promising(chosen)):
             more = self.placer.added(chosen)
@@ -96,7 +100,7 @@ class Search:
         return most >= self._pool.request.confidence
 
     def _accepted(self, chosen: Chosen) -> Chosen | None:
-        """Return this set, or one like it, if it holds on unseen draws and on the own seed's."""
+        """Return this set or a similar one if it holds on unseen draws and on the own seed."""
         pool = self._pool
         if not self._is_promising(chosen):
             return None

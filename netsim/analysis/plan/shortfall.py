@@ -1,4 +1,4 @@
-"""Which sensors a plan must give up, and how far each sensor is from failing, in dB."""
+"""The sensors that a plan must give up, and each sensor's reserve or shortfall in dB."""
 
 import dataclasses
 
@@ -8,13 +8,14 @@ from netsim._support.arrays import Bools, Floats
 from netsim.analysis.plan.criterion import Criterion
 
 _RANGE_DB = (-60.0, 140.0)
-_HALVINGS = 12  # of that range, which leave 0.05 dB
+_HALVINGS = 12  # so many bisections of that range find a reserve to 0.05 dB
 
 
 def without_the_hardest(criterion: Criterion, gains: Floats, share: float) -> Criterion:
     """Return a criterion that leaves out the fewest sensors so that the rest are sustained.
 
-    That is to hold in this `share` of the draws, and in the first. At least one more is left out.
+    The rest must be sustained in this `share` of the draws and in the first draw, which is the
+    scenario's own. At least one more sensor is left out than under the given criterion.
     """
     loads = criterion.loads(criterion.ledger.accounts(criterion.weakened_sums(gains)))
     trouble = np.minimum(loads, 1)
@@ -31,8 +32,9 @@ def without_the_hardest(criterion: Criterion, gains: Floats, share: float) -> Cr
 def reserve_db(criterion: Criterion, gains: Floats, share: float) -> Floats:
     """Return by how many dB each sensor's links may weaken, in this `share` of the draws.
 
-    A sensor that counts may take all the beam time that the others leave. Those that do not count
-    share it equally. A negative reserve is a shortfall, and −∞ is one that no gain would mend.
+    A sensor that is served may take all the beam time that the others leave. The sensors that are
+    given up share that time equally.
+    A negative reserve is a shortfall, and −∞ is one that no gain would mend.
     """
     ledger = criterion.ledger
     if criterion.survive:

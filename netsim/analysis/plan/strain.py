@@ -1,4 +1,4 @@
-"""The number that the search minimises: a smooth stand-in for the chance that a site fails.
+"""The strain, which the search minimises. It is a smooth proxy for the chance that a site fails.
 
 A draw fails if the sensors need more than all the beam time, or if one of them gets less RF power
 than it needs even with all of it. Each such ratio x of need to supply adds x⁶ to the strain while
@@ -30,10 +30,10 @@ NEED_W, PILOT_W, DRAIN_W, LEAST_BEAM_W, LEAST_IDLE_W, LEAST_STRAY_W, LEAST_DATA_
 
 
 class Strain:
-    """The strain of any set of candidates, on gains that are candidates × draws × places.
+    """This computes the strain of sets of candidates, from gains of candidates × draws × places.
 
     Attributes:
-        draw_weights: How much each draw counts.
+        draw_weights: The weight of each draw in the mean strain.
     """
 
     def __init__(self, criterion: Criterion, gains: Floats) -> None:
@@ -65,6 +65,7 @@ class Strain:
         self._sums = np.zeros((3, *gains.shape[1:]))
 
     def of(self, chosen: Sequence[int]) -> float:
+        """Return the strain of the `chosen` APs."""
         return float(self.with_each(chosen[:-1], np.array(chosen[-1:]))[0])
 
     def with_each(self, chosen: Sequence[int], candidates: Ints) -> Floats:
@@ -82,7 +83,7 @@ class Strain:
         return strains @ self.draw_weights / self.draw_weights.sum()
 
     def _sums_of(self, chosen: set[int]) -> Floats:
-        """Most calls differ from the last by an AP or two."""
+        """Return the supply's sums. They are updated, as most sets differ little from the last."""
         terms = self._criterion.ledger.supply.terms
         if len(chosen ^ self._summed) >= len(chosen):
             self._sums[:] = 0

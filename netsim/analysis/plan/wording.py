@@ -1,4 +1,4 @@
-"""A plan in sentences, for its report and for the command line."""
+"""The sentences that describe a plan, in its report and on the command line."""
 
 from typing import Any, NamedTuple
 
@@ -19,14 +19,14 @@ ALTERNATIVES = {
 
 
 class Context(NamedTuple):
-    """What the sentences need besides the plan.
+    """The facts that the sentences need besides the `SitePlan`.
 
     Attributes:
-        name: That of the user's scenario.
+        name: The name of the user's scenario.
         points: The number of mounting points.
         has_random_places: Whether the draws also differ in where the sensors are.
-        summary: That of the check's run, if there was one.
-        adjustments: What was changed to keep the scenario's limits.
+        summary: The summary of the check's run, if there was one.
+        adjustments: A sentence on each setting that was changed to keep the scenario's limits.
     """
 
     name: str
@@ -40,6 +40,7 @@ class Context(NamedTuple):
 
 
 def recommendation(plan: SitePlan, context: Context) -> str:
+    """Return the sentence that opens the report."""
     tags = len(plan.sensors)
     served = tags - len(plan.unserved)
     aps = _action(plan, context)
@@ -82,7 +83,7 @@ def share(value: float) -> str:
 
 
 def shortfall_text(short_db: float) -> str:
-    return "no gain would do" if np.isinf(short_db) else f"{short_db:.1f} dB"
+    return "no gain is enough" if np.isinf(short_db) else f"{short_db:.1f} dB"
 
 
 def check_sentences(plan: SitePlan) -> list[str]:

@@ -1,4 +1,7 @@
-"""Questions about sites, stored runs and sweeps. Nothing here executes a run's stored code."""
+"""Tools to plan sites, and to inspect, plot and export stored runs and sweeps.
+
+None of them executes code that is stored in a run's folder.
+"""
 
 from netsim.analysis import plots
 from netsim.analysis.audit.auditing import audit

@@ -10,7 +10,7 @@ _typed = ContextVar("typed", default=False)
 
 @contextlib.contextmanager
 def command_line() -> Iterator[None]:
-    """Inside this, messages name flags and commands. It is also a decorator."""
+    """Make messages name flags and commands, within a `with` block or a decorated function."""
     token = _typed.set(True)
     try:
         yield
@@ -19,19 +19,19 @@ def command_line() -> Iterator[None]:
 
 
 def either(command: str, python: str) -> str:
-    """The advice that the caller can follow."""
+    """Return the wording that suits the caller: `command` on the command line, else `python`."""
     return command if _typed.get() else python
 
 
 def argument(name: str) -> str:
-    """`--out` on the command line, and `out=` in Python."""
+    """Return an option's name as the caller writes it, such as `--out` or `out=`."""
     return either(f"--{name}", f"{name}=")
 
 
 class Unchosen(str):
-    """A default that gives way to a metric of packets where the runs have deadlines.
+    """The name of a default metric, which a packet metric replaces if the runs have deadlines.
 
-    It equals the plain name, which a caller can still ask for.
+    Its type tells it apart from the same name that a caller has asked for.
     """
 
 

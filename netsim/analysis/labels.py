@@ -1,7 +1,7 @@
-"""Settings and metrics in words and units.
+"""Labels and display units for settings and metrics.
 
-A metric's come from its declaration, in metrics/shipped.py or in the summary of a run. Any other
-name is spelt out, with the unit that it ends in.
+A metric's label and unit come from its declaration, in metrics/shipped.py or in a run's summary.
+Any other name is spelt out in words, and its unit is read from its suffix.
 """
 
 import math
@@ -15,7 +15,7 @@ from netsim.metrics.metric import SHARE
 from netsim.records.headlines import Range, healthy_range
 from netsim.units import from_si, split_unit
 
-# Only the names that do not read well when spelt out, without their units.
+# Labels for the names that read badly when spelt out. The keys have no unit suffix.
 _WORDS = {
     "wall": "Computing time",
     "link_choices": "Slots with the policy's own link",
@@ -66,7 +66,7 @@ _WORDS = {
     "access.chance": "Chance of sending",
     "access.xi": "Share of full power without a grant",
 }
-# Parts that go without saying: "radio.uplink_power" needs no "radio".
+# Prefixes that a label leaves out: "radio.uplink_power" becomes "Uplink power".
 _IMPLIED = ("deployment", "radio", "link", "device", "policy")
 _ABBREVIATIONS = {
     each.lower(): each for each in ("AP", "APs", "CPU", "RF", "SINR", "SNR", "WPT", "LoS", "Rician")
@@ -76,13 +76,13 @@ _PREFIXES = {-3: "n", -2: "µ", -1: "m", 0: "", 1: "k", 2: "M", 3: "G"}  # by th
 
 @dataclass(frozen=True)
 class Quantity:
-    """A setting or a metric that is stored in the unit `stored`, and shown in `unit`."""
+    """A setting or a metric with its label, which is stored in one unit and shown in another."""
 
     words: str
     stored: str = ""
     unit: str = ""
     digits: int = 8
-    healthy: Range | None = None  # of stored values
+    healthy: Range | None = None  # the range of healthy values, in the stored unit
 
     @property
     def label(self) -> str:
@@ -97,7 +97,7 @@ class Quantity:
 
     @property
     def limit(self) -> float | None:
-        """Where the healthy values end, as it is shown."""
+        """The limit of the healthy values in the displayed unit, or None if there is none."""
         if self.healthy is None:
             return None
         least, most = self.healthy
@@ -105,12 +105,12 @@ class Quantity:
 
     @property
     def healthy_values(self) -> str:
-        """As in "at least 99%"."""
+        """The healthy range in words, such as "at least 99%"."""
         return self._beside_limit("at least", "at most")
 
     @property
     def failing_values(self) -> str:
-        """As in "under 99%"."""
+        """The failing range in words, such as "under 99%"."""
         return self._beside_limit("under", "above")
 
     def _beside_limit(self, if_least: str, if_most: str) -> str:
@@ -123,6 +123,7 @@ class Quantity:
         return self.healthy is not None and not math.isnan(value) and not self.healthy.holds(value)
 
     def shown(self, value: float) -> float:
+        """Convert a stored value to the displayed unit."""
         if self.unit == self.stored:
             return value
         if self.unit == "%":
@@ -138,7 +139,7 @@ class Quantity:
         return self.after(number) if with_unit else number
 
     def rounded(self, value: float, digits: int) -> str:
-        """A stored value as it is shown, with more digits where it would read as better."""
+        """Format a stored value, with extra digits if rounding would hide that it falls short."""
         shown = self.shown(value)
         if self.unit == "%":
             digits = digits_below(shown, 100, digits)
@@ -147,7 +148,7 @@ class Quantity:
         return plain(float(shown), digits)
 
     def after(self, number: str) -> str:
-        """A number that is already in words, with the unit after it."""
+        """Return a formatted number followed by the displayed unit."""
         if self.unit in ("", "%"):
             return number + self.unit
         return f"{number} {self.unit}"
@@ -175,7 +176,10 @@ def capitalised(text: str) -> str:
 
 
 def setting(key: str, values: Iterable[Any], typed: str | None = None) -> Quantity:
-    """A varied key, in the unit that was `typed`: "" if the values are the user's own labels."""
+    """Return the label of a varied setting, in the unit in which the user `typed` its values.
+
+    `typed` is "" if the values are the user's own labels.
+    """
     stem, unit = split_unit(key)
     numbers = [each for each in values if is_number(each)]
     if unit is None or typed == "" or not numbers:
@@ -191,7 +195,7 @@ def metric(
     summaries: Iterable[Any] = (),
     declarations: Mapping[str, Any] | None = None,
 ) -> Quantity:
-    """A key of these runs' summaries or a sensors' column, in a unit that suits the values.
+    """Return the label of a metric or a sensors' column, in a unit that suits the values.
 
     The `declarations` of the user's own metrics are by default those in the summaries.
     """
@@ -207,7 +211,7 @@ def metric(
 
 
 def scaled(words: str, unit: str, values: Iterable[Any]) -> Quantity:
-    """With the prefix that puts the largest of the values between 1 and 1000, if there is one."""
+    """Return a quantity whose SI prefix puts the largest of the values between 1 and 1000."""
     sizes = [abs(each) for each in values if is_number(each) and math.isfinite(each)]
     if unit not in PREFIXED_UNITS or not any(sizes):
         return Quantity(words, unit, unit)
@@ -218,7 +222,7 @@ def scaled(words: str, unit: str, values: Iterable[Any]) -> Quantity:
 
 
 def digits_apart(values: Iterable[float], fewest: int) -> int:
-    """The significant digits at which no two of these values read the same."""
+    """Return the significant digits, at least `fewest`, that tell all these values apart."""
     distinct = set(values)
     for digits in range(fewest, 17):
         if len({f"{value:.{digits}g}" for value in distinct}) == len(distinct):
@@ -227,19 +231,19 @@ def digits_apart(values: Iterable[float], fewest: int) -> int:
 
 
 def digits_below(value: float, whole: float, fewest: int) -> int:
-    """The significant digits at which a share under `whole` does not read as all of it."""
-    if not value < whole * (1 - 1e-9):  # or it is all of it, but for round-off
+    """Return the significant digits needed so that a value under `whole` does not round to it."""
+    if not value < whole * (1 - 1e-9):  # the value equals `whole` up to rounding
         return fewest
     return digits_apart([value, whole], fewest)
 
 
 def joined(*parts: str) -> str:
-    """Those that are not empty, as one note."""
+    """Join the parts that are not empty into one note."""
     return "; ".join(part for part in parts if part)
 
 
 def slots_in_words(summaries: Iterable[dict[str, Any]]) -> str:
-    """The slots that these runs' metrics were taken over."""
+    """Return the slots that these runs' metrics cover, such as "slots 0 to 99"."""
     spans = set()
     for summary in summaries:
         ended_in_warmup = summary["warmup_slots"] > summary["slots"]  # then none are left out

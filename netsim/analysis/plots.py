@@ -52,9 +52,9 @@ def rate_distribution(
     """Draw the distribution of the sensors' rates, and mark the rate that 95% of them reach.
 
     Args:
-        *runs: Results or run folders, a curve each; by default the latest run. Or one sweep, which
-            gives a curve for each point, pooled over its repetitions. Or one dict of rates in
-            bit/s/Hz by label, each of any shape.
+        *runs: Results or run folders, with a curve for each. The default is the latest run. One
+            sweep gives a curve for each point, pooled over its repetitions. One dict gives a curve
+            for each label, from an array of rates in bit/s/Hz of any shape.
         where: For a sweep, the values that pick its points, as in `{"policy.w": 10}`.
         ax: Matplotlib axes to draw on.
 
@@ -71,12 +71,13 @@ def rate_distribution(
 def delay_distribution(*runs: Source, where: Where = None, ax: Any = None) -> "Figure":
     """Draw the share of packets that were delivered within each delay, by class, with deadlines.
 
-    The share is of all packets but those not yet due at the end, so a curve ends under 1 if some
-    were lost or still wait.
+    The share counts every packet except those whose deadline lies after the run's end. A curve
+    therefore ends under 1 if some packets were lost or are still waiting.
 
     Args:
-        *runs: Results or run folders; by default the latest run. Or one sweep, whose points are
-            each pooled over their repetitions. Several give a panel for each class.
+        *runs: Results or run folders, or one sweep, whose points are each pooled over their
+            repetitions. The default is the latest run. Several runs or points give a panel for
+            each class.
         where: For a sweep, the values that pick its points.
         ax: Matplotlib axes for all the curves, or a list with one for each class.
 
@@ -94,7 +95,7 @@ def delay_distribution(*runs: Source, where: Where = None, ax: Any = None) -> "F
         _check_packets(pools)
         raise InputError(
             "these runs were stored before netsim kept the delays' distribution; "
-            "`netsim rerun` makes it"
+            "`netsim rerun` repeats a run and stores it"
         )
     return _figure(charts, ax, columns=2)
 
@@ -103,8 +104,8 @@ def fates(*runs: Source, where: Where = None, ax: Any = None) -> "Figure":
     """Draw how many packets were on time, late, lost for each cause, or still waiting, by class.
 
     Args:
-        *runs: Results or run folders; by default the latest run. Or one sweep, whose points are
-            each pooled over their repetitions.
+        *runs: Results or run folders, or one sweep, whose points are each pooled over their
+            repetitions. The default is the latest run.
         where: For a sweep, the values that pick its points.
         ax: Matplotlib axes to draw on.
 
@@ -128,14 +129,17 @@ def curve(
     where: Where = None,
     ax: Any = None,
 ) -> "Figure":
-    """Draw a metric's mean and 95% interval against a key, a line for each value of the others.
+    """Draw a metric's mean and its 95% confidence interval against a varied setting.
+
+    There is a line for each value of the other varied settings.
 
     Args:
-        *runs: One sweep. Or results or run folders, of which those that differ only in their seeds
+        *runs: One sweep, or several results or run folders. Runs that differ only in their seeds
             are averaged.
-        metric: A key of the summary, or several for a panel each. By default `min_rate` or, with
-            deadlines, the share on time, the delay, the draining sensors and the worst net power.
-        x: A varied key; by default the first that has numbers.
+        metric: A metric of the summary, or several, with a panel for each. The default is
+            `min_rate`. With deadlines, it is the share of packets on time, the delay, the number of
+            draining sensors and the worst net power.
+        x: The key of the setting on the x axis. The default is the first with numeric values.
         where: The values that pick the points, as in `{"policy": "dpp"}`.
         ax: Matplotlib axes for the first metric, or a list for more.
 
@@ -166,14 +170,15 @@ def heat_map(
     where: Where = None,
     ax: Any = None,
 ) -> "Figure":
-    """Draw a metric's mean over two keys, with a panel for each value of the other keys.
+    """Draw a metric's mean over two varied settings, with a panel for each value of the others.
 
     Args:
-        *runs: One sweep. Or results or run folders, of which those that differ only in their seeds
+        *runs: One sweep, or several results or run folders. Runs that differ only in their seeds
             are averaged.
-        metric: A key of the summary; by default `min_rate` or, with deadlines, `on_time_share`.
-        x: The varied key across; by default the first that has numbers.
-        y: The varied key upwards; by default the next.
+        metric: A metric of the summary. The default is `min_rate`, or `on_time_share` if the
+            packets have deadlines.
+        x: The key of the setting on the x axis. The default is the first with numeric values.
+        y: The key of the setting on the y axis. The default is the next varied one.
         where: The values that pick the points, as in `{"policy": "dpp"}`.
         ax: Matplotlib axes to draw on, or a list with one for each panel.
 
@@ -198,12 +203,15 @@ def heat_map(
 def floor_plan(
     *runs: Source, metric: str | None = None, where: Where = None, ax: Any = None
 ) -> "Figure":
-    """Draw the sensors coloured by a figure, the walls, the APs, who moved, and what failed.
+    """Draw the floor plan, with the walls, the APs, and the sensors coloured by a metric.
+
+    It also shows the paths of moving sensors, the absent sensors and the failed APs.
 
     Args:
-        *runs: Results or run folders, a panel each; by default the latest run. Or one sweep: each
-            point's first run.
-        metric: A column of `Result.sensors`; by default `rate` or, with deadlines, `net_power_w`.
+        *runs: Results or run folders, with a panel for each. The default is the latest run. Of a
+            sweep, each point's first run is drawn.
+        metric: A column of `Result.sensors`. The default is `rate`, or `net_power_w` if the packets
+            have deadlines.
         where: For a sweep, the values that pick its points.
         ax: Matplotlib axes to draw on, or a list with one for each run.
 
@@ -228,8 +236,8 @@ def rates(*runs: Source, where: Where = None, ax: Any = None) -> "Figure":
     """Draw the worst and the mean rate so far, and below them the mean in a moving window.
 
     Args:
-        *runs: Results or run folders; by default the latest run. Or one sweep: each point's first
-            run.
+        *runs: Results or run folders. The default is the latest run. Of a sweep, each point's
+            first run is drawn.
         where: For a sweep, the values that pick its points.
         ax: Matplotlib axes for the first panel, or a list for both.
 
@@ -242,11 +250,11 @@ def rates(*runs: Source, where: Where = None, ax: Any = None) -> "Figure":
 
 
 def modes(*runs: Source, where: Where = None, ax: Any = None) -> "Figure":
-    """Draw which slots charged and which received, as a strip for each run.
+    """Draw which slots were charging slots and which were uplink slots, as a strip for each run.
 
     Args:
-        *runs: Results or run folders; by default the latest run. Or one sweep: each point's first
-            run.
+        *runs: Results or run folders. The default is the latest run. Of a sweep, each point's
+            first run is drawn.
         where: For a sweep, the values that pick its points.
         ax: Matplotlib axes to draw on.
 
@@ -261,11 +269,13 @@ def modes(*runs: Source, where: Where = None, ax: Any = None) -> "Figure":
 
 
 def batteries(*runs: Source, where: Where = None, ax: Any = None) -> "Figure":
-    """Draw the lowest and the mean charge against the floor, or each class against its own.
+    """Draw the batteries' lowest and mean charge over time, with their minimum level (the floor).
+
+    If the classes of a single run have different floors, each class's lowest charge is drawn.
 
     Args:
-        *runs: Results or run folders; by default the latest run. Or one sweep: each point's first
-            run.
+        *runs: Results or run folders. The default is the latest run. Of a sweep, each point's
+            first run is drawn.
         where: For a sweep, the values that pick its points.
         ax: Matplotlib axes to draw on.
 
@@ -281,8 +291,8 @@ def outages(*runs: Source, where: Where = None, ax: Any = None) -> "Figure":
     """Draw how many sensors were down, and how many under their floor, over time.
 
     Args:
-        *runs: Results or run folders; by default the latest run. Or one sweep: each point's first
-            run.
+        *runs: Results or run folders. The default is the latest run. Of a sweep, each point's
+            first run is drawn.
         where: For a sweep, the values that pick its points.
         ax: Matplotlib axes to draw on.
 
@@ -300,8 +310,8 @@ def lost_messages(*runs: Source, where: Where = None, ax: Any = None) -> "Figure
     """Draw how many reports and orders the control channel lost in a slot, over time.
 
     Args:
-        *runs: Results or run folders; by default the latest run. Or one sweep: each point's first
-            run.
+        *runs: Results or run folders. The default is the latest run. Of a sweep, each point's
+            first run is drawn.
         where: For a sweep, the values that pick its points.
         ax: Matplotlib axes to draw on.
 
@@ -321,8 +331,8 @@ def backlogs(*runs: Source, where: Where = None, ax: Any = None) -> "Figure":
     With deadlines the queues come first, and a backlog that is always 0 is left out.
 
     Args:
-        *runs: Results or run folders; by default the latest run. Or one sweep: each point's first
-            run.
+        *runs: Results or run folders. The default is the latest run. Of a sweep, each point's
+            first run is drawn.
         where: For a sweep, the values that pick its points.
         ax: Matplotlib axes for the first panel, or a list for more.
 
@@ -341,7 +351,7 @@ def backlogs(*runs: Source, where: Where = None, ax: Any = None) -> "Figure":
 
 
 def _sweep(sources: tuple[Any, ...], where: Where) -> Comparison | None:
-    """None if the sources are runs."""
+    """Return the selected points of the sweep in `sources`, or None if the sources are runs."""
     for each in sources:
         if not isinstance(each, Result | str | os.PathLike):
             raise InputError(
@@ -350,7 +360,7 @@ def _sweep(sources: tuple[Any, ...], where: Where) -> Comparison | None:
     if not any(map(is_sweep, sources)):
         if where:
             raise InputError(
-                f"{argument('where')} picks among a sweep's points, and this is no sweep"
+                f"{argument('where')} picks among a sweep's points, but no sweep was given"
             )
         return None
     if len(sources) > 1:
@@ -401,14 +411,14 @@ def _check_packets(pools: Pools) -> None:
 
 
 def _height_of_rows(names: list[str]) -> float:
-    """In inches, for a strip or a bar beside each name, which is folded if it is long."""
+    """Return a panel's height in inches for a strip or bar beside each name, which may wrap."""
     return 0.7 + sum(0.3 + 0.12 * (len(name) // 40) for name in names)
 
 
 def _figure(
     charts: list[Chart], ax: Any, height: float = 2.3, columns: int = 1, optional: bool = False
 ) -> "Figure":
-    """If `optional`, the charts for which `ax` has no axes are left out."""
+    """Draw the charts. If `optional`, those for which `ax` has no axes are left out."""
     from netsim.analysis.plotting.figure import COLUMN_INCHES, draw_on, figure
 
     if len(charts) > _MOST_PANELS:

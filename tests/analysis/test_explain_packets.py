@@ -156,7 +156,7 @@ def test_a_slot_shows_the_view_beside_the_truth_and_what_became_of_the_order(run
     slot = wasted["slot"]
     k = int(wasted["node"].partition("/")[2])
     text = explain(result, slot=slot)
-    assert re.search(rf"Order sent +in slot {slot - 1}, 200 ms before it held", text)
+    assert re.search(rf"Order sent +in slot {slot - 1}, 200 ms before it applied", text)
     assert re.search(rf"Wasted grants +order lost: sensors? [\d, ]*{k}", text)
     text = explain(result, slot=slot, sensor=k)
     assert re.search(r"The CPU's view +battery 225 mJ.*\n +In truth +battery 300 mJ", text)
@@ -178,4 +178,4 @@ def test_a_slot_shows_the_view_beside_the_truth_and_what_became_of_the_order(run
 def test_a_draining_sensor_is_explained(run, values, cause):
     base = {"deployment": site(own_gain=1e-4), "policy.every": 2, "slots": 20}
     text = explain(run(EVEN.with_values(base, device=Device(sleep_power_w=0.01)), values), sensor=0)
-    assert "It is draining, and on this trend is empty at" in text and cause in text
+    assert "It is draining, and at this rate will be empty at" in text and cause in text

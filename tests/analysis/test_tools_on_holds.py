@@ -101,7 +101,7 @@ def test_a_real_difference_gets_its_first_slot_and_node(run, other, values, slot
 def test_a_difference_that_only_an_edge_shows_is_given_with_its_stretch(run):
     found = diff(run(HELD), run(REPEATED, {"battery.leakage_w": 1e-9}))
     assert (found.slot, found.node) == (99, "sensor/0")
-    assert "Slots 0 to 99 were booked in one step" in str(found)
+    assert "Slots 0 to 99 were computed in one step" in str(found)
 
 
 def lines(figure):

@@ -1,4 +1,4 @@
-"""Checking a stored run against its own records."""
+"""The `audit` function, which checks that a stored run's records obey the model's rules."""
 
 import os
 from collections import Counter
@@ -31,7 +31,9 @@ _NEEDS = {
 def audit(
     run: Result | str | os.PathLike[str] | None = None, *, progress: bool | None = None
 ) -> Audit:
-    """Check every rule that the run's trace allows, up to its last stored slot.
+    """Check a stored run against the model's rules, and return what was found.
+
+    The more detailed the run's trace is, the more rules can be checked.
 
     It executes none of the run's code: a check that needs some is left out, and listed as
     unchecked.
@@ -63,6 +65,7 @@ def audit(
 
 
 def _check_trace(replay: Replay, checker: Checker, progress: bool | None) -> None:
+    # A damaged trace is reported as a violation, so that the tables are still checked.
     try:
         _check_slots(replay, checker, progress)
     except (InputError, KeyError, TypeError, ValueError, IndexError) as error:
@@ -104,7 +107,7 @@ def _check_slots(replay: Replay, checker: Checker, progress: bool | None) -> Non
 
 
 def _check_end(replay: Replay, checker: Checker, beyond: SlotEvents | None) -> None:
-    """Nothing follows the last slot, but for what happened on the edge at which a run stopped."""
+    """Check that no event follows the last slot, except at the moment when a run was stopped."""
     summary = replay.result.summary
     if beyond is None or not summary["complete"]:
         return
@@ -115,7 +118,7 @@ def _check_end(replay: Replay, checker: Checker, beyond: SlotEvents | None) -> N
 
 
 def _by_row(replay: Replay, checker: Checker) -> Iterator[SlotEvents]:
-    """The events of each slot or stretch that has any. Their order is checked on the way."""
+    """Yield the events of each slot or stretch that has any, and check their order in time."""
     slot_s = replay.radio.slot_s
     slots = replay.result.summary["slots"]
     row = range(0)
@@ -146,6 +149,7 @@ def _by_row(replay: Replay, checker: Checker) -> Iterator[SlotEvents]:
 
 
 def _say_what_was_not_traced(replay: Replay, checker: Checker) -> None:
+    """List the checks that would need a more detailed trace."""
     plan = stored(replay.result).plan
     slots = replay.result.summary["slots"]
     slots_at: Counter[int] = Counter()
@@ -172,6 +176,7 @@ def _say_what_was_not_traced(replay: Replay, checker: Checker) -> None:
 
 
 def _say_what_is_taken_on_trust(replay: Replay, checker: Checker) -> None:
+    """List what the audit does not recompute at any trace level."""
     summary = replay.result.summary
     for path in replay.own_code:
         if "." not in path:

@@ -1,4 +1,4 @@
-"""The rules for what the APs and their fronthaul consumed, restated from the stored settings."""
+"""The audit's rules for the electrical energy that the APs and their fronthaul consumed."""
 
 from typing import Any
 
@@ -34,7 +34,7 @@ def check_consumption(replay: Replay, checker: Checker) -> None:
 
 
 def _modelled_j(replay: Replay, model: dict[str, Any]) -> Floats:
-    """What the shipped model makes of each row."""
+    """Return the energy that the shipped consumption model gives for each row of slots.csv."""
     radio = replay.radio
     series = replay.result.slots
     awake_w = radio.antennas * model["antenna_w"] + model["fronthaul_w"]
@@ -63,7 +63,7 @@ def _check_summary(replay: Replay, checker: Checker) -> None:
 
 
 def _working(replay: Replay) -> Ints:
-    """How many APs had not failed, in each row."""
+    """Return the number of APs that had not failed, for each row of slots.csv."""
     result = replay.result
     newly_failed = np.zeros(len(result.slots), np.int64)
     failed: set[str] = set()
@@ -80,7 +80,7 @@ def _working(replay: Replay) -> Ints:
 def _each_row(
     replay: Replay, checker: Checker, what: str, values: np.ndarray, due: np.ndarray
 ) -> None:
-    """Judge the first row that is off or, if there is none, the first of all."""
+    """Report the first row whose value is wrong, or else record that the rule was checked."""
     row = int(np.argmin(np.abs(values - due) <= TOLERANCE * due))
     checker.slot = int(replay.rows.starts[row])
     checker.equal(_RULE, f"{what} in slots.csv", values[row], due[row], "cpu")

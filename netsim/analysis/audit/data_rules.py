@@ -1,4 +1,4 @@
-"""The rules for an uplink slot's data: the rates, and blocks that arrive whole or not at all."""
+"""The audit's rules for uplink data: the rates, and the blocks that arrive whole or not at all."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from netsim.analysis.stored.replay import Replay
 from netsim.analysis.stored.slot_events import Event, Slot
 from netsim.link.delivery import MeanSlot
 
-_ROUNDING = 1e-7  # relative, of a SINR or a rate that is computed anew
+_ROUNDING = 1e-7  # the relative tolerance for a recomputed SINR or rate
 _NO_CHANCE = 1e-12
 
 
@@ -16,14 +16,15 @@ class DataRules:
     def __init__(self, replay: Replay, checker: Checker) -> None:
         self._replay = replay
         self._checker = checker
-        # Over the blocks whose sizes are known: those lost, and that number's mean and variance.
+        # The number of blocks of known size, how many of them were lost, and the mean and variance
+        # that their SINRs predict for that count.
         self._blocks = 0
         self._lost = 0
         self._mean = 0.0
         self._variance = 0.0
 
     def check_sum_rate(self, order: Event, on_air: Event, sum_rate: float) -> None:
-        """All that a slot allows without its sensors' events."""
+        """Check the sum rate, which is all that can be checked without the sensors' own events."""
         replay = self._replay
         in_blocks = "bits" in order or replay.access != "scheduled"
         if order["delta"] or not on_air["theta"]:
@@ -31,7 +32,7 @@ class DataRules:
         elif "bits" in order and replay.access == "scheduled":
             due = sum(order["bits"]) / replay.bits_per_rate
         elif in_blocks and replay.truth.coding.loses_blocks:
-            return  # a block of any size may be lucky
+            return  # a block of unknown size may have arrived by luck, so there is no limit
         else:
             due = replay.signals(on_air).rate(np.array(on_air["xi"], dtype=float)).sum()
         if replay.packets or in_blocks:  # a queue may hold less, and a block may be lost
@@ -40,7 +41,7 @@ class DataRules:
         self._checker.equal("rates", "the sum rate", sum_rate, due, "cpu", slack=slack)
 
     def check(self, slot: Slot) -> None:
-        """The slot must have one `transmit` event for each sender."""
+        """Check each sender's rate. The slot must have one `transmit` event for each sender."""
         checker = self._checker
         replay = self._replay
         senders = slot.senders
@@ -71,13 +72,13 @@ class DataRules:
             checker.equal("rates", "rate", rate, due, "sensor", senders, slack)
 
     def check_losses(self) -> None:
-        """Over the whole run, as many blocks are lost as their SINRs make likely."""
+        """Check that about as many blocks were lost in the run as their SINRs predict."""
         if self._blocks:
             what = f"of {self._blocks:,} blocks were lost"
             self._checker.by_chance("blocks", what, self._lost, self._mean, self._variance)
 
     def _block_bits(self, slot: Slot, queue_bits: Floats) -> Floats:
-        """A grant's bits or the whole queue; under ALOHA, the oldest packet."""
+        """Return each block's size: the granted bits, or one packet under ALOHA, if queued."""
         replay = self._replay
         if replay.access == "aloha":
             return np.minimum(replay.queues.packet_bits[slot.senders], queue_bits)
@@ -88,7 +89,7 @@ class DataRules:
     def _check_own_sizes(
         self, slot: Slot, signals: MeanSlot, bits: Floats, is_lost: Bools, link_rate: Floats
     ) -> None:
-        """A user's rule sizes its blocks as it likes. The link must be able to carry them."""
+        """Check that the link could carry the blocks whose sizes a user's access rule chose."""
         senders = slot.senders
         self._checker.forbid("blocks", senders[(slot.xi == 0) & (bits > 0)], "it sent at no power")
         carried_bits = link_rate * self._replay.bits_per_rate * (1 + _ROUNDING)
@@ -97,20 +98,20 @@ class DataRules:
             self._check_fates(slot, signals, bits * needs_luck, is_lost)
 
     def _check_fates(self, slot: Slot, signals: MeanSlot, bits: Floats, is_lost: Bools) -> Floats:
-        """No block meets a fate that its true SINR rules out. Returns their chances of a loss."""
+        """Check that each block's fate is possible at its SINR, and return its chance of loss."""
         loss = self._replay.truth.coding.loss
         uses = self._replay.radio.payload_uses
         sinr = signals.sinr(slot.xi)
-        # A loss can be a step in the SINR, so both sides of it are tried.
+        # The chance of loss can be a step function of the SINR, so try both sides of the rounding.
         most = loss(sinr * (1 - _ROUNDING), bits, uses)
         least = loss(sinr * (1 + _ROUNDING), bits, uses)
         unlucky = is_lost & (most < _NO_CHANCE)
         lucky = ~is_lost & (bits > 0) & (least > 1 - _NO_CHANCE)
         self._checker.forbid(
-            "blocks", slot.senders[unlucky], "it lost a block that its SINR carries"
+            "blocks", slot.senders[unlucky], "it lost a block that its SINR can carry"
         )
         self._checker.forbid(
-            "blocks", slot.senders[lucky], "its SINR cannot carry the block that came"
+            "blocks", slot.senders[lucky], "its SINR cannot carry the block that arrived"
         )
         return (most + least) / 2
 

@@ -1,4 +1,4 @@
-"""The rules for data on the beams: who receives, with which split, and how many bits."""
+"""The audit's rules for downlink data: who receives it, with which power split, and how much."""
 
 import math
 
@@ -21,11 +21,12 @@ class DownlinkRules:
         self._queues = replay.downlink
         self._splits = np.array([device.split for device in replay.devices], dtype=float)
         self._pilot_j = replay.by_sensor("pilot_j")
-        self._sent_bits = np.zeros(replay.sensors)  # of each one's oldest packet; NaN if unknown
+        # The bits received of each sensor's oldest packet, or NaN if unknown.
+        self._sent_bits = np.zeros(replay.sensors)
         self._next_slot = 0
 
     def check(self, slot: Slot, waiting: Floats, bill: Bill) -> Floats:
-        """Return the bits that count for each sensor's rate.
+        """Check a slot's downlink data, and return the bits that count towards each rate.
 
         `waiting` has the packets in each queue at the start of the slot, or NaN if that is unknown.
         """
@@ -62,14 +63,14 @@ class DownlinkRules:
         return counted_bits
 
     def _listens(self, slot: Slot) -> Bools:
-        """Those who were named for a beam, sent their pilot, and are not down."""
+        """Return which sensors were named for a beam, sent their pilot, and are not down."""
         listens = np.zeros(self._replay.sensors, bool)
         if slot.order["delta"]:
             listens[np.intersect1d(slot.senders, slot.order["theta"]).astype(int)] = True
         return listens & (slot.before["down"] == 0)
 
     def _forget(self, drops: list[Event]) -> None:
-        """What has arrived of a packet is lost when that packet is dropped."""
+        """Discard the bits that were already received of each packet that is dropped."""
         for event in drops:
             sensor = node_id(event["node"])
             if self._queues.leaves_queue(event, sensor):
@@ -78,7 +79,7 @@ class DownlinkRules:
     def _check_bits(
         self, event: Event, slots: int, packets: float, delivered: int, spare_j: float
     ) -> None:
-        """It takes what its SINR carries, as far as there are packets that it can pay for."""
+        """Check that a sensor received what its SINR carries, of the packets that it can afford."""
         checker = self._checker
         node = event["node"]
         k = node_id(node)

@@ -1,7 +1,8 @@
-"""The rules for the APs' duty cycle.
+"""The audit's rules for the APs' duty cycle.
 
 From the start of the run, an AP is on the air in at most the share `radio.duty` of the slots. In
-any later span it may add what it has saved up, which is at most what 36 s earn.
+any later interval it may also use the air time that it has saved, of which it can save at most what
+it earns in 36 s.
 """
 
 import numpy as np
@@ -19,12 +20,12 @@ _ROUNDING = 1e-6  # of a slot
 
 
 def _most_saved(radio: Radio) -> float:
-    """In slots on the air. Two slots can always be saved up."""
+    """Return the most air time that an AP can save, in slots. It is never less than two."""
     return max(round(_SAVED_FOR_S / radio.slot_s) * radio.duty, 2.0)
 
 
 def check_duty_in_tables(replay: Replay, checker: Checker) -> None:
-    """Hold the radiated energies to the duty cycle, which needs no trace."""
+    """Check the radiated energies against the duty cycle. This needs no trace."""
     radio = replay.radio
     result = replay.result
     nominal_w = radio.antennas * radio.downlink_power_w
@@ -36,7 +37,7 @@ def check_duty_in_tables(replay: Replay, checker: Checker) -> None:
     most_j = full_j * radio.duty * result.summary["slots"]
     checker.within(_RULE, "radiated_j", result.aps["radiated_j"], most_j, "ap", slack=1e-9)
 
-    # At least so many APs were on the air in each row, since none exceeded the highest load.
+    # At least this many APs were on the air in each row, since none exceeded the highest load.
     lengths = replay.rows.lengths
     highest_j = full_j * result.slots["ap_load_max"].to_numpy() * lengths
     radiated_j = result.slots["radiated_j"].to_numpy()
@@ -51,9 +52,9 @@ def check_duty_in_tables(replay: Replay, checker: Checker) -> None:
 
 
 class DutyRules:
-    """Keeps each AP's account from its `radiate` events.
+    """Tracks the air time that each AP has saved, from its `radiate` events.
 
-    Where slots were not traced, the account is known only to lie between two bounds.
+    After slots that were not traced, only a lower and an upper bound on it are known.
     """
 
     def __init__(self, replay: Replay, checker: Checker) -> None:
@@ -66,7 +67,7 @@ class DutyRules:
         self._next_slot = 0
 
     def check(self, events: SlotEvents) -> None:
-        """Take a slot that was traced at the level `full`."""
+        """Check a slot that was traced at the level `full`."""
         if self._duty == 1:
             return
         if events.slot > self._next_slot:
@@ -75,7 +76,7 @@ class DutyRules:
         self._next_slot = events.slot + 1
 
         is_on_air = np.zeros(len(self._most), bool)
-        cost = 1 - self._duty  # of a slot on the air, less what that slot earns
+        cost = 1 - self._duty  # the net cost of a slot on the air, after what that slot earns
         for ap, event in events.by_id("radiate").items():
             node = event["node"]
             is_on_air[ap] = event["power_w"] > 0

@@ -1,4 +1,4 @@
-"""The rules for a slot's energy: what was radiated, harvested and spent, and each battery's sum.
+"""The audit's rules for the energy that is radiated, harvested, spent and stored in a slot.
 
 In a stretch of equal slots, each battery moves in a straight line until it is full or empty.
 """
@@ -17,11 +17,11 @@ from netsim.link.delivery import MeanSlot
 from netsim.parameters.stand_in import StandIn
 
 _NOBODY = np.zeros(0, np.int64)
-_STEADY = 1e-7  # a slot's light is a difference of integrals, whose rounding grows with the time
+_STEADY = 1e-7  # relative tolerance for ambient energy, whose rounding error grows with the time
 
 
 class Flows(NamedTuple):
-    """What the events say went into and out of each of the K batteries, in a slot or a stretch.
+    """The energy in J that went into and out of each of the K batteries in a slot or a stretch.
 
     `charges_j` has the charges at the end of each of its slots, as slots × K.
     """
@@ -41,14 +41,18 @@ class EnergyRules:
         self._pilot_j = replay.by_sensor("pilot_j")
         self._cold_start_j = replay.by_sensor("cold_start_j")
         self._rounding_j = 1e-14 * replay.costs.capacity_j
-        sources: dict[int, tuple[Any, list[int]]] = {}  # each with its sensors, by identity
+        # Each ambient source with its sensors, keyed by the source's id().
+        sources: dict[int, tuple[Any, list[int]]] = {}
         for sensor, device in enumerate(replay.devices):
             if device.ambient_w != 0:
                 sources.setdefault(id(device.ambient_w), (device.ambient_w, []))[1].append(sensor)
         self._ambient_sources = list(sources.values())
 
     def check(self, slot: Slot, owed_j: Floats) -> Flows | None:
-        """`owed_j` is for packets. Returns None if events are missing, or there are too many."""
+        """Check a slot's energy and return its flows, or None if the events are incomplete.
+
+        `owed_j` is the energy that each sensor owes for making or receiving packets.
+        """
         flows = self._flows(slot)
         if flows is None:
             return None
@@ -81,7 +85,7 @@ class EnergyRules:
         return flows._replace(spent_j=flows.spent_j + paid_j)
 
     def check_beams(self, slot: Slot, flows: Flows) -> None:
-        """Each AP's power, and the RF energy that it brings, from the order's η."""
+        """Recompute each AP's power and each sensor's RF energy from the order's η, and compare."""
         checker = self._checker
         replay = self._replay
         events = slot.events
@@ -95,7 +99,7 @@ class EnergyRules:
         due_j = power_w * replay.radio.payload_s
         checker.equal("AP budgets", "energy_j", events.field("radiate", "energy_j"), due_j, "ap")
         if slot.order["theta"] and "eta" not in slot.order:
-            return  # it was sent in a slot that was traced at a lower level
+            return  # the order was sent in a slot whose trace level leaves out η
 
         signals = replay.signals(slot.on_air)
         idle = self._listeners(slot)
@@ -120,7 +124,7 @@ class EnergyRules:
         checker.equal("RF energy", "rf_j", flows.rf_j[ids], rf_j, "sensor", ids, 1e-7 * rf_j)
 
     def _check_sinr(self, slot: Slot, signals: MeanSlot, eta: Floats) -> Floats:
-        """Check the downlink's SINR, and return the share of its input that each sender decodes."""
+        """Check the downlink SINRs, and return the share of RF input that each decoder took."""
         replay = self._replay
         received = slot.events.by_id("receive")
         senders = slot.senders.tolist()
@@ -132,7 +136,7 @@ class EnergyRules:
         return splits
 
     def _beams(self, slot: Slot) -> Floats | None:
-        """The ordered η of those who sent a pilot, L × senders; None if no target did."""
+        """Return the ordered η as an L × senders matrix, or None if no target sent a pilot."""
         places = {sensor: place for place, sensor in enumerate(slot.order["theta"])}
         senders = slot.senders.tolist()
         is_target = [sensor in places for sensor in senders]
@@ -144,15 +148,17 @@ class EnergyRules:
         return eta
 
     def _listeners(self, slot: Slot) -> Ints:
-        """The idle sensors that are credited stray energy in a charging slot."""
+        """Return the idle sensors that harvest stray energy in a charging slot."""
         idle = self._replay.conditions.present.copy()
         idle[slot.senders] = False
         if self._replay.link.energy != "received" and len(slot.senders) and slot.order["theta"]:
-            # The paper's bound credits none, but for those too poor for the pilot that beams need.
+            # The paper's lower bound counts no stray energy. The exception is a sensor that cannot
+            # pay for a pilot, and so could never get a beam.
             idle &= slot.before["battery_j"] < self._pilot_j
         return np.flatnonzero(idle)
 
     def _flows(self, slot: Slot) -> Flows | None:
+        """Read the energy flows from the events, or return None if any are missing or extra."""
         checker = self._checker
         events = slot.events
         is_charging = slot.order["delta"]
@@ -218,19 +224,19 @@ class EnergyRules:
             checker.equal(rule, "energy_j", flows.stored_j, due_j, "sensor", slack=slack_j)
 
     def _harvest_j(self, slot: Slot, flows: Flows) -> Floats:
-        """What the harvesters make of the RF energy. One that is down needs enough for a start."""
+        """Return the harvesters' output. A sensor that is down needs its cold-start power."""
         rf_j = flows.rf_j / slot.slots
         works = (slot.before["down"] == 0) | (rf_j >= self._cold_start_j)
         return self._costs.harvest_j(rf_j) * works * slot.slots
 
     def _offered_j(self, slot: Slot, flows: Flows) -> Floats:
-        """What came to the batteries, whether it found room or not."""
+        """Return the energy offered to each battery, including what a full one could not store."""
         if not self._replay.knows_harvester:  # the engine makes no stretch with such a harvester
             return flows.stored_j
         return self._harvest_j(slot, flows) + flows.ambient_j
 
     def _check_steady(self, slot: Slot, last_j: Floats, slack_j: Floats) -> None:
-        """With the charges `last_j`, a later slot of a stretch starts as its first one did."""
+        """Check that no sensor changed its status within a stretch, given its later charge."""
         was_down = slot.before["down"] > 0
         was_poor = slot.before["battery_j"] < self._pilot_j
         has_changed = np.ones(len(last_j), bool)
@@ -241,13 +247,13 @@ class EnergyRules:
         self._checker.forbid(hold_rules.RULE, np.flatnonzero(has_changed), detail)
 
     def _is_down(self, battery_j: Floats, was_down: Bools) -> Bools:
-        """A sensor is down from running empty until it has the charge for a restart."""
+        """Return who is down: a sensor that ran empty stays so until it has its restart charge."""
         is_empty = (battery_j <= 0) | (battery_j < self._pilot_j)
         is_down = is_empty | (was_down & (battery_j < self._costs.restart_j))
         return np.where(self._replay.conditions.present, is_down, was_down)
 
     def _check_balance(self, slot: Slot, due_j: Floats, slack_j: Floats) -> None:
-        """The paper's (17), b ← min(b − spent + harvested − drained, capacity)."""
+        """Check the paper's equation (17): b ← min(b − spent + harvested − drained, capacity)."""
         checker = self._checker
         rule = "energy balance"
         for name in ("transmit", "harvest"):
@@ -270,7 +276,7 @@ class EnergyRules:
         checker.forbid("outages", np.flatnonzero(is_down != due), "its charge and `down` disagree")
         start_s = slot.number * self._replay.radio.slot_s + TIME_S
         for name, changed in (("outage", is_down > was_down), ("restart", is_down < was_down)):
-            # One that starts empty has an outage at time 0.
+            # A sensor that starts empty has an outage at time 0, which is not part of the slot.
             logged = [node_id(event["node"]) for event in slot.events[name] if event["t"] > start_s]
             if logged or changed.any():
                 checker.once_each("outages", name, np.array(logged), np.flatnonzero(changed))

@@ -1,4 +1,4 @@
-"""What an audit finds, and the checker that writes it down."""
+"""The result of an audit, and the `Checker` through which every rule reports to it."""
 
 import contextlib
 import math
@@ -16,17 +16,17 @@ from netsim.parameters.stand_in import NeedsCode
 
 MOST_VIOLATIONS = 20
 TOLERANCE = 1e-9
-_FALSE_ALARMS = 1e-9  # the chance that a right run fails a test of chance
+_FALSE_ALARMS = 1e-9  # the probability that a correct run fails one statistical check
 
 
 class Violation(NamedTuple):
-    """A broken rule.
+    """One rule of the model that a run's records break.
 
     Attributes:
-        slot: Where it was broken, or None if the rule is about the whole run.
-        node: By whom, as in "sensor/17".
-        rule: Its name.
-        detail: What was found, and what was due.
+        slot: The slot in which it was broken, or None if the rule is about the whole run.
+        node: The node that broke it, such as "sensor/17".
+        rule: The name of the rule.
+        detail: The value that was found, and the value that was expected.
 
     >>> print(Violation(3, "ap/1", "AP budgets", "power_w is 210, outside 0 to 200"))
     slot 3, ap/1: AP budgets: power_w is 210, outside 0 to 200
@@ -44,7 +44,7 @@ class Violation(NamedTuple):
 
 @dataclass
 class Audit:
-    """What `audit` found.
+    """The result of `audit`: the rules that were checked, and those that were broken.
 
     Attributes:
         violations: The first 20 broken rules.
@@ -86,13 +86,14 @@ class Audit:
 
 
 class Checker:
-    """Applies rules, and writes the outcome into an `Audit`.
+    """Evaluates the audit's checks, and collects their outcomes in an `Audit`.
 
-    `node` names who is blamed. Where the values are arrays it is a kind of node, such as "sensor",
-    and they have an entry for each of that kind, or for each of `ids`.
+    Each check returns whether it passed. Its argument `node` names the node to blame, such as
+    "sensor/17". If the values are arrays, `node` is a kind of node, such as "sensor", and the
+    arrays have an entry for each node of that kind, or for each of `ids`.
 
     Attributes:
-        slot: The slot that is being judged, or None for the whole run.
+        slot: The slot that is being checked, or None for the whole run.
     """
 
     def __init__(self) -> None:
@@ -104,19 +105,20 @@ class Checker:
         return len(self.audit.violations) >= MOST_VIOLATIONS
 
     def leave_out(self, what: str) -> None:
-        """Say that something was not checked."""
+        """Record that something was not checked."""
         if what not in self.audit.unchecked:
             self.audit.unchecked.append(what)
 
     @contextlib.contextmanager
     def unless_code_is_needed(self, what: str) -> Iterator[None]:
-        """Leave out the rest of a block if it needs the user's own code, and say so."""
+        """Skip the rest of a `with` block if it needs the user's code, and record the omission."""
         try:
             yield
         except NeedsCode as error:
             self.leave_out(f"{what}, since {error}")
 
     def require(self, rule: str, holds: Any, node: str, detail: str) -> bool:
+        """Record a violation of `rule`, described by `detail`, unless `holds` is true."""
         if rule not in self.audit.checked:
             self.audit.checked.append(rule)
         if not holds and not self.has_enough:
@@ -124,13 +126,13 @@ class Checker:
         return bool(holds)
 
     def forbid(self, rule: str, sensors: Collection[int], detail: str) -> bool:
-        """Require that there are no such sensors, and blame the first."""
+        """Require that `sensors` is empty, and otherwise blame the one with the lowest id."""
         if len(sensors) == 0:
             return self.require(rule, True, "cpu", "")
         return self.require(rule, False, f"sensor/{min(sensors)}", detail)
 
     def once_each(self, rule: str, name: str, logged: Ints, due: Ints) -> bool:
-        """Require that just the sensors `due` have `logged` the event of this name, once each."""
+        """Require that exactly the sensors in `due` have `logged` the event `name`, once each."""
         logged_ids = logged.tolist()
         due_ids = due.tolist()
         if sorted(logged_ids) == sorted(due_ids):
@@ -151,7 +153,7 @@ class Checker:
         ids: Any = None,
         slack: Any = 0.0,
     ) -> bool:
-        """Require values = due, but for rounding and an absolute `slack`."""
+        """Require that `values` equal `due`, up to rounding and an absolute `slack`."""
         values = np.asarray(values, dtype=float)
         due = np.asarray(due, dtype=float)
         holds = np.abs(values - due) <= TOLERANCE * np.abs(due) + slack
@@ -167,7 +169,7 @@ class Checker:
         ids: Any = None,
         slack: float = 0,
     ) -> bool:
-        """Require 0 ≤ values ≤ most, but for a relative `slack`."""
+        """Require that 0 ≤ `values` ≤ `most`, up to a relative `slack`."""
         values = np.asarray(values, dtype=float)
         holds = (values >= 0) & (values <= most * (1 + slack))
         return self._each(
@@ -175,7 +177,10 @@ class Checker:
         )
 
     def by_chance(self, rule: str, what: str, number: int, mean: float, variance: float) -> bool:
-        """Require that so many independent mishaps can be chance, by Bernstein's inequality."""
+        """Require that a count of independent random losses is plausible.
+
+        The margin around the expected count comes from Bernstein's inequality.
+        """
         log_odds = math.log(2 / _FALSE_ALARMS)
         margin = log_odds / 3 + math.sqrt(log_odds**2 / 9 + 2 * log_odds * variance)
         if variance == 0:

@@ -1,4 +1,4 @@
-"""The rules for held decisions: what the CPU repeats, and which slots may be booked in one step."""
+"""The audit's rules for held decisions, and for the stretches of slots computed in one step."""
 
 from netsim.analysis.audit.findings import Checker
 from netsim.analysis.stored.replay import Replay
@@ -19,7 +19,7 @@ _ONLY_IN_ONE_SLOT = (
 
 
 def check_stretches_in_tables(replay: Replay, checker: Checker) -> None:
-    """No stretch passes over an edge at which anything changed. This needs no trace."""
+    """Check that no change and no end of the warm-up falls within a stretch. It needs no trace."""
     rows = replay.rows
     if (rows.lengths == 1).all():
         return
@@ -28,7 +28,7 @@ def check_stretches_in_tables(replay: Replay, checker: Checker) -> None:
     edges = {warmup_end: "the warm-up ended"}
     for change in stored(replay.result).each_change():
         if rows.around(change["from_slot"]).start != change["from_slot"]:
-            edges[change["from_slot"]] = f"the {change['event']} of {change['node']} took hold"
+            edges[change["from_slot"]] = f"the {change['event']} of {change['node']} took effect"
             break
     for edge, what in edges.items():
         checker.slot = rows.around(edge).start
@@ -38,7 +38,7 @@ def check_stretches_in_tables(replay: Replay, checker: Checker) -> None:
 class HoldRules:
     def __init__(self, checker: Checker) -> None:
         self._checker = checker
-        self._last: Event | None = None  # the broadcast of the row before
+        self._last: Event | None = None  # the broadcast of the previous slot or stretch
         self._next_slot = 0
 
     def repeated(self, order: Event, events: SlotEvents) -> Event | None:
@@ -59,7 +59,7 @@ class HoldRules:
         return last
 
     def check_stretch(self, events: SlotEvents, under_way: list[Event], level: int) -> None:
-        """Every slot of a stretch has the same order, which all sensors follow."""
+        """Check that all slots of a stretch have one order, which every sensor follows."""
         checker = self._checker
         logged = [(event["from_slot"], event["slots"]) for event in events["stretch"]]
         if events.slots == 1 and not logged:
@@ -86,5 +86,5 @@ class HoldRules:
 
     def _check_alike(self, order: Event, earlier: Event, names: tuple[str, ...]) -> None:
         for name in names:
-            detail = f"its {name} is not the one that it holds, which slot {earlier['slot']} has"
+            detail = f"its {name} differs from the held decision's in slot {earlier['slot']}"
             self._checker.require(RULE, order.get(name) == earlier.get(name), "cpu", detail)

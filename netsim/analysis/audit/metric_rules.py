@@ -1,4 +1,4 @@
-"""The rules that need no trace: the summary and the tables against each other and the history."""
+"""The audit's rules that need no trace: the summary, the tables and the history must agree."""
 
 import bisect
 import itertools
@@ -25,7 +25,7 @@ _TOTALS = (
 
 
 def percentile(counts: Mapping[float, int], percent: float) -> float:
-    """As `numpy.percentile` of the values, if each occurs so many times."""
+    """Return `numpy.percentile` of a sample given as each value's number of occurrences."""
     values = sorted(counts)
     ends = list(itertools.accumulate(counts[value] for value in values))
     rank = (ends[-1] - 1) * percent / 100
@@ -35,6 +35,7 @@ def percentile(counts: Mapping[float, int], percent: float) -> float:
 
 
 def check_metrics(replay: Replay, checker: Checker) -> None:
+    """Check the summary's metrics and the sensors' table against the other records."""
     result = replay.result
     summary = result.summary
     _check_bounds(replay, checker)
@@ -56,11 +57,9 @@ def check_metrics(replay: Replay, checker: Checker) -> None:
     _check_sensors(replay, checker, first, last)
     _summary_has(replay, checker, _of_slots(replay, measured, first))
     _summary_has(replay, checker, _of_network(replay))
-    _summary_has(replay, checker, _of_sensors(replay, result.sensors, None))
+    _summary_has(replay, checker, _of_sensors(replay, result.sensors))
     for name, ids in stored(result).classes.items():
-        _summary_has(
-            replay, checker, _of_sensors(replay, result.sensors.iloc[ids], name), f"{name}."
-        )
+        _summary_has(replay, checker, _of_sensors(replay, result.sensors.iloc[ids]), f"{name}.")
     if replay.has_messages:
         _check_verdict(replay, checker)
         _check_lost_messages(replay, checker)
@@ -83,7 +82,7 @@ def _check_bounds(replay: Replay, checker: Checker) -> None:
 
 
 def _check_sensors(replay: Replay, checker: Checker, first: Any, last: Any) -> None:
-    """sensors.csv against the history's records at both ends of the measured slots."""
+    """Check sensors.csv against the history at the start and the end of the measured slots."""
     sensors = replay.result.sensors
     summary = replay.result.summary
     drift_j = last["battery_j"] - first["battery_j"]
@@ -107,7 +106,10 @@ def _check_sensors(replay: Replay, checker: Checker, first: Any, last: Any) -> N
 
 
 def _whole_packets_rate(replay: Replay, checker: Checker) -> Any:
-    """Under drop_late the rate counts whole packets, which include some from the warm-up."""
+    """Check and return the rates of the sensors whose bits count only in whole packets.
+
+    Such a rate may include packets that arrived in the warm-up, up to one full queue of them.
+    """
     summary = replay.result.summary
     sensors = replay.result.sensors
     ids = np.flatnonzero(replay.counts_whole_packets)
@@ -115,13 +117,13 @@ def _whole_packets_rate(replay: Replay, checker: Checker) -> Any:
     earlier = (bits / replay.queues.packet_bits - sensors["packets_delivered"].to_numpy())[ids]
     most = replay.queues.room[ids] * (summary["measured_slots"] < summary["slots"])
     due = np.clip(np.round(earlier), 0, most)
-    what = "its rate in packets, less those delivered,"
+    what = "the packets in its rate, minus those delivered,"
     checker.equal(_RULE, what, earlier, due, "sensor", ids, slack=1e-6)
     return sensors["rate"]
 
 
 def _summary_has(replay: Replay, checker: Checker, due: dict[str, Any], prefix: str = "") -> None:
-    """A metric that has nothing to be taken over is NaN in `due`, and None in the summary."""
+    """Check the summary's metrics. An undefined one is NaN in `due`, and None in the summary."""
     summary = replay.result.summary
     for name, value in due.items():
         key = prefix + name
@@ -133,7 +135,7 @@ def _summary_has(replay: Replay, checker: Checker, due: dict[str, Any], prefix: 
 
 
 def _of_slots(replay: Replay, measured: Any, first: Any) -> dict[str, Any]:
-    """The metrics that follow from these rows of slots.csv, which start from the state `first`."""
+    """Return the metrics implied by the `measured` rows of slots.csv and the `first` state."""
     lengths = measured["slots"].to_numpy()
     sensor_slots = lengths.sum() * replay.sensors
     # Only in the last slot of a stretch can a sensor run empty or restart.
@@ -157,7 +159,7 @@ def _of_slots(replay: Replay, measured: Any, first: Any) -> dict[str, Any]:
 
 
 def _of_network(replay: Replay) -> dict[str, Any]:
-    """The metrics that follow from the tables, and that no class has."""
+    """Return the metrics that exist only for the whole network, computed from the tables."""
     rate = replay.result.sensors["rate"].to_numpy()
     mbps_per_rate = replay.radio.bandwidth_hz / 1e6
     return {
@@ -170,8 +172,8 @@ def _of_network(replay: Replay) -> dict[str, Any]:
     }
 
 
-def _of_sensors(replay: Replay, sensors: Any, class_name: str | None) -> dict[str, Any]:
-    """The metrics that follow from these rows of sensors.csv: one class's, or all."""
+def _of_sensors(replay: Replay, sensors: Any) -> dict[str, Any]:
+    """Return the metrics implied by these rows of sensors.csv, which are one class's or all."""
     slots = replay.result.summary["measured_slots"]
     due = {
         "min_rate": sensors["rate"].min(),
@@ -201,7 +203,7 @@ def _check_packet_metrics(replay: Replay, checker: Checker, queues: Queues) -> N
 
 
 def _of_packets(queues: Queues, sensors: Any, class_name: str | None) -> dict[str, Any]:
-    """The metrics of one direction that follow from these rows of its table."""
+    """Return one direction's packet metrics, computed from these rows of its table."""
     due = {name: sensors[name].sum() for name in _TOTALS if name.startswith("packets_")}
     due["min_rate"] = sensors["rate"].min()
     due["mean_rate"] = sensors["rate"].mean()
@@ -220,7 +222,7 @@ def _of_packets(queues: Queues, sensors: Any, class_name: str | None) -> dict[st
 
 
 def _check_fates(queues: Queues, checker: Checker) -> None:
-    """Every packet that arrives is delivered, lost or still waiting."""
+    """Check that every packet that arrived was delivered, was lost or is still waiting."""
     rule = "packets' fates"
     sensors = queues.table()
     fates = sensors[["packets_delivered", "packets_lost", "packets_waiting"]].sum(axis=1)
@@ -236,7 +238,7 @@ def _check_fates(queues: Queues, checker: Checker) -> None:
 
 
 def _check_verdict(replay: Replay, checker: Checker) -> None:
-    """A run that is called healthy has none of the faults that its records show."""
+    """Check that a run that is called healthy has no outage and enough packets on time."""
     summary = replay.result.summary
     if not summary["healthy"]:
         return
@@ -249,7 +251,7 @@ def _check_verdict(replay: Replay, checker: Checker) -> None:
 
 
 def _check_lost_messages(replay: Replay, checker: Checker) -> None:
-    """Orders are lost as often as their chance makes likely, and reports no more often."""
+    """Check that the numbers of lost orders and reports fit their probabilities of loss."""
     control = replay.control
     series = replay.result.slots
     slots = replay.result.summary["slots"]

@@ -1,4 +1,4 @@
-"""The rules for orders: what the CPU may decide, when that holds, and how sensors may answer."""
+"""The audit's rules for orders: what the CPU may decide, and when and how sensors follow it."""
 
 import numpy as np
 
@@ -21,10 +21,11 @@ class OrderRules:
         self._rounding_j = 1e-14 * replay.costs.capacity_j
         self._is_partial = replay.result.slots["partial"].to_numpy()
         self._holds = HoldRules(checker)
-        self._under_way: dict[int, Event] = {}  # by the slot in which each was sent
+        # The orders that have not yet arrived, by the slot in which each was sent.
+        self._under_way: dict[int, Event] = {}
 
     def check_decision(self, events: SlotEvents, level: int) -> bool:
-        """Hold the slot's broadcast to the CPU's view. False if it is too broken to go on with."""
+        """Check the broadcast against the CPU's view. Return False if it is malformed."""
         checker = self._checker
         broadcasts = events["broadcast"]
         number = len(broadcasts)
@@ -40,7 +41,7 @@ class OrderRules:
         if "decided_slot" not in order:
             self._check_active_set(order, view)
         elif last is None or last.get("xi") == order.get("xi"):
-            view = None  # a held decision is checked only once, but for powers that are set anew
+            view = None  # a held decision is checked only once, unless its powers were set again
         if order["theta"] and not order["delta"]:
             self._check_powers(order, view)
         if "eta" in order:
@@ -48,7 +49,7 @@ class OrderRules:
         return True
 
     def order_that_holds(self, events: SlotEvents) -> Event | None:
-        """The broadcast that the nodes follow in this slot, or None if that was not traced."""
+        """Return the order that the nodes follow in this slot, or None if it was not traced."""
         checker = self._checker
         lead = self._replay.order_slots
         due = events.slot + lead
@@ -62,13 +63,13 @@ class OrderRules:
         detail = f"the orders that arrive were sent in the slots {arrived}, not {due_arrivals}"
         checker.require("orders' timing", arrived == due_arrivals, "cpu", detail)
         order = NO_ORDER if sent_slot < 0 else self._under_way.pop(sent_slot, None)
-        if events.slots > 1:  # it stands for the same broadcast in each of its slots
+        if events.slots > 1:  # a stretch stands for the same broadcast in each of its slots
             still_under_way = range(events.end - lead, events.end)
             self._under_way = dict.fromkeys(still_under_way, events["broadcast"][0])
         return order
 
     def check_senders(self, order: Event, on_air: Event) -> bool:
-        """Hold what was on the air to the order. False if it is too broken to go on with."""
+        """Check that only permitted sensors sent. Return False if the slot cannot be checked on."""
         checker = self._checker
         replay = self._replay
         senders = on_air["theta"]
@@ -85,7 +86,7 @@ class OrderRules:
         return True
 
     def check_answers(self, slot: Slot, battery_j: Floats, bill: Bill) -> None:
-        """Hold each sensor's answer to what it heard, and to the charge that it had."""
+        """Check what each sensor sent against the order that it heard and the charge it had."""
         checker = self._checker
         senders = slot.senders
         missed = set(slot.events.ids("order_lost").tolist())
@@ -98,7 +99,8 @@ class OrderRules:
         checker.forbid(
             "senders", sending[slot.before["down"][sending] > 0], "it sent data while down"
         )
-        if self._replay.access != "own":  # a slow rule can send a packet that came meanwhile
+        # A slow rule can send a packet that arrived while it waited.
+        if self._replay.access != "own":
             is_empty = slot.before["queue_bits"][sending] == 0
             checker.forbid("senders", sending[is_empty], "it sent data from an empty queue")
 
@@ -147,7 +149,7 @@ class OrderRules:
         due = min(replay.active, int(np.count_nonzero(available)))
         holds_in = order["slot"] + replay.order_slots
         may_be_fewer = (
-            holds_in >= replay.result.summary["slots"]  # the run ended first, so no row says
+            holds_in >= replay.result.summary["slots"]  # the run ended first, so no row records it
             or self._is_partial[replay.rows.place_of(holds_in)]
             or (view is None and self._pilot_j.any())
         )
@@ -185,7 +187,10 @@ class OrderRules:
                 checker.within("AP budgets", "Σ ηγ", load, budget, "ap", slack=2 * SLACK)
 
     def _keep_j(self, order: Event) -> Floats:
-        """What each sensor is to keep. If the order says to keep any, the unnamed keep b0."""
+        """Return the charge that each sensor must keep.
+
+        If the order has any `keep_j`, the sensors that it does not name keep their floor b0.
+        """
         if "keep_j" not in order:
             return np.zeros(self._replay.sensors)
         keep_j = self._floor_j.copy()
@@ -193,7 +198,7 @@ class OrderRules:
         return keep_j
 
     def _check_wasted_grants(self, slot: Slot, missed: set[int], spare_j: Floats) -> None:
-        """Each grant is used or is traced as wasted, once, and for a cause that is true."""
+        """Check that each grant was either used or traced once as wasted, with a true cause."""
         checker = self._checker
         rule = "wasted grants"
         named = set(slot.order["theta"])
@@ -213,7 +218,7 @@ class OrderRules:
     def _possible_causes(
         self, slot: Slot, sensor: int, xi: float | None, missed: set[int], spare_j: Floats
     ) -> list[str]:
-        """Why a sensor may have wasted its grant. `xi` is None if it sent no pilot."""
+        """Return the causes that could explain a wasted grant. `xi` is None without a pilot."""
         access = self._replay.access
         may_be_held_up = ["held up"] if access == "own" else []
         after_pilot_j = spare_j[sensor] - self._pilot_j[sensor]
@@ -237,7 +242,7 @@ class OrderRules:
         return [cause for cause, holds in causes.items() if holds]
 
     def _check_sent_powers(self, slot: Slot, spare_j: Floats) -> None:
-        """Under a shipped rule, a sender uses the power that it is given, as far as it can."""
+        """Check that under a shipped access rule each sender used its granted or affordable ξ."""
         replay = self._replay
         senders = slot.senders
         if replay.access == "own":

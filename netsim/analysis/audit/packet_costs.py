@@ -1,4 +1,4 @@
-"""The rules for what packets cost a sensor: `packet_j` to make one, or to take one in."""
+"""The audit's rules for `packet_j`, the energy that a sensor spends to make or receive a packet."""
 
 from typing import NamedTuple
 
@@ -16,9 +16,9 @@ _ROUNDING = 1e-9
 class Bill(NamedTuple):
     """What each of the K sensors owes for packets in one slot, in J."""
 
-    at_start_j: Floats  # when it answers the order
-    on_demand_j: Floats  # what it must add to that if it is to send data
-    at_end_j: Floats  # all that it then pays, as far as it can
+    at_start_j: Floats  # what it already owes when it answers the order
+    on_demand_j: Floats  # what it must also pay for a packet on demand if it is to send data
+    at_end_j: Floats  # all that it pays at the end of the slot, as far as its charge allows
 
 
 class PacketCosts:
@@ -30,7 +30,7 @@ class PacketCosts:
         self._unpaid_j = np.zeros(replay.sensors)  # a sensor that is away pays once it is back
 
     def bill(self, slot: Slot) -> Bill:
-        """Take the next slot, and check that just those made a packet who could pay for it."""
+        """Return the next slot's bill, and check that a packet was made only if affordable."""
         queues = self._queues
         at_start_j = self._unpaid_j
         if not self._any:
@@ -47,7 +47,7 @@ class PacketCosts:
                 continue
             is_made = event.get("cause") != "down"
             is_on_edge = event["t"] < start_s + TIME_S / 4 and not queues.is_on_demand[sensor]
-            self._check_means(slot, sensor, owed_j[sensor], is_made, is_on_edge)
+            self._check_affordable(slot, sensor, owed_j[sensor], is_made, is_on_edge)
             owed_j[sensor] += queues.packet_j[sensor] * is_made
             at_start_j[sensor] += queues.packet_j[sensor] * is_made * is_on_edge
         for sensor, event in slot.events.by_id("receive").items():
@@ -58,10 +58,13 @@ class PacketCosts:
         needs_packet = queues.is_on_demand & (slot.before["queue_bits"] == queues.packet_bits)
         return Bill(at_start_j, queues.packet_j * needs_packet, owed_j * present)
 
-    def _check_means(
+    def _check_affordable(
         self, slot: Slot, sensor: int, owed_j: float, is_made: bool, is_on_edge: bool
     ) -> None:
-        """From its answer to the order on, a sensor counts what it sends as spent."""
+        """Check that a sensor made a packet exactly if it could pay for it.
+
+        Once it has answered the order, the energy of its transmission is no longer available.
+        """
         battery_j = slot.before["battery_j"][sensor]
         most_j = battery_j - owed_j - self._queues.packet_j[sensor]
         least_j = most_j

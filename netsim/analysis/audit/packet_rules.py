@@ -1,4 +1,4 @@
-"""The rules for packets: their numbers, their order, their fates, and the metrics made of them."""
+"""The audit's rules for packets: their numbering, their order, their fates and their metrics."""
 
 import math
 from collections import Counter, defaultdict, deque
@@ -17,24 +17,24 @@ from netsim.records.result import stored
 
 _QUEUES = "packet queues"
 _FATES = "packets' fates"
-_GRACE_S = 1e-9  # by which a packet may pass its deadline and be on time
-_WHOLE = 1e-6  # the share of a packet that is rounding
+_GRACE_S = 1e-9  # a packet that misses its deadline by less than this is still on time
+_WHOLE = 1e-6  # the share of a packet that counts as rounding error
 
 
 class _Waiting(NamedTuple):
-    """A packet in a queue. Of one that came before the trace began, nothing is known."""
+    """A packet in a queue. The defaults stand for one that arrived before the trace began."""
 
     number: int | None = None
     arrived_s: float = math.nan
 
 
 class PacketRules:
-    """Keeps each sensor's queue in one direction, from its packets' events alone.
+    """Rebuilds each sensor's queue in one direction from the packets' events, and checks it.
 
     Attributes:
-        queues: Their settings.
-        waits: The rules for the causes of their waits.
-        waiting: The packets in each at the start of the latest slot, or NaN where that is unknown.
+        queues: The settings of the queues.
+        waits: The rules for the causes of the packets' waits.
+        waiting: The length of each queue at the start of the latest slot, or NaN if it is unknown.
     """
 
     def __init__(self, replay: Replay, checker: Checker, queues: Queues) -> None:
@@ -43,13 +43,15 @@ class PacketRules:
         self.queues = queues
         self.waits = WaitRules(replay, checker, queues)
         self.waiting = np.zeros(replay.sensors)
-        # The history has the uplink's queues, where a packet on demand counts before it is made.
+        # The history stores only the uplink's queues, and it counts a packet on demand before that
+        # packet is made.
         self._in_history = queues.has_packets & ~queues.is_on_demand & (not queues.is_downlink)
-        self._unknown: set[int] = set()  # the others, from a gap in the trace until an event tells
+        # The sensors whose queues are unknown since a gap in the trace.
+        self._unknown: set[int] = set()
         self._slot_s = replay.radio.slot_s
         self._queues: dict[int, deque[_Waiting]] = defaultdict(deque)
         self._next_number: dict[int, int] = {}
-        self._next_slot = 0  # the queues are known if this one comes next
+        self._next_slot = 0  # the queues are known only if this slot is the next to be checked
         self._saw_all = True
 
         summary = replay.result.summary
@@ -70,7 +72,7 @@ class PacketRules:
         start_s = events.slot * self._slot_s
         end_s = events.end * self._slot_s
         packets = [event for event in events.all if event["event"] in self.queues.packet_events]
-        # The history's record for a slot already holds those that arrive on its first edge.
+        # The history's record for a slot already includes the packets that arrive at its start.
         on_edge = [event for event in packets if event["t"] < start_s + TIME_S / 4]
         is_known = events.slot == self._next_slot
         is_quiet = not packets and not events[self.queues.event("wait")]
@@ -83,7 +85,7 @@ class PacketRules:
         if is_known:
             self._take(on_edge, events)
         elif state is None:
-            return  # nothing says what the queues hold
+            return  # neither the trace nor the history tells what the queues hold
         else:
             self._start_from(state["queue_bits"])
             self._take([each for each in on_edge if node_id(each["node"]) in self._unknown], events)
@@ -105,7 +107,10 @@ class PacketRules:
             self._check_bits(events, later, state["queue_bits"])
 
     def check_totals(self, last_edge: SlotEvents) -> None:
-        """Hold the tables and the summary to the packets. A stopped run has a `last_edge`."""
+        """Check the tables and the summary against the packets' events.
+
+        `last_edge` has the events at the moment when a run was stopped, if there are any.
+        """
         result = self._replay.result
         summary = result.summary
         is_whole = self._saw_all and self._next_slot == summary["slots"] and summary["complete"]
@@ -134,6 +139,7 @@ class PacketRules:
                 self._checker.equal(_FATES, key, summary[key], due_s, "cpu", slack=0.006 * due_s)
 
     def _start_from(self, queue_bits: Floats) -> None:
+        """Start again after a gap in the trace, from the queue lengths in the history."""
         self._saw_all = False
         self._next_number.clear()
         self._queues.clear()
@@ -142,7 +148,7 @@ class PacketRules:
             self._queues[sensor].extend([_Waiting()] * length)
 
     def _lengths(self, queue_bits: Floats) -> np.ndarray:
-        """In packets, of which the oldest may be partly sent."""
+        """Return each queue's length in packets, of which the oldest may be partly sent."""
         packets = np.where(self._in_history, queue_bits, 0) / self.queues.packet_bits
         return np.ceil(packets - 1e-10).astype(int)
 
@@ -152,7 +158,7 @@ class PacketRules:
         self._checker.equal(_QUEUES, what, self._lengths(queue_bits), lengths, "sensor")
 
     def _check_bits(self, events: SlotEvents, packets: list[Event], queue_bits: Floats) -> None:
-        """A queue gains what arrives, and loses what reaches the CPU or is dropped."""
+        """Check that each queue gained the bits that arrived and lost those that were sent."""
         replay = self._replay
         settings = self.queues
         after = replay.state(events.end)
@@ -173,7 +179,8 @@ class PacketRules:
             if event["event"] == "arrival":
                 due_bits[sensor] += size[sensor]
             elif event["event"] == "drop" and settings.leaves_queue(event, sensor):
-                is_checked[sensor] = False  # it takes whatever is left of the oldest
+                # The drop removes an unknown remainder of the oldest packet.
+                is_checked[sensor] = False
         ids = np.flatnonzero(is_checked)
         # Whole packets can arrive on the next edge. The next slot counts those.
         extra = (after["queue_bits"][ids] - due_bits[ids]) / size[ids]
@@ -188,13 +195,13 @@ class PacketRules:
         self.waits.check(events, self.waiting, oldest_s)
 
     def _check_room(self) -> None:
-        """A queue that keeps the newest packets may exceed its room only while it sends."""
+        """Check each queue's size. One that keeps the newest may exceed it only within a slot."""
         room = self.queues.room
         overfull = [sensor for sensor, queue in self._queues.items() if len(queue) > room[sensor]]
         self._checker.forbid(_QUEUES, overfull, "its queue holds more packets than it has room for")
 
     def _check_hopeless(self, now_s: float) -> None:
-        """Under drop_late, no packet waits that cannot be on time."""
+        """Check that under `drop_late` no packet waits that can no longer be on time."""
         settings = self.queues
         latest_s = now_s + self._slot_s - _GRACE_S - TIME_S
         hopeless = [
@@ -210,6 +217,7 @@ class PacketRules:
             )
 
     def _take(self, packets: list[Event], row: SlotEvents) -> None:
+        """Apply packet events to the rebuilt queues, and check each event."""
         for event in packets:
             sensor = node_id(event["node"])
             queue = self._queues[sensor]
@@ -261,9 +269,10 @@ class PacketRules:
             self._columns["packets_due"][sensor] += 1
 
     def _is_down(self, sensor: int, time_s: float, row: SlotEvents) -> bool | None:
-        """Whether it cannot make a packet. None if the history does not say."""
+        """Return whether the sensor was unable to make a packet, or None if that is unknown."""
         if self.queues.is_downlink or not self._replay.has_messages:
-            return False  # the CPU queues such a packet, as the sensors of older releases did
+            # A downlink packet is queued anyway, as every packet was in older releases.
+            return False
         is_at_end = time_s > row.end * self._slot_s - TIME_S / 4
         state = self._replay.state(row.end if is_at_end else row.slot)
         if state is not None and state["down"][sensor]:

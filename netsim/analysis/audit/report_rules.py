@@ -1,4 +1,4 @@
-"""The rules for reports: who sends one, what it says, and when it reaches the CPU's view."""
+"""The audit's rules for reports: who sends one, what it says, and when the CPU can use it."""
 
 import math
 
@@ -14,7 +14,11 @@ _VIEW = "the CPU's view"
 
 
 class ReportRules:
-    """A user's own access rule can hold a sensor up. Only `report` events then say who reported."""
+    """Follows each report from its sensor to the CPU's view.
+
+    A user's own access rule can delay a sensor, and then only the `report` events tell who
+    reported.
+    """
 
     def __init__(self, replay: Replay, checker: Checker) -> None:
         self._replay = replay
@@ -22,10 +26,12 @@ class ReportRules:
         self._rides_on_pilots = replay.control.reports == "when-active"
         self._last: Slot | None = None
         self._was_present = np.ones(replay.sensors, bool)
-        # By the slot that they describe: whose reports were not lost, and whether all surely left.
+        # For each slot whose reports have not yet arrived: the sensors whose reports were not lost,
+        # and whether it is certain that all of those were sent.
         self._under_way: dict[int, tuple[Bools, bool]] = {}
-        self._known_from = -math.inf  # the first slot whose reports are all among those
-        self._reported_slot = np.zeros(replay.sensors)  # of each one's last report in the view
+        self._known_from = -math.inf  # the first slot from which all reports are tracked
+        # The slot of each sensor's last report in the view.
+        self._reported_slot = np.zeros(replay.sensors)
 
     def check(self, slot: Slot, has_report_events: bool) -> None:
         last = self._last
@@ -41,7 +47,7 @@ class ReportRules:
         self._was_present = self._replay.conditions.present
 
     def _check_departures(self, slot: Slot, has_report_events: bool) -> None:
-        """Those that leave at this slot's start."""
+        """Check the reports that are sent at the start of this slot."""
         checker = self._checker
         replay = self._replay
         described = self._last if self._rides_on_pilots and self._last else slot
@@ -68,7 +74,7 @@ class ReportRules:
             if self._last is not None:
                 reporters[self._last.senders] = True
             return reporters
-        # One that leaves or joins at this edge is there to report.
+        # A sensor that leaves or joins at this boundary still reports.
         reporters = self._was_present | replay.conditions.present
         if replay.control.report_j > 0:
             reporters &= slot.before["down"] == 0
@@ -86,12 +92,13 @@ class ReportRules:
         }
         for name, value in due.items():
             checker.equal(_RULE, f"its {name}", events.field("report", name), value, "sensor", ids)
-        if self._replay.access != "own":  # a slow rule reports a packet that came meanwhile
+        # A slow rule reports a packet that arrived while it waited.
+        if self._replay.access != "own":
             logged = np.array([event["queue_bits"] or 0.0 for event in events["report"]])
             checker.equal(_RULE, "its queue_bits", logged, truth["queue_bits"][ids], "sensor", ids)
 
     def _as_reported(self, state: Columns) -> dict[str, Floats]:
-        """The charge is rounded down to a step of the capacity. An endless queue counts as 0."""
+        """Return the state as a report gives it: the charge quantised, and a full buffer as 0."""
         battery_j = state["battery_j"]
         bits = self._replay.control.battery_bits
         if bits is not None:
@@ -101,7 +108,7 @@ class ReportRules:
         return {**state, "battery_j": battery_j, "queue_bits": queue_bits}
 
     def _check_view(self, slot: Slot, follows_on: bool) -> None:
-        """The view has just the reports that have arrived, and shows a fresh one as it was sent."""
+        """Check that the view holds exactly the reports that have arrived, with their values."""
         checker = self._checker
         replay = self._replay
         view = replay.view(slot.number)

@@ -1,4 +1,7 @@
-"""One traced slot or stretch after another, put to every rule that its events allow.
+"""Checks each traced slot against every rule for which its events suffice.
+
+A stretch is a series of slots under one held decision that the engine computed in one step. It is
+checked in one step too.
 
 The rules restate what the nodes do, and import nothing from the engine. They do share with the run
 the link models, the harvesters and the `Costs` of a slot, which have tests of their own.
@@ -26,8 +29,10 @@ from netsim.records import layout
 
 
 class SlotRules:
+    """Applies the rules for orders, reports, energy and data to one slot after another."""
+
     def __init__(self, replay: Replay, checker: Checker, packets: list[PacketRules]) -> None:
-        """`packets` has the rules of each direction, which take each slot before these do."""
+        """`packets` has the packet rules of each direction, which must see each slot first."""
         self._replay = replay
         self._checker = checker
         self._orders = OrderRules(replay, checker)
@@ -39,7 +44,7 @@ class SlotRules:
         self._downlink = DownlinkRules(replay, checker)
         self._has_downlink = (replay.downlink.has_packets | replay.downlink.is_endless).any()
         self._duty = DutyRules(replay, checker)
-        self._row = 0  # of slots.csv, which is being checked
+        self._row = 0  # the row of slots.csv that is being checked
         self._series = {name: column.to_numpy() for name, column in replay.result.slots.items()}
         self._rounding_j = 1e-14 * replay.costs.capacity_j
         self._has_own_link_rules = bool({"link.pilots", "link.serving"} & set(replay.own_code))
@@ -86,7 +91,7 @@ class SlotRules:
             )
 
     def check_totals(self) -> None:
-        """What is left for the end of the trace."""
+        """Check the totals over the whole run, once the last slot has been checked."""
         result = self._replay.result
         self._data.check_losses()
         if self._slots_in_totals < result.summary["measured_slots"]:
@@ -94,7 +99,7 @@ class SlotRules:
         capacity_j = self._replay.costs.capacity_j
         for name, total in self._totals.items():
             if name in result.sensors:
-                # A column is a difference of meters, which count the warm-up too.
+                # Each column is a difference of running totals, which include the warm-up.
                 slack = 1e-14 * result.summary["slots"] * capacity_j
                 what = f"{name} in sensors.csv"
                 self._checker.equal(
@@ -111,7 +116,7 @@ class SlotRules:
         flows = self._energy.check(slot, bill.at_end_j)
         if flows is None:
             return
-        if slot.slots > 1:  # the answers must be right in its last slot too
+        if slot.slots > 1:  # the sensors' answers must also be valid in a stretch's last slot
             paid = bill._replace(at_start_j=0 * bill.at_start_j)
             self._orders.check_answers(slot, flows.charges_j[-2], paid)
         if slot.order["delta"]:
@@ -142,7 +147,11 @@ class SlotRules:
             self._totals["downlink.rate"] += bits / all_bits
 
     def _knows_link(self) -> bool:
-        """The trace has what a user's rules chose of the link when an order was sent, not later."""
+        """Return whether the trace tells which pilots and serving APs were used.
+
+        A user's own rules for these are traced when an order is sent. They choose again if the site
+        changes before a delayed order takes effect, and that choice is not traced.
+        """
         replay = self._replay
         if self._has_own_link_rules and replay.order_slots and replay.changed:
             self._checker.leave_out(
@@ -153,7 +162,7 @@ class SlotRules:
         return True
 
     def _check_moves(self, slot: Slot) -> None:
-        """The trace has the positions that moves.bin has, to the millimetre."""
+        """Check that the trace and moves.bin have the same positions, to within a millimetre."""
         moves = [event for event in slot.events["move"] if event["from_slot"] == slot.number]
         traced = {event["node"]: event["position_m"] for event in moves}
         for move in self._replay.walked:
@@ -170,17 +179,18 @@ class SlotRules:
         after = slot.after
         in_service = replay.conditions.in_service
 
-        # (34), X ← [X + b0 − b]⁺. Over several slots that is the sum since X was last 0.
+        # Equation (34): X ← [X + b0 − b]⁺. Over several slots, X is the sum since it was last 0.
         sums_j = before["x_j"] + np.cumsum(replay.costs.floor_j - flows.charges_j, axis=0)
         x_j = (sums_j[-1] - np.minimum(sums_j.min(axis=0), 0)) * in_service
         slack_j = (self._rounding_j * slot.slots + 1e-14 * before["x_j"]) * slot.slots
         checker.equal("queue X", "X", after["x_j"], x_j, "sensor", slack=slack_j)
 
-        # (35), Y ← [Y + r − R]⁺, where r is 0 for a sensor that missed the order
+        # Equation (35): Y ← [Y + r − R]⁺, where r is 0 for a sensor that missed the order.
         slots_with_data = self._slots_with_data(slot) * in_service
         r = np.full(replay.sensors, slot.order["r"])
         r[slot.events.ids("order_lost")] = 0
-        if replay.access == "own":  # one that is held up misses it too, which no event says
+        # A sensor that its own rule delays misses the order without an event.
+        if replay.access == "own":
             may_be_held_up = after["y"] == before["y"]
             may_be_held_up[slot.senders] = False
             r[may_be_held_up] = 0
@@ -192,7 +202,10 @@ class SlotRules:
         checker.equal("rates", "the sum of its rates", after["rate_sum"], rate_sum, "sensor")
 
     def _slots_with_data(self, slot: Slot) -> Ints:
-        """How many of its slots each sensor began with data. No stretch empties a queue."""
+        """Return in how many of these slots each sensor had data at the start.
+
+        A queue can fill within a stretch, but it never runs empty there.
+        """
         slots = np.where(slot.before["queue_bits"] > 0, slot.slots, 0)
         for event in slot.events["arrival"] if slot.slots > 1 else ():
             sensor = node_id(event["node"])
@@ -236,15 +249,17 @@ class SlotRules:
             "reports_lost": len(slot.events["report_lost"]),
             "orders_lost": len(slot.events["order_lost"]),
         }
-        if self._replay.counts_whole_packets.any():  # the history has all bits that were received
+        # The history also counts the bits of partly sent packets.
+        if self._replay.counts_whole_packets.any():
             for name in ("min_rate", "mean_rate", "rate_std"):
                 del due[name]
         self._series_has(slot.events, due)
 
     def _series_has(self, events: SlotEvents, due: dict[str, Any]) -> None:
+        """Check that this slot's row of slots.csv has the values in `due`."""
         slack = 1e-13 * events.end  # the columns are differences of running totals
         for name, value in due.items():
-            if name not in self._series:  # an older run's
+            if name not in self._series:  # older releases stored fewer columns
                 continue
             stored = self._series[name].item(self._row)
             # Plain floats first, since the checker's arrays are slow for one number.

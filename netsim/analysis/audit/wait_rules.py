@@ -1,4 +1,4 @@
-"""The rules for `wait` events: each packet that waits has a cause, which the records bear out."""
+"""The audit's rules for `wait` events: each waiting packet has a cause that fits the records."""
 
 import math
 
@@ -11,25 +11,26 @@ from netsim.analysis.stored.replay import Replay
 from netsim.analysis.stored.slot_events import NO_ORDER, TIME_S, Slot, SlotEvents, node_id
 
 _RULE = "causes of waits"
-_UNKNOWN = "unknown"  # the cause that held when the packets' events began
+_UNKNOWN = "unknown"  # stands for a cause that was traced before the packets' events began
 
 
 class WaitRules:
-    """Keeps the cause that holds for each of one direction's queues."""
+    """Tracks and checks the present cause of waiting for each queue of one direction."""
 
     def __init__(self, replay: Replay, checker: Checker, queues: Queues) -> None:
         self._replay = replay
         self._checker = checker
         self._queues = queues
         self._causes: dict[int, str] = {}
-        self._waited: list[int] = []  # those for whom a packet waited through the latest slot
+        # The sensors with a packet that waited through the latest slot.
+        self._waited: list[int] = []
         self._next_slot = 0
 
     def check(self, events: SlotEvents, waiting: Floats, oldest_s: dict[int, float]) -> None:
-        """Hold the events of a slot or a stretch to its packets.
+        """Check the `wait` events of a slot or a stretch against its packets.
 
-        `waiting` has the packets in each queue at its start. `oldest_s` says when the oldest came,
-        for each queue that has any at its end.
+        `waiting` has the length of each queue at the start. For each queue that is not empty at the
+        end, `oldest_s` has the arrival time of its oldest packet.
         """
         queues = self._queues
         self._waited = []
@@ -55,7 +56,7 @@ class WaitRules:
             self._waited = waited
 
     def check_causes(self, slot: Slot) -> None:
-        """Hold the causes of the slot that `check` has just taken to the slot's other events."""
+        """Check the causes in the slot that `check` last saw against that slot's other events."""
         if not self._waited:
             return
         possible = self._possible(slot)
@@ -74,7 +75,7 @@ class WaitRules:
         return math.ceil((times_s[0] - TIME_S / 4) / self._replay.radio.slot_s)
 
     def _possible(self, slot: Slot) -> dict[str, Bools]:
-        """For each cause, whose packets may have waited for it."""
+        """Return, for each cause, a mask of the sensors whose packets it could have delayed."""
         conditions = self._replay.conditions
         events = slot.events
         is_downlink = self._queues.is_downlink

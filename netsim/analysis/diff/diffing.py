@@ -1,4 +1,4 @@
-"""Whether two stored runs went alike and, if not, where they parted."""
+"""The `diff` function, which tells whether two stored runs did the same, and where they did not."""
 
 import os
 import re
@@ -26,12 +26,12 @@ _ROUNDING = 1e-9
 
 @dataclass
 class Difference:
-    """What `diff` found.
+    """The result of `diff`: whether two runs did the same, and where they first differ.
 
     Attributes:
         alike: Whether the runs did the same in every slot.
-        slot: The first slot in which they differ; None if they are alike, or no record shows it.
-        node: The first node that differs there, as in "sensor/17"; None likewise.
+        slot: The first slot in which they differ, or None if they are alike or no record shows it.
+        node: The first node that differs in that slot, such as "sensor/17", or None if unknown.
         detail: What differs, with the first run's value before the second's.
         settings: The two values of each setting that differs, by its dotted path.
         notes: What the records could not show, and how to find it out.
@@ -80,15 +80,16 @@ def _shown(value: Any, other: Any) -> list[str]:
 def diff(
     first: Result | str | os.PathLike[str], second: Result | str | os.PathLike[str]
 ) -> Difference:
-    """Find the first slot and node at which two runs part, and the settings that differ.
+    """Find the first slot and node at which two runs differ, and the settings that differ.
 
     It compares whatever both have stored, so their trace levels, lengths and releases may differ.
-    A policy's reasons and a process's notes do not count. A run that holds its decisions is alike
-    with one that repeats them, if they agree to rounding. It executes none of the runs' code.
+    A policy's reasons and a process's notes do not count. A run that holds a decision for several
+    slots counts as the same as one that repeats it in each slot, if they agree up to rounding.
+    None of the runs' code is executed.
 
     Args:
-        first: A result or a run's folder.
-        second: Another.
+        first: A result, or the folder of a run.
+        second: The result or the folder to compare it with.
 
     Example:
         >>> def blackout(network):
@@ -110,6 +111,7 @@ def diff(
 
 
 def _in_sizes(first: RunFolder, second: RunFolder) -> Difference | None:
+    """Return the difference if the runs have different numbers of sensors or APs."""
     for kind, noun in (("sensor", "sensor"), ("ap", "AP")):
         sizes = [run.manifest[f"{kind}s"] for run in (first, second)]
         if sizes[0] != sizes[1]:
@@ -119,6 +121,7 @@ def _in_sizes(first: RunFolder, second: RunFolder) -> Difference | None:
 
 
 def _in_slots(*results: Result) -> Difference:
+    """Compare two runs of the same size, slot by slot."""
     first, second = map(stored, results)
     slots = [run.summary["slots"] for run in (first, second)]
     same_fingerprint = have_one_fingerprint(first.summary, second.summary)
@@ -126,7 +129,7 @@ def _in_slots(*results: Result) -> Difference:
     holds = any("held_slots" in result.summary for result in results)
     if holds:
         capacity_j = np.minimum(*(Replay(result).costs.capacity_j for result in results))
-    # What the fingerprint leaves out may round differently from release to release.
+    # Values that the fingerprint does not cover may round differently in another release.
     is_exact = not (same_fingerprint or holds)
     pair = Pair(first, second, 0.0 if is_exact else _ROUNDING, capacity_j)
     divergence = _earliest(pair)
@@ -164,12 +167,12 @@ def _earliest(pair: Pair) -> Divergence | None:
 
 
 def _name_a_sensor(difference: Difference, pair: Pair) -> None:
-    """A total differs in a slot whose sensors were not kept, so a later record names one."""
+    """Name the first sensor that differs in a later record, when only a total shows the slot."""
     later = pair.in_histories()
     if later is not None:
         difference.node = later.node
         difference.detail += f"; {later.detail}"
-        difference.notes.append("The sensors were not stored in between, so another may be first.")
+        difference.notes.append("States in between were not stored, so another may differ first.")
 
 
 def _within_stretches(slot: int, results: tuple[Result, ...]) -> list[str]:
@@ -177,7 +180,7 @@ def _within_stretches(slot: int, results: tuple[Result, ...]) -> list[str]:
     if start == slot:
         return []
     return [
-        f"Slots {start} to {slot} were booked in one step, so it may have begun in any of them."
+        f"Slots {start} to {slot} were computed in one step, so it may have begun in any of them."
     ]
 
 
@@ -202,7 +205,7 @@ def _advice(slot: int | None) -> str:
 
 
 def _settings(first: Result, second: Result) -> dict[str, tuple[Any, Any]]:
-    """A setting that a release did not have yet counts as its default."""
+    """Return the settings that differ. One that an older release lacked counts as its default."""
     defaults = flatten(describe(Scenario(traffic=PeriodicTraffic()))) | {"traffic": None}
     runs = [result.parameters for result in (first, second)]
     differing = {}
@@ -221,7 +224,7 @@ def _settings(first: Result, second: Result) -> dict[str, tuple[Any, Any]]:
 
 
 def _other_causes(first: RunFolder, second: RunFolder) -> list[str]:
-    """What differs that is no setting."""
+    """Return notes on what differs apart from the settings, such as versions and code."""
     notes = []
     runs = (first, second)
     versions = [run.manifest.get("versions", {}) for run in runs]

@@ -1,4 +1,4 @@
-"""Where each kind of record of two runs first differs. Every file is read as a stream."""
+"""Finds where each kind of record first differs between two runs, reading files as streams."""
 
 import functools
 import itertools
@@ -17,7 +17,7 @@ from netsim.analysis.stored.slot_events import TIME_S, Event, node_id
 from netsim.records.folder import RunFolder
 from netsim.records.trace import parse
 
-# The order of what can differ in one instant, so that a cause is found before its effect.
+# The ranks of differences at the same instant, ordered so that a cause comes before its effect.
 _EVENT, _STATE, _TOTAL, _MESSAGE, _DECISION = range(5)
 _MESSAGES = ("report", "report_lost", "broadcast", "order", "order_lost", "wasted_grant")
 _BOOKINGS = (
@@ -30,16 +30,16 @@ _BOOKINGS = (
     "receive",
     "downlink_deliver",
 )
-_COMMENTS = frozenset({"note", "move", "stretch", "wait", "downlink_wait"})  # are not compared
-# These stand for the same in each slot of a stretch, where the fields below are totals.
+_COMMENTS = frozenset({"note", "move", "stretch", "wait", "downlink_wait"})  # not compared
+# In a stretch, one such event stands for every slot, and its _TOTAL_FIELDS are sums over them.
 _STEADY_EVENTS = ("broadcast", "harvest", "transmit", "receive")
 _TOTAL_FIELDS = ("energy_j", "rf_j", "ambient_j", "spent_j", "bits")
 _NEWER_EVENTS = frozenset({"order", "heard", "order_lost", "report_lost", "wasted_grant", "report"})
-# These fields comment on what happened, and are no part of it.
+# These fields only annotate an event, and are not compared.
 _REMARKS = frozenset(
     {"slot", "node", "event", "why", "scores", "missed", "walked", "slots", "decided_slot"}
 )
-# A run may lack these for its trace level, its parts or its stretches, and yet have done the same.
+# A run may lack these fields because of its trace level, its parts or its stretches.
 _OPTIONAL = frozenset(
     {"eta", "pilots", "serving", "link_rate", "instant_rate", "energy_j", "battery_j"}
 )
@@ -49,8 +49,8 @@ _PACKET_COUNTS = (
     "delay_mean_s",
 )
 _NOT_COMPARED = ("slot", "t_s", "partial", "consumed_j", "slots")
-# The columns of slots.csv that a stretch has in each of its slots, or that add up over them. The
-# others describe its end.
+# Columns of slots.csv in a stretch. The totals are sums over its slots, which are all equal for the
+# _EVEN_TOTALS. The columns _IN_EACH_SLOT are known for every slot. The rest describe its end.
 _EVEN_TOTALS = ("radiated_j", "sum_rate")
 _UNEVEN_TOTALS = ("harvested_j", "spent_j")
 _IN_EACH_SLOT = (
@@ -58,7 +58,7 @@ _IN_EACH_SLOT = (
     *_EVEN_TOTALS,
     *("senders", "ap_load_max", "awake_aps", "served_links", "fronthaul_load", "fronthaul_bps"),
 )
-_NEAR_ZERO = 1e-11  # of a battery's capacity, or of a rate of 1 bit/s/Hz
+_NEAR_ZERO = 1e-11  # relative to a battery's capacity, or to a rate of 1 bit/s/Hz
 
 
 class Divergence(NamedTuple):
@@ -72,12 +72,12 @@ class Divergence(NamedTuple):
 
     @property
     def is_of_an_edge(self) -> bool:
-        """Whether it is in a state, which only shows what the slots before have added up to."""
+        """Whether it is in a state between slots, whose cause may lie in any earlier slot."""
         return self.rank in (_STATE, _TOTAL)
 
 
 class Pair:
-    """Two runs of one size, over the slots that both have.
+    """Compares two runs with the same numbers of nodes, over the slots that both have.
 
     `tolerance` is the relative difference up to which numbers count as equal. If either run holds
     decisions, `capacity_j` has the lesser of each sensor's capacities in the two.
@@ -94,12 +94,13 @@ class Pair:
         self._one_is_older = len({"control" in r.manifest["parameters"] for r in self._runs}) > 1
 
     def common_events(self, slot: int) -> frozenset[str]:
-        """The events that both runs traced in this slot, and that say what they did."""
+        """Return the names of the comparable events that both runs traced in this slot."""
         first, second = self._runs
         events = (first.plan.events_in(slot) & second.plan.events_in(slot)) - _COMMENTS
         return events - _NEWER_EVENTS if self._one_is_older else events
 
     def in_traces(self) -> Divergence | None:
+        """Return the first difference between the traces."""
         if not all(run.plan.any for run in self._runs):
             return None
         parsed = functools.lru_cache(maxsize=4)(lambda lines: list(map(parse, lines)))
@@ -118,7 +119,7 @@ class Pair:
         return None
 
     def in_changes(self) -> Divergence | None:
-        """What processes and mobility did, which is stored at every trace level."""
+        """Return the first difference in what processes and mobility did, at any trace level."""
         streams = [
             itertools.takewhile(lambda change: change["from_slot"] < self._slots, run.each_change())
             for run in self._runs
@@ -135,7 +136,7 @@ class Pair:
         return None
 
     def in_histories(self) -> Divergence | None:
-        """The sensors' states, at the edges that both runs kept."""
+        """Return the first difference in the sensors' states, wherever both runs stored them."""
         first, second = self._runs
         for record in first.records():
             edge = int(record["slot"])
@@ -148,7 +149,7 @@ class Pair:
         return None
 
     def in_series(self) -> Divergence | None:
-        """The totals in slots.csv, which covers every slot."""
+        """Return the first difference in the totals of slots.csv, which covers every slot."""
         for span, *rows in overlaps(*(series_rows(run, self._slots) for run in self._runs)):
             if rows[0] == rows[1]:
                 continue
@@ -213,7 +214,7 @@ class Pair:
         return change.get("t", self._edge_s(change["from_slot"]))
 
     def _in_span(self, span: range, row: range, events: list[Event]) -> list[Event]:
-        """A row's events in a span of its slots. The steady ones are given for the span's first."""
+        """Return a row's events within `span`, with a stretch's totals scaled to one slot."""
         shown = []
         for event in events:
             name = event["event"]
@@ -229,9 +230,8 @@ class Pair:
                 each |= {
                     field: event[field] / len(row) for field in _TOTAL_FIELDS if field in event
                 }
-            battery_j = each.pop(
-                "battery_j", 0.0
-            )  # the history has it, at the edges that both kept
+            # The charge is compared in the history instead, wherever both runs stored it.
+            battery_j = each.pop("battery_j", 0.0)
             if name == "harvest" and self._may_be_full(node_id(event["node"]), battery_j):
                 del each["energy_j"]  # a battery that fills up stores more in the earlier slots
             shown.append(each)
@@ -241,9 +241,9 @@ class Pair:
         return self._capacity_j is None or battery_j >= self._capacity_j[sensor]
 
     def _keyed(self, slot: int, events: list[Event]) -> dict[tuple[str, str, int], Event]:
-        """The comparable events by node, name and number, since releases order them differently."""
+        """Key the comparable events by node, name and count, since releases differ in order."""
         wanted = self.common_events(slot)
-        # What happens on a run's last edge belongs to the next slot in a run that goes on.
+        # An event at the very end of the shorter run belongs to the next slot in the longer one.
         end_s = self._edge_s(self._slots) - TIME_S
         numbers: Counter[tuple[str, str]] = Counter()
         keyed = {}
@@ -271,7 +271,7 @@ class Pair:
         return earliest(divergences)
 
     def _describe(self, name: str, event: Event | None, other: Event | None) -> str | None:
-        """How two events differ, or None."""
+        """Return how two events differ in words, or None if they agree."""
         if event is None or other is None:
             cause = (event or other or {}).get("cause")
             event_name = f"{name} ({plain(cause)})" if cause else name
@@ -289,7 +289,7 @@ class Pair:
         return None
 
     def _first_unlike(self, name: str, value: Any, other: Any) -> tuple[str | None, Any, Any]:
-        """Where two values differ, as in "[3]", and what they hold there. None if they agree."""
+        """Return the index at which two values differ, such as "[3]" or None, and both items."""
         if not (isinstance(value, list) and isinstance(other, list) and len(value) == len(other)):
             return (None if self._agree(name, value, other) else ""), value, other
         for index, pair in enumerate(zip(value, other, strict=True)):
@@ -304,7 +304,7 @@ class Pair:
         return bool(value == other)
 
     def _near(self, name: str) -> float:
-        """How far rounding can take a quantity from 0, where a hold and its repetition differ."""
+        """Return the absolute tolerance for a quantity, when a run holds its decisions."""
         if self._capacity_j is None:
             return 0.0
         if name in ("energy_j", "x_j", "x_sum_j", *_UNEVEN_TOTALS) or name.startswith("battery_"):
@@ -312,7 +312,7 @@ class Pair:
         return _NEAR_ZERO if name in ("y", "y_sum", "rate_std", "sum_rate") else 0.0
 
     def _comparable(self, names: list[str], edge: int) -> list[str]:
-        """A run does not take in a packet that arrives on its last edge, but a longer run does."""
+        """Leave out the queues at the shorter run's end, where only the longer takes arrivals."""
         lengths = {run.summary["slots_planned"] for run in self._runs}
         if edge == self._slots and len(lengths) > 1:
             return [name for name in names if name != "queue_bits"]
@@ -338,7 +338,7 @@ class Pair:
 
 
 def earliest(divergences: Iterable[Divergence | None]) -> Divergence | None:
-    """Of those in one instant and of one rank, the first that is given."""
+    """Return the earliest difference. Ties go to the lower rank, and then to the first given."""
     return min(filter(None, divergences), key=lambda each: (each.time_s, each.rank), default=None)
 
 
@@ -350,7 +350,7 @@ def _number(cell: str, slot: int) -> float | None:
 
 
 def _against(value: Any, other: Any) -> str:
-    """Both values, with as many digits as tell them apart."""
+    """Return "A against B", with as many digits as it takes to tell the values apart."""
     for digits in (4, 8, 17):
         shown = (plain(value, digits), plain(other, digits))
         if shown[0] != shown[1]:

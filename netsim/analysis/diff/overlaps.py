@@ -1,4 +1,4 @@
-"""Two runs' rows side by side. A row is a slot or a stretch, so their edges may differ."""
+"""Aligns the rows of two runs. A row is a slot or a stretch, so their boundaries may differ."""
 
 import csv
 from collections.abc import Iterator
@@ -17,7 +17,7 @@ class Row(NamedTuple):
 
 
 def overlaps(first: Iterator[Row], second: Iterator[Row]) -> Iterator[tuple[range, Row, Row]]:
-    """Return each span of slots that lies in one row of either run, with those two rows."""
+    """Yield each span of slots that lies within one row of each run, with those two rows."""
     row = next(first, None)
     other = next(second, None)
     start = 0
@@ -32,7 +32,7 @@ def overlaps(first: Iterator[Row], second: Iterator[Row]) -> Iterator[tuple[rang
 
 
 def series_rows(run: RunFolder, slots: int) -> Iterator[Row]:
-    """The rows of slots.csv that start within so many slots."""
+    """Yield the rows of slots.csv that start within the first `slots` slots."""
     start = 0
     try:
         with (run.home / layout.SLOT_SERIES).open(newline="", encoding="utf-8-sig") as file:
@@ -47,7 +47,7 @@ def series_rows(run: RunFolder, slots: int) -> Iterator[Row]:
 
 
 def traced_rows(run: RunFolder, slots: int) -> Iterator[Row]:
-    """The same rows, each with its lines of the trace."""
+    """Yield the rows of `series_rows`, each with its lines of the trace in place of its cells."""
     stream = lines_by_slot(traced_lines(run))
     upcoming = next(stream, None)
     for row, _ in series_rows(run, slots):

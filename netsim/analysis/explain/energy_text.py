@@ -1,4 +1,4 @@
-"""Why a sensor's battery drains, or has run empty."""
+"""Explains in words why a sensor's battery drains, or has run empty."""
 
 import contextlib
 from typing import Any, NamedTuple
@@ -15,18 +15,18 @@ from netsim.parameters.stand_in import NeedsCode
 from netsim.records import layout
 from netsim.records.result import stored
 
-_LOOKED_AT = 10_000  # of the last traced slots or stretches
+_LOOKED_AT = 10_000  # at most this many of the last traced slots or stretches are read
 
 
 class _Charging(NamedTuple):
-    """What a sensor got in the mean charging slot, after paying for its pilot; None if unknown."""
+    """A sensor's mean net energy in a charging slot, with and without a beam, or None."""
 
     as_target_j: float | None
     otherwise_j: float | None
 
 
 def energy_lines(replay: Replay, k: int) -> list[str]:
-    """What the battery does, its budget, and the cause. None of it if all is well."""
+    """Return lines on the battery's trend, its budget and the cause, or none if it is healthy."""
     result = replay.result
     row = result.sensors.iloc[k]
     if not (row.get("draining", 0) or row["down_slots"]):
@@ -36,7 +36,7 @@ def energy_lines(replay: Replay, k: int) -> list[str]:
         row[name] / duration_s for name in ("harvested_j", "spent_j", "drained_j")
     )
     budget = (
-        f"It stored {si(stored_w, 'W', 3)}, and used {si(drained_w, 'W', 3)} at rest and "
+        f"It stored {si(stored_w, 'W', 3)}, and used {si(drained_w, 'W', 3)} on standby and "
         f"{si(spent_w, 'W', 3)} on pilots and data."
     )
     return ["", _outlook(replay, row), f"  {budget}", f"  {_cause(replay, k, row)}"]
@@ -51,11 +51,13 @@ def _outlook(replay: Replay, row: Any) -> str:
         share = row["down_slots"] / result.summary["measured_slots"]
         sentences.append(f"It was down for {share:.0%} of the time.")
     if outage_s > end_s * (1 + 1e-9):
-        sentences.append(f"It is draining, and on this trend is empty at {si(outage_s, 's', 3)}.")
+        sentences.append(
+            f"It is draining, and at this rate will be empty at {si(outage_s, 's', 3)}."
+        )
     elif outage_s <= end_s * (1 + 1e-9):
         sentences.append(f"It has drained, and has been empty since {si(outage_s, 's')}.")
     elif row.get("draining", 0):
-        sentences.append("It is draining, until the orders stop that at its floor.")
+        sentences.append("It is draining, but the CPU's orders will stop that at its floor.")
     draining = result.summary["draining_sensors"] or 0
     if draining > row.get("draining", 0):
         sentences.append(f"In all, {draining:,} of {replay.sensors:,} sensors drain.")
@@ -69,7 +71,7 @@ def _cause(replay: Replay, k: int, row: Any) -> str:
     costs = replay.costs.of(k)
     if row["battery_end_j"] > row["battery_start_j"]:
         if row.get("draining", 0):
-            return "So it gained over all, and its later fall may be a swing between two charges."
+            return "It gained charge overall, so its later fall may only be a gap between beams."
         if row["battery_start_j"] <= costs.pilot_j:
             return "It started empty, and has gained since."
         return "That is enough on average, but it came too unevenly for its battery."
@@ -78,13 +80,13 @@ def _cause(replay: Replay, k: int, row: Any) -> str:
     covers_rest = row["harvested_j"] > (costs.sleep_j + costs.leak_j) * slots
     if covers_rest and row["harvested_j"] < row["spent_j"] + row["drained_j"]:
         turns = count(int(row["uplink_slots"]), "uplink slot")
-        return f"That covers its rest, but not its pilots and what it sent in {turns}."
+        return f"That covers its standby, but not its pilots and what it sent in {turns}."
 
-    # What RF must bring it in the mean slot. A beam's own pilot is counted against the beam.
+    # The RF energy that it needs per slot. A beam's pilot is subtracted from that beam instead.
     data_j = max(row["spent_j"] - costs.pilot_j * row["wpt_slots"], 0)
     need_j = costs.sleep_j + costs.leak_j + (data_j - row.get("ambient_j", 0.0)) / slots
     if need_j <= 0:
-        return "Its ambient energy would do on average, but it comes too unevenly for its battery."
+        return "Its ambient energy is enough on average, but comes too unevenly for its battery."
     need = f"the {si(need_j, 'J', 3)} that it needs in each slot"
     with contextlib.suppress(NeedsCode):
         rf_j = _sole_beam_j(replay, k)
@@ -126,9 +128,10 @@ def _cause(replay: Replay, k: int, row: Any) -> str:
 
 
 def _sole_beam_j(replay: Replay, k: int) -> Floats:
-    """The RF energy of one slot in which all APs aim at this sensor, at the end of the run."""
+    """Return the RF energy of a slot in which all APs aim at this sensor, at the run's end."""
     result = replay.result
-    if stored(result).plan.any or not result.summary.get("moves"):  # else their gains are not kept
+    # Without a trace, the gains after a move are not stored.
+    if stored(result).plan.any or not result.summary.get("moves"):
         replay.go_to(result.summary["slots"] - 1)
     estimate = replay.planner.estimate([k])
     eta = estimate.eta(replay.conditions.budget[:, None])
@@ -147,7 +150,7 @@ def _in_charging_slots(replay: Replay, k: int) -> _Charging:
     starts = replay.rows.starts
     starts = starts[starts >= result.summary["slots"] - result.summary["measured_slots"]]
     traced = [slot for slot in starts.tolist() if plan.level(slot) >= layout.SENSORS]
-    sums = np.zeros((2, 2))  # as a target and otherwise: the energy, and the slots
+    sums = np.zeros((2, 2))  # rows: with a beam and without; columns: the energy and the slots
     for slot in traced_slots(replay, traced[-_LOOKED_AT:][0], traced[-1], k) if traced else ():
         event = slot.harvested.get(k, {})
         is_full = event.get("battery_j", 0) >= replay.costs.capacity_j[k]

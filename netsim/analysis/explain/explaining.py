@@ -1,4 +1,4 @@
-"""`explain`: what held a sensor or a packet back, or why a slot went as it did."""
+"""The `explain` function, which says what limited a sensor, a packet or a slot."""
 
 import os
 
@@ -21,17 +21,18 @@ def explain(
     packet: int | None = None,
     downlink: bool = False,
 ) -> str:
-    """Say in words what held a sensor or a packet back, or why one slot went as it did.
+    """Return a text that says what held a sensor or a packet back, or what happened in one slot.
 
     Causes need the trace level "sensors". Without it, a sensor's metrics are still shown.
 
     Args:
-        run: A result or a run folder; by default the latest in logs/.
-        slot: The slot to explain, from 0. None is the whole run.
-        sensor: The sensor to explain. None is all who were chosen in the slot or, over a whole run,
-            the one that fared worst: by its packets if there is traffic, and else by its rate.
-        packet: One of that sensor's packets, by its number from 0.
-        downlink: Whether that packet is one for the sensor, and not one from it.
+        run: A result, or the folder of a run. The default is the latest run in logs/.
+        slot: The number of the slot to explain, from 0. The default is the whole run.
+        sensor: The id of the sensor to explain. For a slot, the default is every active sensor.
+            For a whole run, it is the sensor that fared worst: by its packets if there is traffic,
+            and otherwise by its rate.
+        packet: The number of one of that sensor's packets, from 0.
+        downlink: Whether that packet goes to the sensor, rather than coming from it.
 
     Example:
         >>> from netsim.analysis import explain
@@ -51,7 +52,7 @@ def explain(
     if packet is not None:
         if sensor is None or slot is not None:
             raise InputError(
-                f"a packet's number counts at its sensor, so {argument('packet')} goes with "
+                f"each sensor numbers its own packets, so {argument('packet')} goes with "
                 f"{argument('sensor')} and without {argument('slot')}"
             )
         replay = Replay(result)

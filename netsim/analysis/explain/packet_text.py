@@ -1,4 +1,4 @@
-"""How a sensor's packets in one direction fared over a whole run, and the story of one of them."""
+"""Explains how a sensor's packets in one direction fared, over a run or one at a time."""
 
 import math
 from collections import Counter
@@ -11,18 +11,18 @@ from netsim._support.wording import aligned, count, plain, si
 from netsim.analysis.caller import either
 from netsim.analysis.explain import sensor_table
 from netsim.analysis.explain.energy_text import energy_lines
-from netsim.analysis.explain.phrases import capital, evenly, rerun_with_trace, sensor_name
+from netsim.analysis.explain.phrases import evenly, rerun_with_trace, sensor_name
 from netsim.analysis.explain.sensor_table import MetricRow, in_unit, whole
 from netsim.analysis.explain.traced_packets import Packet, TracedPackets
 from netsim.analysis.explain.traced_slot import Cause
 from netsim.analysis.explain.waits import Span
-from netsim.analysis.labels import slots_in_words
+from netsim.analysis.labels import capitalised, slots_in_words
 from netsim.analysis.stored.queues import Queues
 from netsim.analysis.stored.replay import Replay
 from netsim.records.result import Result, stored
 from netsim.records.trace import usual_events
 
-_LOOKED_INTO = 10  # of a sensor's late or lost packets
+_LOOKED_INTO = 10  # the most late or lost packets of one sensor whose causes are listed
 _FIRST_STEPS = 20
 _LAST_STEPS = 10
 _LOSSES = {
@@ -33,12 +33,13 @@ _LOSSES = {
 
 
 def worst_sensor(directions: list[Queues]) -> int:
+    """Return the id of the sensor whose packets fared worst in any of these directions."""
     hardships = [pair for queues in directions for pair in _hardship(queues).items()]
     return max(hardships, key=lambda pair: pair[1])[0]
 
 
 def _hardship(queues: Queues) -> dict[int, tuple[float, ...]]:
-    """For each sensor with traffic, metrics that are higher the worse it fared, the gravest first.
+    """Return a sort key for each sensor with traffic, which is higher the worse it fared.
 
     A policy may delay a packet up to its deadline on purpose, so delay counts only without one.
     """
@@ -53,7 +54,7 @@ def _hardship(queues: Queues) -> dict[int, tuple[float, ...]]:
     due = column("packets_due")
     failed = np.where(due > 0, due - column("packets_on_time"), lost)
     failed_share = failed / np.maximum(np.where(due > 0, due, arrived), 1)
-    # One packet may just have come when the run ended.
+    # One waiting packet is no backlog, since it may have arrived just before the run ended.
     backlog = np.maximum(arrived - column("packets_delivered") - lost - 1, 0)
     no_deadline = np.isinf(queues.deadline_s)
     keys = (
@@ -69,6 +70,7 @@ def _hardship(queues: Queues) -> dict[int, tuple[float, ...]]:
 
 
 def whole_run(replay: Replay, queues: Queues, k: int) -> list[str]:
+    """Return the lines that explain sensor k's packets in one direction over the whole run."""
     result = replay.result
     table = queues.table()
     hardship = _hardship(queues)
@@ -77,7 +79,7 @@ def whole_run(replay: Replay, queues: Queues, k: int) -> list[str]:
     if worse:
         place = f"{count(worse, 'sensor')} of {len(hardship):,} did worse"
     head = (
-        f"{capital(sensor_name(result, k))} over {slots_in_words([result.summary])} under "
+        f"{capitalised(sensor_name(result, k))} over {slots_in_words([result.summary])} under "
         f"{plain(result.summary['policy'])}: {_score(table.iloc[k], queues.noun)}, {place}"
     )
     peers = queues.has_packets
@@ -87,7 +89,7 @@ def whole_run(replay: Replay, queues: Queues, k: int) -> list[str]:
         median_title = f"median of {plain(table['sensor_class'][k])}"
     lines = [head, *_verdict(replay, queues, k)]
     rows = _packet_rows(table)
-    if not queues.is_downlink:  # the text for the uplink always comes first, and has the rest
+    if not queues.is_downlink:  # the uplink's text always comes first, and covers the energy
         lines += energy_lines(replay, k)
         rows += [*sensor_table.channel_rows(result), sensor_table.turns_row(result, "Sent")]
         rows += [*sensor_table.energy_rows(result), *sensor_table.mishap_rows(result)]
@@ -121,7 +123,7 @@ def _packet_rows(table: Any) -> list[MetricRow]:
 
 
 def _verdict(replay: Replay, queues: Queues, k: int) -> list[str]:
-    """One sentence, and the lines about the packets that it rests on."""
+    """Return one sentence on what held the packets back, and a table of the evidence."""
     summary = replay.result.summary
     row = queues.table().iloc[k]
     missed = row.get("packets_due", 0) - row.get("packets_on_time", 0)
@@ -166,7 +168,7 @@ def _needs_trace(result: Result, slots: tuple[int, int] | None = None) -> str:
     again = rerun_with_trace(result, slots)
     if stored(result).version < (1, 3):
         return f"was not traced before netsim 1.3; {again} traces it"
-    return f"needs the trace level sensors, which {again} makes"
+    return f"needs the trace level sensors, which {again} records"
 
 
 def _packet_table(
@@ -186,11 +188,12 @@ def _packet_table(
 
 
 def one_packet(replay: Replay, queues: Queues, k: int, number: int) -> list[str]:
+    """Return the lines that tell what happened to one packet of sensor k, slot by slot."""
     result = replay.result
     traced = TracedPackets(replay, queues, k)
     packet = _find(result, queues, traced.all, k, number)
     head = (
-        f"{capital(queues.noun)} {number} of {sensor_name(result, k)} arrived at "
+        f"{capitalised(queues.noun)} {number} of {sensor_name(result, k)} arrived at "
         f"{si(packet.arrived_s, 's', 6)}, in slot {traced.slot_at(packet.arrived_s)}"
     )
     if math.isfinite(packet.due_s):
@@ -204,7 +207,7 @@ def one_packet(replay: Replay, queues: Queues, k: int, number: int) -> list[str]
     if cause is None:
         first = max(wait.start - replay.order_slots - 1, 0)
         slots = (first, min(wait.stop, result.summary["slots"] - 1))
-        return [head, f"{fate}. Why {_needs_trace(result, slots)}."]
+        return [head, f"{fate}. Finding the cause {_needs_trace(result, slots)}."]
     verdict = f"{fate}."
     if packet.has_failed or not math.isfinite(packet.due_s):
         verdict += f" Held back by {cause.word}: {cause.text}."
@@ -227,12 +230,12 @@ def _find(result: Result, queues: Queues, packets: list[Packet], k: int, number:
         raise InputError(f"sensor {k} has no {queues.noun} {number}: {known or 'none arrived'}")
     raise InputError(
         f"{queues.noun} {number} of sensor {k} was not traced; {known + ', and ' if known else ''}"
-        f"{rerun_with_trace(result)} repeats the run with all"
+        f"{rerun_with_trace(result)} repeats the run and traces every packet"
     )
 
 
 def _timeline(traced: TracedPackets, packet: Packet, wait: range) -> list[str]:
-    """A line for each span of slots in which the same thing happened."""
+    """Return a line for each span of slots in which the packet waited for the same cause."""
 
     def step(span: Span, text: str = "") -> list[str]:
         first, last = span.slots[0], span.slots[-1]

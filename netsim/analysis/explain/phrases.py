@@ -13,7 +13,7 @@ _MOST_IDS = 12
 
 
 def listed(noun: str, ids: list[int]) -> str:
-    """As in "APs 1, 3", "sensor 7" or "no sensor"."""
+    """Return the ids in words, such as "APs 1, 3", "sensor 7" or "no sensor"."""
     if not ids:
         return f"no {noun}"
     words = ", ".join(map(str, sorted(ids)[:_MOST_IDS]))
@@ -27,19 +27,15 @@ def decibels(ratio: float) -> str:
 
 
 def sensor_name(result: Result, k: int) -> str:
-    """As in "sensor 17 (alarm)"."""
+    """Return a sensor's name with its class, such as "sensor 17 (alarm)"."""
     for name, ids in stored(result).classes.items():
         if k in ids:
             return f"sensor {k} ({plain(name)})"
     return f"sensor {k}"
 
 
-def capital(text: str) -> str:
-    return text[:1].upper() + text[1:]
-
-
 def rerun_with_trace(result: Result, slots: tuple[int, int] | None = None) -> str:
-    """The call that traces these slots in full, or else the whole run at the level sensors."""
+    """Return the call that reruns with these slots fully traced, or all at the level "sensors"."""
     if slots is None:
         flags = "--trace sensors"
         arguments = 'trace="sensors"'
@@ -53,6 +49,6 @@ def rerun_with_trace(result: Result, slots: tuple[int, int] | None = None) -> st
 
 
 def evenly(items: Sequence, most: int) -> list:
-    """At most so many, evenly spaced from the first to the last."""
+    """Return at most `most` of the items, evenly spaced from the first to the last."""
     places = np.linspace(0, len(items) - 1, min(len(items), most)).round().astype(int)
     return [items[place] for place in places]

@@ -1,4 +1,4 @@
-"""What held back the rate of a sensor that always has data, over a whole run.
+"""Explains what limited the rate of a sensor with a full buffer, over a whole run.
 
 A rate is the share of slots in which the sensor sends, times its rate when it does. The verdict
 follows whichever of the two falls further behind the median sensor's. Missing turns are counted
@@ -14,7 +14,6 @@ from netsim._support.wording import aligned, count, plain
 from netsim.analysis.explain import sensor_table
 from netsim.analysis.explain.energy_text import energy_lines
 from netsim.analysis.explain.phrases import (
-    capital,
     decibels,
     evenly,
     rerun_with_trace,
@@ -23,19 +22,20 @@ from netsim.analysis.explain.phrases import (
 from netsim.analysis.explain.sensor_table import MetricRow
 from netsim.analysis.explain.traced_slot import POWER_LIMITS, Cause, TracedSlot, traced_slots
 from netsim.analysis.explain.waits import MEANINGS
-from netsim.analysis.labels import slots_in_words
+from netsim.analysis.labels import capitalised, slots_in_words
 from netsim.analysis.stored.replay import Replay
 from netsim.analysis.stored.slot_events import Event, traced_lines
 from netsim.parameters.stand_in import NeedsCode
 from netsim.records.result import Result, stored
 from netsim.records.trace import parse
 
-_SAMPLE = 100  # slots that are looked into; a share of them is good to about 10 points
-_KEPT_UP = 0.95  # of the median rate, from which a sensor is not behind
-_OFTEN_DOWN = 0.25  # of the time, from which nothing else is to blame
+_SAMPLE = 100  # the number of slots examined, which estimates a share to about 10 points
+_KEPT_UP = 0.95  # a sensor with this share of the median rate has not fallen behind
+_OFTEN_DOWN = 0.25  # a sensor that is down for this share of the time is limited by energy
 
 
 def whole_run(replay: Replay, k: int) -> list[str]:
+    """Return the lines that explain sensor k's rate over the whole run."""
     result = replay.result
     peers = ~replay.queues.has_packets
     rates = result.sensors["rate"].to_numpy()
@@ -46,7 +46,7 @@ def whole_run(replay: Replay, k: int) -> list[str]:
     if replay.packets:
         place += " with full buffers"
     head = (
-        f"{capital(sensor_name(result, k))} over {slots_in_words([result.summary])} under "
+        f"{capitalised(sensor_name(result, k))} over {slots_in_words([result.summary])} under "
         f"{plain(result.summary['policy'])}: {rates[k]:.4g} bit/s/Hz, {place}"
     )
     rows = [
@@ -110,11 +110,11 @@ def _verdict(replay: Replay, k: int, sample: "_Sample") -> str:
         return f"{start} {cause.word}: {symptom}, and {cause.text}."
     verdict = "It kept up with the median sensor" if kept_up else "It fell behind"
     again = rerun_with_trace(result)
-    return f"{verdict}: {symptom}. The cause needs the trace level sensors, which {again} makes."
+    return f"{verdict}: {symptom}. The cause needs the trace level sensors, which {again} records."
 
 
 def _why_seldom(replay: Replay, k: int, missing_turns: float) -> Cause | None:
-    """What the sensor recorded that explains at least half of its missing turns, if anything."""
+    """Return the recorded cause that explains at least half of its missing turns, if any."""
     result = replay.result
     table = result.sensors[~replay.queues.has_packets]
     slots = result.summary["measured_slots"]
@@ -138,7 +138,7 @@ def _why_seldom(replay: Replay, k: int, missing_turns: float) -> Cause | None:
 
 
 def _events(result: Result, k: int, name: str) -> list[Event]:
-    """The sensor's events of this name in the measured slots."""
+    """Return the sensor's events of this name in the measured slots."""
     run = stored(result)
     slots = range(run.summary["slots"])[-run.summary["measured_slots"] :]
     if not run.plan.any:
@@ -147,17 +147,17 @@ def _events(result: Result, k: int, name: str) -> list[Event]:
 
 
 class _Sample:
-    """Evenly spaced uplink slots in which the sensor sent.
+    """An evenly spaced sample of the uplink slots in which one sensor sent.
 
     Attributes:
-        sent: What set its power in them, by the cause's word.
+        sent: The number of those slots in which each cause set its power, by the cause's word.
     """
 
     def __init__(self, replay: Replay, k: int) -> None:
         self._k = k
         self.sent: Counter[str] = Counter()
         self._lost_blocks = 0
-        self._xi: list[tuple[float, float]] = []  # its own, and the median of its slot
+        self._xi: list[tuple[float, float]] = []  # its own ξ and the senders' median, for each slot
         self._sinr: list[float] = []
         # Each sensor's share of the SINR's denominator, summed over the slots; the noise is None.
         self._shares: dict[int | None, float] = defaultdict(float)
@@ -190,7 +190,7 @@ class _Sample:
         return float(self._shares.get(source, 0)) / len(self._sinr)
 
     def why_seldom(self) -> Cause:
-        """Why it had few turns, though nothing kept it from taking one."""
+        """Return why it had few turns, given that nothing kept it from taking one."""
         by_energy = sum(n for word, n in self.sent.items() if POWER_LIMITS.get(word) == "energy")
         if by_energy > self.sent.total() / 2:
             share = by_energy / self.sent.total()
@@ -198,14 +198,14 @@ class _Sample:
         return Cause("the scheduler", "it was passed over in the others")
 
     def why_slow(self) -> Cause:
-        """Why it got less than the median sensor when it sent."""
+        """Return why its rate was under the median sensor's when it sent."""
         if self._lost_blocks >= self.sent.total() / 2:
             share = self._lost_blocks / self.sent.total()
             return Cause("lost blocks", f"{share:.0%} of its blocks were lost")
         limits = Counter(POWER_LIMITS.get(word) for word in self.sent.elements())
         limit, slots = limits.most_common(1)[0]
         own_xi, median_xi = np.mean(self._xi, axis=0)
-        # A power that was chosen for it is to blame only if the others got clearly more.
+        # The policy or the access rule is to blame only if it gave the others clearly more power.
         is_a_choice = limit in ("the scheduler", "its access rule")
         if limit is not None and (not is_a_choice or own_xi < median_xi / 2 or own_xi == 0):
             share = slots / self.sent.total()
@@ -233,7 +233,7 @@ class _Sample:
         ]
         if self._lost_blocks:
             rows.append(["Blocks lost", f"{self._lost_blocks / total:.0%}"])
-        which = f"{total} evenly spaced of the" if total < self._turns else "the"
+        which = f"a sample of {total} of the" if total < self._turns else "the"
         heading = f"In {which} {count(self._turns, 'traced uplink slot')} in which it was scheduled"
         return ["", heading, *aligned(rows, left=2)]
 

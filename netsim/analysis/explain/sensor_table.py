@@ -1,4 +1,4 @@
-"""One sensor's metrics over a whole run, against those of its peers."""
+"""A table of one sensor's metrics over a whole run, beside those of its peers."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -16,7 +16,7 @@ _SAMPLE = 100  # slots over which gains that change are averaged
 
 class MetricRow(NamedTuple):
     title: str
-    values: Any  # by sensor
+    values: Any  # an array with an entry for each sensor
     show: Callable[[float], str]
 
 
@@ -35,7 +35,7 @@ def charging_slots(result: Result) -> int:
 def against_peers(
     rows: list[MetricRow], k: int, peers: Bools, median_title: str = "median"
 ) -> list[str]:
-    """A sensor that has no value for a row is left out of that row."""
+    """Return a table of sensor k against its peers. Peers without a value do not count."""
     table = [["", f"sensor {k}", median_title, "sensors with less"]]
     for title, column, show in rows:
         values = np.asarray(column, dtype=float)
@@ -50,7 +50,7 @@ def against_peers(
 
 
 def channel_rows(result: Result) -> list[MetricRow]:
-    """The gains are means if the site changed."""
+    """Return the rows for the channel gains, which are time averages if the site changed."""
     changed = next(stored(result).each_change(), None) is not None
     when = ", at the start" if changed else ""
     total = result.gains.sum(axis=0)
@@ -86,10 +86,10 @@ def energy_rows(result: Result) -> list[MetricRow]:
         MetricRow(f"Charged, of {slots}", table["wpt_slots"], whole),
         MetricRow("Energy stored", table["harvested_j"], in_unit("J")),
         MetricRow("Energy spent sending", table["spent_j"], in_unit("J")),
-        *rows_if_any(table, {"drained_j": "Energy drained at rest"}, in_unit("J")),
+        *rows_if_any(table, {"drained_j": "Energy drained on standby"}, in_unit("J")),
         *rows_if_any(table, {"net_power_w": "Net power"}, in_unit("W")),
         MetricRow("Slots under the floor", table["below_floor_slots"], whole),
-        MetricRow("Slots dropped out", table["down_slots"], whole),
+        MetricRow("Slots down", table["down_slots"], whole),
     ]
 
 
@@ -101,6 +101,6 @@ def mishap_rows(result: Result) -> list[MetricRow]:
 def rows_if_any(
     table: Any, titles: dict[str, str], show: Callable[[float], str]
 ) -> list[MetricRow]:
-    """Those of these columns that the run has, and that are not 0 for every sensor."""
+    """Return a row for each of these columns that the run has, unless all its values are 0."""
     names = [name for name in titles if name in table and table[name].any()]
     return [MetricRow(titles[name], table[name], show) for name in names]

@@ -1,4 +1,4 @@
-"""Why one slot went as it did, in words and tables."""
+"""Explains one slot in words and tables: the decision, its reasons and its outcome."""
 
 import math
 from collections import defaultdict
@@ -8,9 +8,10 @@ import numpy as np
 
 from netsim._support.errors import InputError
 from netsim._support.wording import aligned, count, plain, si
-from netsim.analysis.explain.phrases import capital, listed, rerun_with_trace, sensor_name
+from netsim.analysis.explain.phrases import listed, rerun_with_trace, sensor_name
 from netsim.analysis.explain.traced_slot import TracedSlot, traced_slots
 from netsim.analysis.explain.waits import MEANINGS
+from netsim.analysis.labels import capitalised
 from netsim.analysis.stored.queues import PACKET_EVENTS, Queues, packet_queues
 from netsim.analysis.stored.replay import Replay
 from netsim.analysis.stored.slot_events import NO_ORDER
@@ -25,7 +26,7 @@ _VALUES = {
     "uplink_value": "Value of the uplink",
     "ranked_by": "Ranked by",
 }
-# The reasons of the shipped policies, which have a wording of their own here.
+# The reasons that the shipped policies give, which get their own wording here.
 _KNOWN_REASONS = (*_VALUES, "gap", "weight", "price_per_j", "max_xi")
 _FIRST_ROWS = 35
 _LAST_ROWS = 5
@@ -33,6 +34,7 @@ _INTERFERERS = 3
 
 
 def one_slot(result: Result, slot: int, sensor: int | None) -> list[str]:
+    """Return the lines that explain a slot, for all active sensors or for one."""
     replay = Replay(result)
     text = _SlotText(replay, _traced(replay, slot), slot)
     return [*text.decision(), "", *(text.everyone() if sensor is None else text.one(sensor))]
@@ -59,7 +61,7 @@ def _traced(replay: Replay, slot: int) -> TracedSlot:
 class _SlotText:
     def __init__(self, replay: Replay, slot: TracedSlot, number: int) -> None:
         self._replay = replay
-        self._number = number  # of the slot that was asked for, which may lie within a stretch
+        self._number = number  # the slot that was asked for, which may lie within a stretch
         self._queues = packet_queues(replay.result)
         self._slot = slot
         self._seen = slot.truth if slot.seen is None else slot.seen
@@ -87,7 +89,8 @@ class _SlotText:
         rows = []
         if "decided_slot" in order or "slots" in order:
             made_in: Any = order.get("decided_slot", order["slot"])
-            first = self._slot.decision  # or a later one of the hold, if that was not traced
+            # A later broadcast of the hold, if the first was not traced.
+            first = self._slot.decision
             planned = first.get("slots", 1) + first["slot"] - made_in
             since = made_in + self._replay.order_slots
             words = f"the decision of slot {made_in}, since slot {since}"
@@ -95,7 +98,7 @@ class _SlotText:
         if events.slots > 1:
             again = rerun_with_trace(self._replay.result, (self._number, self._number))
             rows += [
-                ["Stretch", f"slots {events.slot} to {events.end - 1} were booked in one step"],
+                ["Stretch", f"slots {events.slot} to {events.end - 1} were computed in one step"],
                 ["", "so the states below are those at its start, and the energies are its totals"],
                 ["", f"{again} shows this slot by itself"],
             ]
@@ -111,7 +114,7 @@ class _SlotText:
         if not queues.is_downlink:
             holders = int((queues.has_packets & (self._slot.truth["queue_bits"] > 0)).sum())
             fates = f"{count(holders, 'sensor')} had some at its start; {fates}"
-        return [f"{capital(queues.noun)}s", fates]
+        return [f"{capitalised(queues.noun)}s", fates]
 
     def _messages(self) -> Rows:
         slot = self._slot
@@ -119,7 +122,7 @@ class _SlotText:
         rows = []
         lead = self._replay.order_slots
         if 0 < lead <= self._number:
-            when = f"in slot {self._number - lead}, {si(lead * slot_s, 's')} before it held"
+            when = f"in slot {self._number - lead}, {si(lead * slot_s, 's')} before it applied"
             rows.append(["Order sent", when])
         if self._has_view:
             ages_s = self._seen["report_age_s"]
@@ -184,7 +187,7 @@ class _SlotText:
         return lines
 
     def _state(self, k: int) -> dict[str, str]:
-        """A sensor's cells as the CPU saw it, by their columns' titles."""
+        """Return a sensor's state as the CPU saw it, as table cells keyed by their columns."""
         seen = self._seen
         truth = self._slot.truth
         score = self._scores.get(k, self._just_missed.get(k))
@@ -243,7 +246,10 @@ class _SlotText:
         role = "was chosen" if k in slot.theta else "was not chosen"
         if k in slot.senders and k not in slot.theta:
             role = "sent without a grant"
-        return [f"{capital(sensor_name(self._replay.result, k))} {role}", *aligned(rows, left=2)]
+        return [
+            f"{capitalised(sensor_name(self._replay.result, k))} {role}",
+            *aligned(rows, left=2),
+        ]
 
     def _own_state(self, k: int) -> Rows:
         floor = si(self._replay.by_sensor("floor_j")[k], "J")
@@ -366,7 +372,7 @@ class _SlotText:
         for event in self._slot.events.all:
             if event["node"] != f"sensor/{k}" or event["event"] not in queues.packet_events:
                 continue
-            title = f"{capital(queues.noun)} {event.get('packet', '')}"
+            title = f"{capitalised(queues.noun)} {event.get('packet', '')}"
             if queues.kind(event) == "arrival":
                 rows.append([title, f"arrived at {si(event['t'], 's', 6)}"])
             elif queues.kind(event) == "drop":

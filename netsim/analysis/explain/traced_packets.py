@@ -1,4 +1,4 @@
-"""One sensor's packets in one direction as the trace has them, and what held each one back."""
+"""Reads one sensor's packets from the trace, and finds what held each one back."""
 
 import math
 from collections import deque
@@ -16,13 +16,15 @@ from netsim.records.trace import parse, usual_events
 
 @dataclass
 class Packet:
+    """One packet, with the times of its arrival and its deadline, and its fate."""
+
     number: int
     arrived_s: float
     due_s: float
     left_s: float  # when it was delivered or dropped, or else the end of the trace
     fate: str = "waiting"  # or "delivered", "replaced" by a newer one, or the cause of its drop
     is_late: bool = False
-    stalled_since_s: float = math.nan  # if it found the queue full: when the oldest there came
+    stalled_since_s: float = math.nan  # if the queue was full: when its oldest packet arrived
 
     @property
     def has_failed(self) -> bool:
@@ -41,10 +43,10 @@ class Packet:
 
 
 class TracedPackets:
-    """Reads the events of sensor `k` once.
+    """The packets of sensor `k` in one direction, read from the trace.
 
     Attributes:
-        all: The packets whose arrival the trace has, or whose delivery, which tells when they came.
+        all: The packets whose arrival or delivery was traced. A delivery gives the arrival time.
         waits: The causes of their waits.
     """
 
@@ -71,9 +73,10 @@ class TracedPackets:
         return math.floor((time_s + TIME_S) / self._slot_s)
 
     def chances(self, packet: Packet) -> range:
-        """The slots that it spent whole in the queue, up to its deadline and without its last.
+        """Return the whole slots that a packet waited before its deadline, without being delivered.
 
-        For one that found the queue full, they are those in which the oldest packet there waited.
+        For a packet that found the queue full, return the slots that the oldest packet there
+        waited.
         """
         since_s = packet.stalled_since_s if packet.fate == "full" else packet.arrived_s
         end = self.slot_at(min(packet.left_s, packet.due_s))
@@ -82,7 +85,7 @@ class TracedPackets:
         return range(math.ceil((since_s - TIME_S) / self._slot_s), end)
 
     def cause(self, packet: Packet) -> Cause | None:
-        """What is to blame for its fate or its wait. None if the trace does not say."""
+        """Return the main cause of a packet's fate or wait, or None if the trace does not say."""
         if packet.fate == "down":
             return Cause("energy", "its battery had run empty, or could not pay for it")
         chances = self.chances(packet)
@@ -112,7 +115,7 @@ class TracedPackets:
         queue: deque[Packet] = deque()
         for event in events:
             time_s = event["t"]
-            number = event.get("packet")  # older runs have none
+            number = event.get("packet")  # the first release did not number packets
             leaves = self._queues.leaves_queue(event, self._k)
             fate = {"arrival": "waiting", "deliver": "delivered"}.get(self._queues.kind(event))
             fate = fate or event.get("cause", "full")

@@ -23,20 +23,20 @@ _ROUNDING = 1e-9
 
 
 class Cause(NamedTuple):
-    """A reason, as one or two words and in full."""
+    """A cause, as a word or two for tables and as a clause for sentences."""
 
     word: str
     text: str
 
 
 class LinkDetail(NamedTuple):
-    """What kept a slot's data from being more, if the records tell, and the link's numbers."""
+    """What limited a slot's data, if the records tell, and the link's SINR in words."""
 
     limit: Cause | None
     numbers: str
 
 
-# By the cause that a wasted_grant event gives.
+# The wording for each cause that a `wasted_grant` event can give.
 WASTED = {
     "absent": Cause("absence", "it had left"),
     "held up": Cause("held up", "its access rule answered too late"),
@@ -46,7 +46,8 @@ WASTED = {
     "down": Cause("battery", "it had dropped out with an empty battery"),
     "no data": Cause("queue", "its queue was empty"),
 }
-# What a verdict blames if this set a sender's power. The other words leave it to the SINR.
+# What a verdict blames when one of these causes set a sender's power. For any other cause, it looks
+# at the SINR.
 POWER_LIMITS = {
     **dict.fromkeys(("battery", "floor", "energy price"), "energy"),
     **dict.fromkeys(("policy", "no weight"), "the scheduler"),
@@ -59,14 +60,18 @@ _TOO_FAINT = {
 
 
 class SinrParts(NamedTuple):
-    """In units of the noise. `interference` is from each sender, the sensor itself included."""
+    """A sensor's signal, and the interference from each sender and itself, over the noise."""
 
     signal: float
     interference: Floats
 
 
 class Assignment(NamedTuple):
-    """By sender. `pilots` is empty unless they are orthogonal, and `serving` if all serve all."""
+    """Each sender's pilot and serving APs.
+
+    `pilots` is empty unless the pilots are orthogonal, and `serving` is empty if every AP serves
+    every sensor.
+    """
 
     pilots: dict[int, int]
     serving: dict[int, list[int]]
@@ -75,10 +80,10 @@ class Assignment(NamedTuple):
 def traced_slots(
     replay: Replay, first: int, last: int, sensor: int | None = None
 ) -> Iterator["TracedSlot"]:
-    """Those of these slots, or of the stretches with them, that the trace has in full.
+    """Yield the slots or stretches from `first` to `last` that were traced with their sensors.
 
-    They have all sensors' events, or one's. It moves `replay` on, so each holds only until the next
-    one is made.
+    If `sensor` is given, only its events and the CPU's are read. The generator advances `replay`,
+    so each item is valid only until the next one is made.
     """
     run = stored(replay.result)
     lead = replay.order_slots
@@ -105,10 +110,10 @@ class TracedSlot:
     """One slot of a run, or one stretch of equal slots.
 
     Attributes:
-        order: The broadcast that held in it.
-        theta, senders: Those whom it named, and those who really sent a pilot.
-        truth: The sensors' state at its start.
-        seen: What the CPU expected that to be when it decided; None if that was not stored.
+        order: The broadcast that was in force in it.
+        theta, senders: The sensors that the order named, and those that really sent a pilot.
+        truth: The sensors' true state at its start.
+        seen: The state that the CPU expected when it decided, or None if that was not stored.
         sent, harvested, received: The `transmit`, `harvest` and `receive` events, by sensor.
         wasted: Why each grant that was not used was wasted, by sensor.
     """
@@ -140,7 +145,7 @@ class TracedSlot:
 
     @functools.cached_property
     def by_sensor(self) -> dict[str, Any]:
-        """Those of the policy's reasons that have an entry for each sensor in θ."""
+        """The policy's reasons that have an entry for each sensor in the active set θ."""
         reasons = self.decision.get("why", {}).items()
         size = len(self.theta)
         return {
@@ -148,7 +153,7 @@ class TracedSlot:
         }
 
     def xi(self, k: int) -> float:
-        """The power at which a sensor really sent data."""
+        """Return the share ξ of its full power at which a sensor really sent data."""
         if self.is_charging or k not in self.senders:
             return 0.0
         return self.on_air["xi"][self.senders.index(k)]
@@ -159,7 +164,7 @@ class TracedSlot:
         return self.order["xi"][self.theta.index(k)]
 
     def keep_j(self, k: int) -> float:
-        """The charge that the order told a sensor to keep."""
+        """Return the charge that the order told a sensor to keep."""
         keep_j = self.order.get("keep_j")
         if keep_j is None:
             return 0.0
@@ -169,7 +174,7 @@ class TracedSlot:
 
     @functools.cached_property
     def assignment(self) -> Assignment:
-        # The trace has what a user's code chose, and the shipped rules are applied again.
+        # The trace records what a user's code chose. The shipped rules are simply applied again.
         fields = self.on_air
         with contextlib.suppress(NeedsCode):
             if self.senders:
@@ -183,12 +188,12 @@ class TracedSlot:
         )
 
     def sharing_pilot(self, k: int) -> list[int]:
-        """The other senders on a sender's orthogonal pilot."""
+        """Return the other senders that used the same orthogonal pilot as sensor k."""
         pilots = self.assignment.pilots
         return [j for j, pilot in pilots.items() if pilot == pilots[k] and j != k]
 
     def power_limit(self, k: int) -> Cause:
-        """What set the power of a sensor that was named or that sent, in an uplink slot."""
+        """Return what set the power of a sensor that was named or that sent in an uplink slot."""
         if k in self.wasted:
             return self.wasted[k]
         if self.truth["down"][k]:
@@ -221,7 +226,7 @@ class TracedSlot:
         return Cause("policy", "the policy's own choice")
 
     def _larger_cost(self, place: int) -> Cause:
-        """The two costs of a little more power, as the policy weighs them."""
+        """Return the larger marginal cost of more power: the others' rates, or the energy."""
         replay = self._replay
         xi = np.array(self.order["xi"])
         weights = np.array(self.by_sensor["weight"])
@@ -240,14 +245,14 @@ class TracedSlot:
         return Cause("interference" if share >= 0.5 else "energy price", text)
 
     def sinr(self, k: int) -> SinrParts:
-        """A sender's. Raises NeedsCode if a part of the link is the user's own."""
+        """Return the parts of a sender's SINR. It raises `NeedsCode` for a user's own link."""
         place = self.senders.index(k)
         xi = np.array(self.on_air["xi"])
         signal, coupling = self._replay.signals(self.on_air).terms(xi)
         return SinrParts(signal[place] * xi[place], coupling[place] * xi)
 
     def uplink(self, k: int) -> LinkDetail:
-        """What kept a sender's SINR from being higher."""
+        """Return what kept a sender's SINR from being higher."""
         try:
             signal, interference = self.sinr(k)
         except NeedsCode:
@@ -261,7 +266,7 @@ class TracedSlot:
             return LinkDetail(None, numbers)
         if sum(interference[self.senders.index(j)] for j in sharing) >= total / 4:
             limit = "collisions"
-        elif total <= 2:  # the noise, which is 1, is most of it, so more power would have helped
+        elif total <= 2:  # the noise, which is 1, dominates, so more power would have helped
             limit = POWER_LIMITS.get(self.power_limit(k).word, "")
             limit = limit if limit in _TOO_FAINT else "noise"
         elif interference[self.senders.index(k)] > (total - 1) / 2:
@@ -275,7 +280,7 @@ class TracedSlot:
         return LinkDetail(None, f"SINR {decibels(event['sinr'])} at the split {event['split']:.3g}")
 
     def _was_bad_luck(self, event: Event, sinr: float) -> bool:
-        """Whether a granted block was lost that was more likely to arrive than not."""
+        """Return whether a granted block was lost although it was more likely to arrive."""
         replay = self._replay
         if "lost_bits" in event and replay.access == "scheduled":
             with contextlib.suppress(NeedsCode):

@@ -1,4 +1,4 @@
-"""Why a sensor's packets waited, as the nodes traced it, and which of those causes is to blame."""
+"""Reads the traced causes of a sensor's waits, and picks the one that is most to blame."""
 
 import bisect
 from collections import Counter
@@ -12,15 +12,19 @@ from netsim.analysis.stored.slot_events import Event
 
 
 class Kind(Enum):
+    """The kinds of cause, between which `Waits.to_blame` decides."""
+
     UNABLE = auto()  # the sensor could not have taken a turn, whatever it was told
     FAILED = auto()  # it had its turn, and the turn came to nothing
-    UNKNOWN = auto()  # the CPU had a wrong picture of it
+    UNKNOWN = auto()  # the CPU's view of it was wrong
     HELD_BACK = auto()  # under ALOHA, it did not try
     SENDING = auto()  # data arrived, but not all of this packet
-    NO_TURN = auto()
+    NO_TURN = auto()  # the scheduler did not give it a turn
 
 
 class Meaning(NamedTuple):
+    """The kind and the wording of one cause."""
+
     kind: Kind
     limit: str  # completes "Held back by"
     text: str  # completes "In this slot"
@@ -29,7 +33,7 @@ class Meaning(NamedTuple):
 _CONTROL = "the control channel"
 _SCHEDULER = "the scheduler"
 _RULE = "its access rule"
-# By the cause of a wait event or of a wasted grant.
+# The meaning of each cause that a `wait` or a `wasted_grant` event can give.
 MEANINGS = {
     "absent": Meaning(Kind.UNABLE, "its absence", "it had left"),
     "out of reach": Meaning(Kind.UNABLE, "its channel", "no working AP reached it"),
@@ -50,7 +54,7 @@ MEANINGS = {
     "passed over": Meaning(Kind.NO_TURN, _SCHEDULER, "the scheduler passed it over"),
     "no power": Meaning(Kind.NO_TURN, _SCHEDULER, "it was named, but given no power"),
 }
-# Under ALOHA it might have kept silent anyway, so a missed order is no turn that failed.
+# Under ALOHA the sensor might have kept silent anyway, so a missed order is not a failed turn.
 _UNDER_ALOHA = {
     "declined": Meaning(Kind.HELD_BACK, "ALOHA's chance", "it kept silent by chance"),
     "order lost": MEANINGS["order lost"]._replace(kind=Kind.HELD_BACK),
@@ -59,7 +63,7 @@ _OLDER = Meaning(Kind.SENDING, "its own traffic", "older packets were delivered"
 
 
 class Span(NamedTuple):
-    """Slots in a row in which packets waited for one cause."""
+    """Consecutive slots in which packets waited for the same cause."""
 
     slots: range
     cause: str
@@ -105,10 +109,10 @@ class Waits:
         return Meaning(meaning.kind, link.limit.word, text), link.numbers
 
     def to_blame(self, spans: list[Span]) -> tuple[Meaning, int]:
-        """Return the main cause of a packet's wait, and in how many slots it held.
+        """Return the main cause of a packet's wait, and the number of slots in which it applied.
 
         A policy may wait on purpose until a deadline is near, so the commonest cause says little.
-        What spoilt its last chance or most of them counts first, and then any turn that failed.
+        The kinds of cause are therefore tried in the order of the table below.
         """
         by_cause: Counter[str] = Counter()
         by_kind: Counter[Kind] = Counter()

@@ -1,4 +1,4 @@
-"""What a survey leaves open or rough, in words."""
+"""Warnings about what a survey cannot determine, or determines only roughly."""
 
 from collections.abc import Iterator, Mapping, Sequence
 
@@ -8,7 +8,7 @@ from netsim.analysis.fit.outcome import Fit
 from netsim.analysis.fit.regression import FIRST_WALL, inseparable
 from netsim.analysis.fit.surveyed_links import HAND_HEIGHT_M, option
 
-_ROUGH_DB = 3.0  # a standard error over this earns a warning
+_ROUGH_DB = 3.0  # a larger standard error gets a warning
 _ROUGH_EXPONENT = 0.5
 _USUAL_EXPONENTS = (1.0, 6.0)
 _USUAL_LOSSES_DB = (15.0, 80.0)  # at 1 m, which in free space spans 130 MHz to 240 GHz
@@ -16,7 +16,7 @@ _MOST_POWER_DBM = 50.0
 
 
 def why_undetermined(design: Floats, materials: Sequence[str]) -> dict[str, str]:
-    """The materials whose loss the links do not determine, each with the reason."""
+    """Return the materials whose loss the links do not determine, each with the reason."""
     names = ["the loss at 1 m", "the exponent", *materials]
     reasons = {}
     for group in inseparable(design):
@@ -32,11 +32,11 @@ def why_undetermined(design: Floats, materials: Sequence[str]) -> dict[str, str]
 
 
 def about_result(found: Fit, materials_db: Mapping[str, float]) -> Iterator[str]:
-    """`materials_db` has the losses that went into the settings, whether determined or not."""
+    """Yield warnings about a fit. `materials_db` has every loss in its settings, even a guess."""
     for material, reason in found.undetermined.items():
         yield (
             f"the survey cannot determine the loss of {material}, since {reason}. The settings "
-            f"have {materials_db[material]:.1f} dB for it, which is no measurement"
+            f"have {materials_db[material]:.1f} dB for it, which is only a guess"
         )
     for material, error_db in found.wall_error_db.items():
         if error_db > _ROUGH_DB:
@@ -49,7 +49,7 @@ def about_result(found: Fit, materials_db: Mapping[str, float]) -> Iterator[str]
     if is_power_odd or not least_db <= found.loss_at_1m_db <= most_db:
         yield (
             "the fitted level at 1 m is not plausible. Check the transmit power, and that the "
-            "positions are in metres; another unit goes into the titles, as in x_cm"
+            "positions are in metres; give any other unit in the columns' titles, as in x_cm"
         )
     least, most = _USUAL_EXPONENTS
     if found.exponent_error > _ROUGH_EXPONENT:

@@ -38,21 +38,21 @@ def fit(
 ) -> Fit:
     """Fit a log-distance path loss, and a loss for each material of the walls, to a site survey.
 
-    A link of length d loses `loss_at_1m_db` + 10·`exponent`·log10(d / 1 m), and each wall's loss
-    for the walls that it crosses. The fit has the least squared error in dB, with no negative
+    The loss of a link of length d is `loss_at_1m_db` + 10·`exponent`·log10(d / 1 m), plus the loss
+    of each wall that it crosses. The fit minimises the squared error in dB, and allows no negative
     loss. Links under 1 m are left out. docs/how-to/fit-a-survey.md describes the file.
 
     Args:
-        survey: A file or a frame with a row for each link: `ap_x_m, ap_y_m, x_m, y_m`, perhaps
-            `ap_z_m` and `z_m`, and `loss_db` or the received level in `dbm`.
-        walls: The walls, in any form that a hall takes. One that states its own loss keeps it.
-        power_dbm: The transmit power behind a survey of levels, in dBm. Without it the levels
-            cannot tell the loss at 1 m, which is then taken to be that of free space.
-        carrier_hz: The frequency for that loss, in Hz; by default 1.9 GHz.
-        wall_db: The losses in dB of materials that are not to be fitted, as for a hall.
-        thickness_m: Parallel lines that are at most so many metres apart are one wall's faces.
-        ap_height_m: The APs' height in metres, for a survey that has none.
-        sensor_height_m: The same for the surveyed points.
+        survey: A file or a DataFrame with a row for each link. Its columns are `ap_x_m, ap_y_m,
+            x_m, y_m`, optionally `ap_z_m` and `z_m`, and `loss_db` or the received level `dbm`.
+        walls: The walls, in any form that a hall takes. A wall that states its own loss keeps it.
+        power_dbm: The transmit power in dBm, for a survey of levels. Without it the loss at 1 m
+            cannot be fitted, and is taken to be that of free space.
+        carrier_hz: The frequency in Hz for that free-space loss. The default is 1.9 GHz.
+        wall_db: The known losses in dB of materials that are not to be fitted, by name.
+        thickness_m: The greatest distance in metres at which parallel lines count as one wall.
+        ap_height_m: The APs' height in metres, for a survey without heights.
+        sensor_height_m: The surveyed points' height in metres, for a survey without heights.
 
     Example:
         >>> import pandas as pd
@@ -129,19 +129,19 @@ def _known_losses_db(walls: Any, wall_db: Any, thickness_m: Any) -> dict[str, fl
 
 
 def _problem(links: SurveyedLinks, plan: SurveyedWalls | None) -> tuple[Problem, Floats]:
-    """The regression, and each link's loss in the walls that are not fitted."""
+    """Return the regression problem, and each link's loss in the walls that are not fitted."""
     path = np.column_stack([np.ones(len(links.loss_db)), 10 * np.log10(links.distance_m)])
     defaults_db = [] if plan is None else plan.defaults_db.values()
     defaults = np.array([LogDistance.loss_at_1m_db, LogDistance.exponent, *defaults_db])
     least = np.zeros(len(defaults))
     if not links.has_power:
-        least[0] = -np.inf  # it is the loss at 1 m less the unknown power
+        least[0] = -np.inf  # this coefficient is then the loss at 1 m minus the unknown power
     if plan is None:
         return Problem(path, links.loss_db, defaults, least), np.zeros(len(path))
 
     plan.check_fit(np.vstack([links.ap_m, links.point_m]))
     guess_db = plan.first_guess_db()
-    for _ in range(2):  # the second count knows which of two walls in one place is the stronger
+    for _ in range(2):  # the second pass knows which of two coinciding walls is stronger
         counts, known_db = plan.count(links.ap_m, links.point_m, guess_db)
         problem = Problem(np.hstack([path, counts]), links.loss_db - known_db, defaults, least)
         guess_db = solve(problem)[FIRST_WALL:]

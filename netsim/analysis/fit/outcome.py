@@ -1,4 +1,4 @@
-"""What a fit has found, and its plot."""
+"""The result of `fit`, and its plot."""
 
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -18,19 +18,19 @@ class Fit:
     """The path loss and the walls' losses that `fit` has found in a survey.
 
     Attributes:
-        loss_at_1m_db: In dB.
-        exponent: The power of the distance with which the loss grows.
+        loss_at_1m_db: The path loss at a distance of 1 m, in dB.
+        exponent: The path-loss exponent, which is 2 in free space.
         wall_db: The loss in dB of each fitted material that the survey determines.
-        shadowing_db: The deviation of the measured losses from the model, in dB.
-        held_out_rms_db: The RMS error in dB when each block of the floor, of up to 4 × 4, is
-            predicted by a fit to the other blocks.
+        shadowing_db: The standard deviation of the measured losses about the model, in dB.
+        held_out_rms_db: The RMS error in dB when the floor is cut into 4 × 4 blocks, and each is
+            predicted by a fit to the others.
         exponent_error: The standard error of `exponent`.
-        wall_error_db: The standard error of each of `wall_db`. Both take the links' errors as
-            independent, so they are on the low side.
-        undetermined: The other materials, each with the reason why the survey leaves it open.
-        implied_power_dbm: If the transmit power was unknown, the one that goes with
-            `loss_at_1m_db`, which is then that of free space. Otherwise it is None.
-        settings: What `Scenario.with_values` needs to give a hall this model, rounded to 0.01.
+        wall_error_db: The standard error in dB of each loss in `wall_db`. Both standard errors
+            assume that the links' errors are independent, so they tend to be too small.
+        undetermined: The materials that the survey cannot determine, each with the reason.
+        implied_power_dbm: None if the transmit power was known. Otherwise `loss_at_1m_db` is that
+            of free space, and this is the transmit power in dBm that it implies.
+        settings: The values with which `Scenario.with_values` gives a hall this model, to 0.01.
         links: A frame of the links that were used: their ends, `distance_m`, the measured
             `loss_db`, the model's `fitted_db` and `walls_db`, and the prediction `held_out_db`.
         readings: How each file was read.
@@ -78,7 +78,7 @@ class Fit:
         walls_db = self.links["walls_db"].to_numpy()
         series = [Series("measured", distance_m, loss_db, 0, "dots")]
         if len(self._segments):
-            series.append(Series("less the walls", distance_m, loss_db - walls_db, 1, "dots"))
+            series.append(Series("minus the walls", distance_m, loss_db - walls_db, 1, "dots"))
         ends_m = np.array([distance_m.min(), distance_m.max()])
         line_db = self.loss_at_1m_db + 10 * self.exponent * np.log10(ends_m)
         series.append(Series("fitted path loss", ends_m, line_db, 7))
@@ -111,5 +111,5 @@ class Fit:
             y_m = np.column_stack([y1, y2, gaps]).ravel()
             series.append(Series("walls", x_m, y_m, style="paths"))
         most_db = max(np.abs(error_db).max(), 0.1)
-        scale = Scale("Measured less predicted loss (dB)", "dB", -most_db, most_db)
+        scale = Scale("Measured minus predicted loss (dB)", "dB", -most_db, most_db)
         return Chart("Errors", "x (m)", "y (m)", series, "Mean error at each point", scale=scale)

@@ -1,4 +1,4 @@
-"""The multi-wall model as bounded least squares, and what a survey leaves open in it.
+"""Fits the multi-wall model by bounded least squares, and finds what a survey cannot determine.
 
 A row of the design matrix is one link: 1, 10·log10(d), and the number of walls of each material
 that it crosses. The coefficients are the loss at 1 m, the exponent and each material's loss.
@@ -14,13 +14,13 @@ from netsim._support.errors import InputError
 
 FIRST_WALL = 2  # the column of the first material
 _BLOCKS = 4  # along each side of the floor
-_TIE_WEIGHT = 1e-4  # of a default against a link, so that it decides only what no link does
-_SPARE_LINKS = 2  # beyond one for each coefficient, from which to tell the shadowing
+_TIE_WEIGHT = 1e-4  # the weight of a default relative to a link, so small that it only breaks ties
+_SPARE_LINKS = 2  # the links needed beyond one per coefficient, to estimate the shadowing
 _ROUNDING = 1e-8
 
 
 class Problem(NamedTuple):
-    """The links (n × p), their losses, and each coefficient's default and lower bound."""
+    """The n × p design matrix, the n losses, and each coefficient's default and lower bound."""
 
     design: Floats
     loss_db: Floats
@@ -29,7 +29,7 @@ class Problem(NamedTuple):
 
 
 class Solution(NamedTuple):
-    """The coefficients, and each link's measured loss less the predicted one."""
+    """The fitted coefficients, and each link's measured loss minus the predicted one."""
 
     coefficients: Floats
     standard_errors: Floats
@@ -62,18 +62,19 @@ def analyse(problem: Problem, blocks: Ints) -> Solution:
 
 
 def solve(problem: Problem, links: np.ndarray | slice = slice(None)) -> Floats:
-    """The coefficients with the least squared error on these links."""
+    """Return the coefficients with the least squared error on these links."""
     from scipy.optimize import lsq_linear
 
     ties = _TIE_WEIGHT * np.eye(len(problem.defaults))
-    ties[:FIRST_WALL] *= _TIE_WEIGHT  # a wall keeps its default before the path loss does
+    # In a tie, the path loss gives way and a wall keeps its default.
+    ties[:FIRST_WALL] *= _TIE_WEIGHT
     design = np.vstack([problem.design[links], ties])
     target_db = np.concatenate([problem.loss_db[links], ties @ problem.defaults])
     return lsq_linear(design, target_db, (problem.least, np.inf), method="bvls", tol=1e-14).x
 
 
 def blocks_of(points_m: Floats) -> Ints:
-    """Each point's block of the floor, in a grid whose lines share the points out evenly."""
+    """Return each point's block of the floor, in a grid whose lines are quantiles of x and y."""
     shares = np.arange(1, _BLOCKS) / _BLOCKS
     places_m = np.unique(points_m[:, :2], axis=0)
     lines_m = np.quantile(places_m, shares, axis=0)
@@ -83,7 +84,7 @@ def blocks_of(points_m: Floats) -> Ints:
 
 
 def inseparable(design: Floats) -> list[list[int]]:
-    """The groups of coefficients that can make up for each other on every link.
+    """Return the groups of coefficients that can compensate for each other on every link.
 
     A coefficient on which no link depends is a group of its own.
     """

@@ -15,7 +15,7 @@ from netsim.units import split_unit
 if TYPE_CHECKING:
     from netsim.files.surveys import Survey
 
-HAND_HEIGHT_M = 1.5  # of both ends, in a survey without heights
+HAND_HEIGHT_M = 1.5  # the height assumed for both ends in a survey without heights
 _FEWEST_POINTS = 3
 
 
@@ -23,8 +23,8 @@ class SurveyedLinks(NamedTuple):
     """The n links that are at least 1 m long.
 
     Attributes:
-        ap_m, point_m: Their ends, n × 3.
-        loss_db: Their losses, which are those from 0 dBm unless the survey `has_power`.
+        ap_m, point_m: The positions of their two ends, n × 3.
+        loss_db: Their losses. Unless `has_power`, these assume a transmit power of 0 dBm.
     """
 
     ap_m: Floats
@@ -44,7 +44,7 @@ class SurveyedLinks(NamedTuple):
 
 
 def option(name: str) -> str:
-    """An argument of `fit` as its caller writes it, as in `--ap-height` or `ap_height_m=`."""
+    """Return an argument of `fit` as the caller writes it: `--ap-height` or `ap_height_m=`."""
     return either(f"--{split_unit(name)[0].replace('_', '-')}", f"{name}=")
 
 

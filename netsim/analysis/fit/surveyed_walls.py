@@ -19,7 +19,7 @@ class SurveyedWalls:
     Args:
         given: A `Walls`, or what one is read from.
         known_db: The losses of the materials that are not fitted, as a hall's `wall_db`.
-        thickness_m: If given, it replaces that of the walls.
+        thickness_m: If given, it replaces the walls' own `thickness_m`.
 
     Attributes:
         defaults_db: Each material that is to be fitted, with its default loss, or 0 for none.
@@ -42,11 +42,11 @@ class SurveyedWalls:
 
     @property
     def _with_every_wall_db(self) -> dict[str, float]:
-        """Losses under which no wall that is to be fitted is left out for losing nothing."""
+        """Losses in which every fitted material is above 0 dB, so that no wall is left out."""
         return self._known_db | dict.fromkeys(self.defaults_db, 1.0)
 
     def segments(self) -> Floats:
-        """The walls that count, as `Walls.segments` lists them."""
+        """Return the walls that count, in the form of `Walls.segments`."""
         return self.walls.segments(self._with_every_wall_db)
 
     def check_fit(self, ends_m: Floats) -> None:
@@ -55,7 +55,7 @@ class SurveyedWalls:
         self.walls.check_fit(self._with_every_wall_db, bounds_m, "the surveyed area")
 
     def first_guess_db(self) -> Floats:
-        """Losses under which each material shows: one with less wall, as of doors, hides others."""
+        """Return starting losses that rank rarer materials higher, so a door hides its wall."""
         rows = self.walls.rows
         lengths_m = np.hypot(rows[:, 2] - rows[:, 0], rows[:, 3] - rows[:, 1])
         total_m = np.bincount(rows[:, 6].astype(int), lengths_m)
@@ -63,13 +63,14 @@ class SurveyedWalls:
         return np.array(_STRONG_DB - np.argsort(np.argsort(total_m[places])), dtype=float)
 
     def count(self, ap_m: Floats, point_m: Floats, guess_db: Floats) -> tuple[Floats, Floats]:
-        """Return each link's walls of each fitted material (n × M), and the loss of its others.
+        """Return the walls of each fitted material that each link crosses, and its other losses.
 
-        Where walls meet or coincide only the strongest counts, so the counts depend on the order
-        of the losses. Each is the slope of the link's loss in that material's loss, at the guess.
+        The counts are an n × M matrix. Where walls meet or coincide only the strongest counts, so
+        the counts depend on the order of the losses. Each count is the derivative of the link's
+        loss with respect to that material's loss, at `guess_db`.
         """
         materials = len(guess_db)
-        # The nudges part equal losses, and keep a wall of 0 dB in the plan.
+        # Small offsets break ties between equal losses, and keep a wall of 0 dB in the plan.
         near_db = guess_db + 10 * _STEP_DB * np.arange(1, materials + 1)
         loss_db = self._loss_db(ap_m, point_m, near_db)
         counts = np.zeros((len(ap_m), materials))

@@ -1,4 +1,4 @@
-"""The columns of slots.csv over evenly spaced buckets of slots, whatever its rows cover."""
+"""Reduces the columns of slots.csv to evenly spaced buckets of slots, for plotting."""
 
 import math
 from typing import Any
@@ -9,18 +9,19 @@ from netsim._support.arrays import Floats, Ints
 from netsim.analysis.stored.rows import Rows
 from netsim.records.result import Result, stored
 
-# In a stretch, these columns are totals, and these have the same value in each slot. The others
-# describe its end: a count changes there, and anything else is drawn as a straight line to it.
+# A row of slots.csv can cover a stretch of several slots. The _TOTALS are then sums over it, and
+# the _STEADY columns have one value throughout. Every other column describes the stretch's last
+# slot: the _COUNTS change only there, and the rest are interpolated linearly.
 _TOTALS = ("sum_rate", "reports_lost", "orders_lost")
 _STEADY = ("delta",)
 _COUNTS = ("down", "below_floor")
 
 
 class Buckets:
-    """At most `most` buckets of one run.
+    """Divides a run's slots into at most `most` buckets of equal length.
 
     Attributes:
-        edges: The slot with which each starts, and the number of all slots.
+        edges: The first slot of each bucket, followed by the number of slots in the run.
     """
 
     def __init__(self, result: Result, most: int) -> None:
@@ -32,6 +33,7 @@ class Buckets:
         self.edges: Ints = np.append(np.arange(0, self._slots, size), self._slots)
 
     def means(self, column: str) -> Floats:
+        """Return each bucket's mean of a column."""
         return self._mean_between(column, self.edges[:-1], self.edges[1:])
 
     def extremes(self, column: str, keep: Any) -> Floats:
@@ -46,7 +48,7 @@ class Buckets:
         return keep.reduceat(values, edges.searchsorted(self.edges[:-1], side="right"))
 
     def in_a_window(self, column: str, slots: int) -> Floats:
-        """Return the mean over so many slots around each bucket, or NaN near the run's ends."""
+        """Return the mean in a window of `slots` around each bucket, or NaN near the run's ends."""
         starts = (self.edges[:-1] + self.edges[1:]) // 2 - slots // 2
         fits = (starts >= 0) & (starts + slots <= self._slots)
         means = np.full(len(starts), np.nan)
@@ -58,7 +60,7 @@ class Buckets:
         lengths = self._rows.lengths
 
         def in_row(rows: Any, slots: Ints) -> Floats:
-            """The sum over the first so many slots of these rows, along their straight lines."""
+            """Return the sum of the interpolated values in the first `slots` of these rows."""
             rise = (after[rows] - before[rows]) / lengths[rows]
             return slots * before[rows] + rise * slots * (slots + 1) / 2
 
@@ -71,10 +73,10 @@ class Buckets:
         means = (up_to(ends) - up_to(starts)) / (ends - starts)
         rows = self._ends.searchsorted(ends)
         is_one_slot = (ends - starts == 1) & (lengths[rows] == 1)
-        return np.where(is_one_slot, after[rows], means)  # which has no rounding
+        return np.where(is_one_slot, after[rows], means)  # a single slot keeps its exact value
 
     def _at_both_ends(self, column: str) -> tuple[Floats, Floats]:
-        """Return a column's value for one slot, just before each row and in its last slot."""
+        """Return a column's per-slot value just before each row, and in the row's last slot."""
         after = self._result.slots[column].to_numpy(float)
         if column in _TOTALS:
             after = after / self._rows.lengths
@@ -83,6 +85,7 @@ class Buckets:
         return np.append(self._at_the_start().get(column, after[0]), after[:-1]), after
 
     def _at_the_start(self) -> dict[str, float]:
+        """Return the columns' values before slot 0, which a first stretch is drawn from."""
         if self._rows.lengths[0] == 1:
             return {}
         state = stored(self._result).reports(0)

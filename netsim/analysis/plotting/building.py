@@ -1,4 +1,4 @@
-"""A building on a map: its outline, its zones and its walls."""
+"""The lines that show a building on a floor plan: its outline, its zones and its walls."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -10,15 +10,15 @@ from netsim.analysis.plotting.charts import Series
 from netsim.deployment.walls import Walls
 from netsim.parameters.description import ArrayOf, rebuild_without_code
 
-# From the wall that loses most to the one that loses least. No colour scale has these.
+# In order from the wall with the highest loss to the lowest. No colour scale uses these colours.
 _WALL_COLOURS = ("#000000", "#7B4A21", "#6A51A3", "#8C8C3C", "#8A8A8A", "#C49A6C")
-_MARGIN_M = 2.0  # round the hall, beyond which a drawing's lines are cut off
+_MARGIN_M = 2.0  # a drawing's lines are cut off this far outside the hall
 
 
 def building_series(hall: Mapping[str, Any], array: ArrayOf) -> list[Series]:
-    """The lines of a deployment, which is given as `describe` makes it and as a run stores it."""
+    """Return a deployment's outline, zones and walls, from its stored description."""
     size_m: list[Any] = [hall.get(f"{name}_m", hall.get("side_m")) for name in ("width", "depth")]
-    if "wrap" not in hall or None in size_m:  # it is no hall
+    if "wrap" not in hall or None in size_m:  # the deployment is not a hall
         return []
 
     def setting(owner: Mapping[str, Any], name: str) -> Any:
@@ -46,11 +46,12 @@ def _polygons(name: str, polygons: Sequence[Floats], style: str) -> Series:
 
 
 def _walls(segments: Floats, materials: Sequence[str], size_m: Sequence[float]) -> list[Series]:
-    """A series for each material and loss, or one for all walls if there are too many kinds."""
+    """Return a series for each material and loss, or one for all if there are too many kinds."""
     import shapely
 
     from netsim.deployment.faces import ends_of, lines_of
 
+    # Column 4 of a segment is its loss in dB, and column 6 is the number of its material.
     kinds = np.unique(segments[:, [4, 6]], axis=0)[::-1]
     if len(kinds) > len(_WALL_COLOURS):
         groups = {f"walls, {kinds[-1, 0]:.3g} to {kinds[0, 0]:.3g} dB": segments}

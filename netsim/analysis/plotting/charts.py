@@ -1,4 +1,4 @@
-"""A chart as plain data, which the web page and Matplotlib both draw."""
+"""A chart as plain data, which both Plotly and Matplotlib can draw."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -8,14 +8,14 @@ import numpy as np
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#7A7A7A", "#000000")
 MODE_COLOURS = ("#DCE6F0", "#3D566E")  # uplink, WPT
-FEW_EVENTS = 12  # of one kind, that each get a line across the chart
+FEW_EVENTS = 12  # up to this many events of one kind each get a line across the chart
 
 BUILDING_WIDTHS = {"outline": 0.6, "zone": 0.6, "walls": 1.1}  # of their lines, in points
-FEW_LABELS = 30  # on a map, which can be as large as other small text
+FEW_LABELS = 30  # up to this many labels on a map are drawn at full size
 
-_SERIES_SHAPES = 7  # that series take in turn, against eight colours
+_SERIES_SHAPES = 7  # with eight colours, seven shapes give 56 different pairs
 
-# A colour scale that breaks at a limit runs through the first pair, and then the second.
+# A colour scale with a limit uses the first pair of colours below it, and the second pair above it.
 _FAILING_COLOURS = ("#8E1600", "#F9A54A")
 _HEALTHY_COLOURS = ("#C9E3F5", "#084C8D")
 
@@ -38,37 +38,38 @@ SHAPES = {
 
 
 def colour(which: int | str | None) -> str:
-    """By its place in COLOURS, or as it is given. None is the grey of what only guides the eye."""
+    """Return a colour from its index in COLOURS or its text. None gives the grey of guide lines."""
     if which is None:
         return "#444444"
     return which if isinstance(which, str) else COLOURS[which % len(COLOURS)]
 
 
 def shape(index: int) -> str:
+    """Return the marker shape for the series with this index."""
     return list(SHAPES)[index % _SERIES_SHAPES]
 
 
 def ink_on(background: tuple[float, ...]) -> str:
-    """The colour of text that reads on this red, green and blue, each from 0 to 1."""
+    """Return a text colour that is legible on a background of red, green and blue from 0 to 1."""
     brightness = np.dot(background[:3], (0.299, 0.587, 0.114))
     return "white" if brightness < 0.5 else "black"
 
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """One thing that is drawn. Its `style` is one of:
+    """One line, set of markers or other element of a chart. Its `style` is one of:
 
     - "solid", "dashed", "dotted": a line, with a band from `low` to `high`.
     - "points": markers with error bars.
     - "dots": a cloud of many small markers. Only Matplotlib draws it.
-    - "curve": as "points", joined and with a band, unless x is names.
+    - "curve": like "points", but joined by a line with a band, unless the x values are names.
     - "steps": a distribution function, with its marker at the point `values`.
     - "bars": horizontal bars of the lengths x, which start at `low`, in the rows named y. `values`
       are the counts behind them.
     - "sites": markers on a map, coloured by `values`. Without those they are hollow, unless
       `colour` is the text of a colour.
     - "paths": thin lines on a map, with NaN between them.
-    - "outline", "zone", "walls": a building's lines on a map, likewise.
+    - "outline", "zone", "walls": a building's lines on a map, also with NaN between them.
     - "labels": the texts `notes` beside points of a map.
     - "events": markers at the times x, along the top, in the row y.
     - "strip": a bar at the height y, shaded by `values` between the edges x.
@@ -80,15 +81,15 @@ class Series:
     name: str
     x: Any
     y: Any
-    colour: Any = 0  # as the function `colour` takes it
+    colour: Any = 0  # an argument for the function `colour`
     style: str = "solid"
     low: Any = None
     high: Any = None
     values: Any = None
     marker: str | None = None
     notes: Any = None
-    hatch: str = ""  # tells bars apart in black and white, as Matplotlib writes it
-    is_bold: bool = False  # sites that are large and solid, and lie over the others
+    hatch: str = ""  # a Matplotlib hatch, which tells bars apart in black and white
+    is_bold: bool = False  # whether sites are drawn large and solid, on top of the others
 
 
 @dataclass(frozen=True)
@@ -104,10 +105,10 @@ class Scale:
 
     @property
     def stops(self) -> list[tuple[float, str]] | None:
-        """The colours at places from 0 to 1, if the scale breaks at a limit."""
+        """The scale's colours at positions from 0 to 1, or None if it has no limit."""
         if self.limit is None:
             return None
-        # A hair under the limit, so that a value on it is healthy.
+        # The break lies just under the limit, so that a value at the limit is coloured as healthy.
         place = (self.limit - self.low) / (self.high - self.low) - 1e-6
         places = (0.0, place, place, 1.0)
         return list(zip(places, _FAILING_COLOURS + _HEALTHY_COLOURS, strict=True))
@@ -115,16 +116,17 @@ class Scale:
 
 @dataclass(frozen=True, eq=False)
 class Chart:
-    """One panel."""
+    """One panel of a figure or a report: its labels and its series."""
 
-    title: str  # of a web page's panel, where a paper has its caption
+    title: str  # shown only on a web page, since a paper has a caption instead
     x_label: str
     y_label: str
     series: list[Series] = field(default_factory=list)
-    note: str = ""  # what the figures were taken over
+    note: str = ""  # says which runs and slots the chart covers
     log_x: bool = False
     scale: Scale | None = None
-    y_limit: float | None = None  # where the healthy values end, which a line marks
+    y_limit: float | None = None  # the limit of the healthy values, which a dotted line marks
+    time_unit: str = "s"  # the unit of x, if the chart is over time
 
     def styled(self, style: str) -> list[Series]:
         return [each for each in self.series if each.style == style]
@@ -138,7 +140,7 @@ class Chart:
 
     @property
     def most_sites(self) -> int:
-        """How crowded the map is."""
+        """The largest number of markers of one kind on the map, which sets their size."""
         coloured = sum(len(each.x) for each in self.styled("sites") if each.values is not None)
         return max(coloured, *(len(each.x) for each in self.styled("sites")))
 
@@ -147,12 +149,12 @@ class Chart:
 
     @property
     def names(self) -> list[str]:
-        """The places on the x axis, if they are not numbers."""
+        """The names along the x axis, or an empty list if the axis is numeric."""
         places = [x for curve in self.styled("curve") for x in curve.x]
         return list(dict.fromkeys(x for x in places if isinstance(x, str)))
 
     def places(self, series: Series) -> Any:
-        """A series' x as numbers. At a name, the series stand side by side."""
+        """Return a series' x positions. On an axis of names, the series stand side by side."""
         names = self.names
         if not names:
             return series.x
@@ -162,7 +164,7 @@ class Chart:
 
 
 def path_weight(paths: Series) -> float:
-    """The share of a full line's width for paths: less, the more often they cross the map."""
+    """Return a factor for the width of paths, which is smaller the more they crowd the map."""
     length = np.nansum(np.hypot(np.diff(paths.x), np.diff(paths.y)))
     span = sum(np.nanmax(each) - np.nanmin(each) for each in (paths.x, paths.y))
     return float(np.clip(2 * np.sqrt(span / length), 0.2, 1)) if length else 1.0

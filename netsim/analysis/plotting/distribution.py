@@ -11,13 +11,14 @@ from netsim._support.errors import InputError
 from netsim._support.wording import count, plain
 from netsim.analysis.plotting.charts import Chart, Series, shape
 from netsim.analysis.plotting.pools import Pools
-from netsim.analysis.plotting.shown_run import kinds_of
+from netsim.analysis.plotting.shown_run import sensor_groups
 from netsim.records.result import Result
 
-_MOST_STEPS = 2000  # of a curve
+_MOST_STEPS = 2000  # the most points in one curve
 
 
 def of_pools(pools: Pools) -> Chart:
+    """Return a chart with a curve for the sensors' rates in each pool."""
     rates = [
         (pool.name, np.concatenate([run.sensors["rate"] for run in pool.runs]))
         for pool in pools.each
@@ -26,7 +27,10 @@ def of_pools(pools: Pools) -> Chart:
 
 
 def of_full_buffers(pools: Pools) -> list[Chart]:
-    """Of the sensors without traffic alone, if there are any: the others' rates only mirror it."""
+    """Return a chart for only the sensors with full buffers, or no chart if there are none.
+
+    The rate of a sensor with packets mostly reflects its traffic, so it is left out.
+    """
     rates = [
         (pool.name, np.concatenate([_full_buffers_rates(run) for run in pool.runs]))
         for pool in pools.each
@@ -39,11 +43,12 @@ def of_full_buffers(pools: Pools) -> list[Chart]:
 
 
 def _full_buffers_rates(run: Result) -> Floats:
-    ids = [sensor for kind in kinds_of(run) if not kind.has_packets for sensor in kind.ids]
+    ids = [sensor for kind in sensor_groups(run) if not kind.has_packets for sensor in kind.ids]
     return run.sensors["rate"].to_numpy()[ids]
 
 
 def of_arrays(given: Mapping[Any, Any]) -> Chart:
+    """Return a chart with a curve for each array of rates, named by its key."""
     if not given:
         raise InputError("there are no rates to draw")
     rates = [(plain(name), _checked(name, values)) for name, values in given.items()]
@@ -54,7 +59,7 @@ def of_arrays(given: Mapping[Any, Any]) -> Chart:
 
 
 def _checked(name: Any, values: Any) -> Floats:
-    """Arrays of several lengths, such as one for each hall, are pooled too."""
+    """Return the values as one array of finite rates. Nested arrays may differ in length."""
     try:
         parts = values if isinstance(values, list | tuple) else [values]
         rates = np.concatenate([np.ravel(np.asarray(each, dtype=float)) for each in parts])

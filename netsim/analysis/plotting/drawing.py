@@ -1,4 +1,4 @@
-"""Charts on Matplotlib's axes."""
+"""Draws charts on Matplotlib's axes."""
 
 import math
 import textwrap
@@ -29,14 +29,14 @@ from netsim.analysis.plotting.charts import (
 
 _DASHES = ("-", (0, (5, 1.5)), (0, (6, 1.5, 1, 1.5)), (0, (1, 1)), (0, (3, 1, 1, 1, 1, 1)))
 _MOST_TICKS = 8
-_LEAST_STEP = 1 / 301  # finer ones cannot be seen, and only fray the dashes
+_LEAST_STEP = 1 / 301  # smaller steps cannot be seen, and only break up a dashed line
 _ROW_POINTS = 5.5  # between the rows of events
 _MOST_NAMED_CELLS = 12  # along an axis
 _MOST_WRITTEN_CELLS = (7, 10)  # across and down
 
 
 def literal(text: Any) -> str:
-    """Text as it stands: neither TeX nor Matplotlib takes it for markup or for a hidden label."""
+    """Escape text, so that neither TeX nor Matplotlib reads it as markup or a hidden label."""
     text = str(text)
     if rcParams["text.usetex"]:
         return "\n".join(map(latex.escape, text.split("\n")))
@@ -46,12 +46,12 @@ def literal(text: Any) -> str:
 
 
 def _escaped_for() -> dict[str, Any]:
-    """How to render what `literal` returns, on axes that were made under other settings."""
+    """Return the text options that match `literal`, even on axes made under other settings."""
     return {"usetex": rcParams["text.usetex"], "parse_math": rcParams["text.parse_math"]}
 
 
 def _tint(axes: Any, ink: Any, strength: float) -> tuple[float, ...]:
-    """A colour faded towards the background. It is opaque, since PostScript has no transparency."""
+    """Return a colour faded towards the background, but opaque, as PostScript requires."""
     *paper, opacity = to_rgba(axes.get_facecolor())
     background = np.array(paper) if opacity else np.ones(3)
     return tuple(background + strength * (np.array(to_rgb(ink)) - background))
@@ -62,7 +62,7 @@ def _folded(text: str, characters: int) -> str:
 
 
 def draw(axes: Any, chart: Chart) -> None:
-    """All but the legend."""
+    """Draw a chart on the axes, without its legend."""
     axes.set_xlabel(_folded(chart.x_label, 60), **_escaped_for())
     axes.set_ylabel(_folded(chart.y_label, 42), **_escaped_for())
     _note(axes, chart)
@@ -80,7 +80,7 @@ def draw(axes: Any, chart: Chart) -> None:
         axes.set(xlim=(0, 100), ylim=(len(rows) - 0.5, -0.5))
         axes.spines[["top", "right"]].set_visible(False)
     elif chart.has("sites"):
-        # Centred, it would mislead the layout about the room for its note.
+        # A centred map would make the layout misjudge the room for its note.
         axes.set_aspect("equal", anchor="N")
     elif not chart.has("cells"):
         axes.grid(True, color=_tint(axes, rcParams["grid.color"], 0.25), alpha=1, lw=0.5)
@@ -96,12 +96,12 @@ def draw(axes: Any, chart: Chart) -> None:
 
 
 def _note(axes: Any, chart: Chart) -> None:
-    """Above the axes, in lines no wider than they are."""
+    """Write the chart's note above the axes, wrapped to their width."""
     size = 0.875 * axes.xaxis.label.get_fontsize()
     pad = 6 + _ROW_POINTS * max(chart.event_rows - 1, 0)
     title = axes.set_title(literal(chart.note), fontsize=size, pad=pad, **_escaped_for())
     width = axes.bbox.width
-    if chart.has("bars"):  # their names will take a part of it
+    if chart.has("bars"):  # the bars' names take up a part of the width
         width *= 1 - min(max(map(len, chart.series[0].y)), 24) / 80
     excess = title.get_window_extent().width / width
     if excess > 1:
@@ -109,7 +109,7 @@ def _note(axes: Any, chart: Chart) -> None:
 
 
 def _plain_log_ticks(axes: Any) -> None:
-    """0.1, 1 and 10 in place of powers, with 2 and 5 between them where there is room."""
+    """Label a log axis 0.1, 1, 10 rather than in powers, with 2 and 5 if there is room."""
     low, high = axes.get_xlim()
     multiples = (1, 2, 5) if high < 300 * low else (1,)
     axes.xaxis.set_major_locator(ticker.LogLocator(subs=multiples))
@@ -163,7 +163,7 @@ def _band(axes: Any, series: Series) -> None:
 
 
 def _line(axes: Any, series: Series, chart: Chart) -> None:
-    # Six markers a line, which start at another place for each colour, so that none hides another.
+    # Each line has six markers. Their offset depends on the colour, so that they do not overlap.
     step = max(len(series.x) // 6, 1)
     first = int(step * (0.3 + 0.27 * (series.colour or 0))) % step
     look = _look(series)
@@ -248,7 +248,8 @@ def _shades(scale: Scale) -> dict[str, Any]:
 
 
 def _colour_bar(axes: Any, drawn: Any, scale: Scale) -> None:
-    beside = axes.inset_axes((1.03, 0, 0.045, 1))  # as high as the axes, even a shrunken map's
+    # An inset keeps the height of the axes, even if a map shrinks them.
+    beside = axes.inset_axes((1.03, 0, 0.045, 1))
     extend = "max" if scale.is_cut else "neither"
     axes.figure.colorbar(drawn, cax=beside, label=literal(scale.label), extend=extend)
     if scale.limit is not None:

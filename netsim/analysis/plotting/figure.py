@@ -1,4 +1,4 @@
-"""Matplotlib figures that are fit to print. Importing this loads Matplotlib."""
+"""Builds and saves Matplotlib figures for print. Importing this module loads Matplotlib."""
 
 import functools
 import io
@@ -70,7 +70,7 @@ def _save_embedded(made: Figure, fname: Any, **options: Any) -> None:
 def figure(
     charts: list[Chart], columns: int = 1, size: tuple[float, float] = (COLUMN_INCHES, 2.3)
 ) -> Figure:
-    """A figure with a panel of `size` inches for each chart, and room for its note and legend."""
+    """Return a figure with a panel of `size` inches for each chart, plus its note and legend."""
     width, height = size
     columns = min(columns, len(charts))
     rows = math.ceil(len(charts) / columns)
@@ -87,7 +87,7 @@ def figure(
 
 
 def _legend_below(axes: Any, width_inches: float) -> int:
-    """Put the legend under the axis, where it hides no data. Returns its number of lines."""
+    """Put the legend under the x axis, where it hides no data, and return its number of lines."""
     names = axes.get_legend_handles_labels()[1]
     if not names:
         return 0
@@ -117,7 +117,7 @@ def draw_on(ax: Any, charts: list[Chart], optional: bool) -> Figure:
     for axes, chart in zip(given, charts, strict=False):
         drawing.draw(axes, chart)
         if axes.get_legend_handles_labels()[1]:
-            # Only a frame, since PostScript would turn a pale fill into one that hides data.
+            # The legend has no fill, since PostScript would make a translucent one opaque.
             axes.legend(loc="best", fontsize="small", facecolor="none", framealpha=1)
     made = given[0].figure
     while made.figure is not made:  # a subfigure
@@ -129,13 +129,14 @@ def draw_on(ax: Any, charts: list[Chart], optional: bool) -> Figure:
 
 
 def check_picture(out: str | os.PathLike[str]) -> None:
+    """Raise an `InputError` unless the file's name ends in a supported picture format."""
     if Path(out).suffix.lower() not in PICTURES:
         endings = f"{', '.join(PICTURES[:-1])} or {PICTURES[-1]}"
         raise InputError(f"{argument('out')} must end in {endings}, unlike {out}")
 
 
 def save(made: Figure, out: str | os.PathLike[str]) -> None:
-    """Write the whole picture or nothing. The same figure gives the same PDF."""
+    """Write the figure atomically. A PDF has no date, so equal figures give equal files."""
     check_picture(out)
     kind = Path(out).suffix.lower().removeprefix(".")
     picture = io.BytesIO()

@@ -1,4 +1,4 @@
-"""The map of a run: its building, its sensors coloured by a metric, their paths, and failures."""
+"""A run's floor plan: the building, the APs, and the sensors coloured by a metric."""
 
 import itertools
 import math
@@ -14,16 +14,16 @@ from netsim.analysis import labels
 from netsim.analysis.labels import Quantity
 from netsim.analysis.plotting.building import building_series
 from netsim.analysis.plotting.charts import Chart, Scale, Series
-from netsim.analysis.plotting.shown_run import ShownRun, kinds_of
+from netsim.analysis.plotting.shown_run import ShownRun, sensor_groups
 from netsim.devices.classes import OTHERS
 from netsim.records.headlines import has_deadlines
 from netsim.records.health import Fault
 from netsim.records.result import stored
 
 NET_POWER = "net_power_w"
-_PATH_POINTS = 20_000  # of all paths together; more would be slow to draw, and no clearer
-_MOST_PATHS = 25  # that can be told apart
-_FEW_APS = 30  # which can be bold without hiding the sensors
+_PATH_POINTS = 20_000  # the most points in all paths together; more are slow, and no clearer
+_MOST_PATHS = 25  # more paths cannot be told apart
+_FEW_APS = 30  # up to this many APs can be drawn bold without hiding the sensors
 _MOST_NUMBERED_APS = 100
 # The colour and the shape of the ring that marks each class.
 _CLASS_RINGS = (
@@ -34,14 +34,15 @@ _CLASS_RINGS = (
     (5, "star"),
     (4, "cross"),
 )
-_PLACES = ("sensor", "x_m", "y_m", "z_m", "start_x_m", "start_y_m", "start_z_m")  # no metrics
+# The numeric columns of sensors.csv that are not metrics.
+_PLACES = ("sensor", "x_m", "y_m", "z_m", "start_x_m", "start_y_m", "start_z_m")
 _FAULT_MARKERS = {Fault.NEVER_STARTED: "x", Fault.RAN_EMPTY: "square", Fault.DRAINING: "diamond"}
 _FAULT_COLOUR = "#8E1600"
-_LEAST_SIDE = 0.25  # of a scale that breaks at a limit: the shorter side over the longer
+_LEAST_SIDE = 0.25  # on a scale with a limit, the least ratio of the shorter side to the longer
 
 
 class FloorPlans:
-    """A map for each run whose sensors have positions."""
+    """The floor plans of those runs whose sensors have positions."""
 
     def __init__(self, runs: list[ShownRun]) -> None:
         placed = [run for run in runs if stored(run.result).array("sensor_positions_m") is not None]
@@ -62,7 +63,7 @@ class FloorPlans:
         return [name for name in shared if name not in _PLACES]
 
     def values(self, column: str) -> Floats:
-        """Of all sensors that have one."""
+        """Return the finite values of a metric, for the sensors of all the runs."""
         values = np.concatenate([table[column].to_numpy(float) for table in self._tables])
         return values[np.isfinite(values)]
 
@@ -70,7 +71,7 @@ class FloorPlans:
         return labels.metric(column, self.values(column).tolist(), self._summaries)
 
     def charts(self, column: str) -> list[Chart]:
-        """All on one colour scale."""
+        """Return each run's floor plan, coloured by this metric on one shared scale."""
         if column not in self.columns:
             raise unknown("metric of the sensors", column, self.columns)
         if not len(self.values(column)):
@@ -81,13 +82,15 @@ class FloorPlans:
 
 
 def depth_by_width(plan: Chart) -> float:
+    """Return a floor plan's aspect ratio."""
     x = np.concatenate([each.x for each in plan.series])
     y = np.concatenate([each.y for each in plan.series])
     return float((np.nanmax(y) - np.nanmin(y) + 1) / (np.nanmax(x) - np.nanmin(x) + 1))
 
 
 def _shown(quantity: Quantity, values: Floats) -> Floats:
-    return values * quantity.shown(1.0)  # a metric's unit is a multiple, and never a level
+    # Metrics are never shown in dB, so one factor converts them.
+    return values * quantity.shown(1.0)
 
 
 def _scale(quantity: Quantity, values: Floats) -> Scale:
@@ -106,7 +109,7 @@ def _scale(quantity: Quantity, values: Floats) -> Scale:
 
 
 class _Map:
-    """What stays the same in one run's map, whatever metric colours it."""
+    """The parts of one run's floor plan that do not depend on the metric that colours it."""
 
     def __init__(self, run: ShownRun, is_named: bool) -> None:
         self._run = run
@@ -153,8 +156,8 @@ class _Map:
         return Chart(title, "x (m)", "y (m)", series, note, scale=scale)
 
     def _class_rings(self) -> tuple[list[Series], str]:
-        """A ring round the sensors of each class but the largest, and the name of that one."""
-        groups = kinds_of(self._run.result)
+        """Return rings that mark each class but the largest, and the name of the largest."""
+        groups = sensor_groups(self._run.result)
         largest = max(reversed(groups), key=lambda group: len(group.ids))
         marked = [group for group in groups if group is not largest]
         series = []
@@ -164,7 +167,7 @@ class _Map:
         return series, largest.name
 
     def _coloured(self, column: str, quantity: Quantity, values: Floats) -> list[Series]:
-        """Those that fail have a shape of their own, which shows in black and white too."""
+        """Return the sensors' markers. Failing ones have their own shape, for black and white."""
         has_value = np.isfinite(values)
         fails = np.array([quantity.fails(each) for each in self._sensors[column]])
         series = self._sites("no value", np.flatnonzero(~has_value), None, "circle")
@@ -180,7 +183,8 @@ class _Map:
         for fault, has_it in faults.items():
             ids = np.flatnonzero(has_it)
             name = f"{fault.value}: {len(ids):,}"
-            # A tag that is empty, or that dies by night, can have a net power of 0 or more.
+            # A sensor that stays empty, or runs empty only at night, can have a net power of 0 or
+            # more. The scale would then colour it as healthy.
             if fails[ids].all():
                 series += self._sites(name, ids, 0, _FAULT_MARKERS[fault], values)
             else:
@@ -207,7 +211,7 @@ def _sites(
     marker: str,
     values: Any = None,
 ) -> list[Series]:
-    """A series of the nodes `ids`, if there are any. The other arguments cover all nodes."""
+    """Return a series of the nodes `ids`, if any. `points`, `names` and `values` cover all."""
     ids = sorted(ids)
     if not ids:
         return []
@@ -238,7 +242,10 @@ def _aps(run: ShownRun) -> list[Series]:
 
 
 def _interrupted(run: ShownRun, stop: str, start: str) -> tuple[set[int], set[int]]:
-    """The nodes that were stopped at the end, and the others that were for at least a slot."""
+    """Return the nodes that were stopped at the end, and those that were stopped only earlier.
+
+    `stop` and `start` name the two events, such as "fail" and "recover".
+    """
     stopped_since: dict[int, int] = {}
     ever = set()
     for change in run.changes:
@@ -250,7 +257,7 @@ def _interrupted(run: ShownRun, stop: str, start: str) -> tuple[set[int], set[in
 
 
 def _paths(run: ShownRun, starts: Floats) -> tuple[dict[int, list[Any]], set[int]]:
-    """Each moved sensor's places in order, and those whose last move gave gains but no place."""
+    """Return each moved sensor's positions, and the sensors whose last move gave only gains."""
     paths: dict[int, list[Any]] = {}
     unplaced = set()
     for change in run.changes:
@@ -266,6 +273,7 @@ def _paths(run: ShownRun, starts: Floats) -> tuple[dict[int, list[Any]], set[int
 
 
 def _lines(run: ShownRun, paths: list[list[Any]]) -> Series:
+    """Return the sensors' paths as one series, with NaN between them."""
     settings = run.result.parameters
     side_m = settings.get("deployment.side_m")
     sides_m = [settings.get(f"deployment.{name}_m", side_m) for name in ("width", "depth")]
@@ -273,7 +281,8 @@ def _lines(run: ShownRun, paths: list[list[Any]]) -> Series:
     step = math.ceil(sum(map(len, paths)) / _PATH_POINTS)
     pieces: list[Any] = []
     for points in map(np.array, paths):
-        # Who leaves a wrapped hall by one wall comes in by the other, and crosses nothing between.
+        # A sensor that leaves a wrapped hall on one side enters on the other, so break its line
+        # there.
         jumps = np.abs(np.diff(points, axis=0)) > 0.9 * np.array(sides_m if wraps else np.inf)
         for part in np.split(points, np.flatnonzero(jumps.any(axis=1)) + 1):
             pieces += [part[:-1:step], part[-1:], [[np.nan, np.nan]]]

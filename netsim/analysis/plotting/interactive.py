@@ -1,4 +1,4 @@
-"""Charts as Plotly's data."""
+"""Converts charts to Plotly's JSON, for the HTML report."""
 
 from html import escape
 from typing import Any
@@ -20,8 +20,8 @@ from netsim.analysis.plotting.charts import (
 
 Json = dict[str, Any]
 
-_ROW = 0.04  # of a plot's height, for a row of events above it
-_LEGEND_CHARACTERS = 50  # that fit one of its lines, roughly
+_ROW = 0.04  # the share of a plot's height that one row of events takes
+_LEGEND_CHARACTERS = 50  # roughly the number that fit in one line of a legend
 _LEGEND = {
     "orientation": "h",
     "traceorder": "normal",
@@ -81,7 +81,7 @@ def _layout(chart: Chart) -> Json:
         "barmode": "stack",
         "showlegend": True,
         "legend": _LEGEND,
-        "margin": {"l": 60, "r": 15, "t": 36, "b": 45},  # the toolbar has the top one to itself
+        "margin": {"l": 60, "r": 15, "t": 36, "b": 45},  # the top margin is for Plotly's toolbar
         "font": {"family": "system-ui, sans-serif"},
     }
 
@@ -91,7 +91,7 @@ def _axis(label: str) -> Json:
 
 
 def _rules(chart: Chart) -> list[Json]:
-    """The dotted lines across a chart: at each of a few events, and at the limit."""
+    """Return the dotted lines across a chart, at its events and at its limit."""
     rules = []
     for events in chart.styled("events"):
         if len(events.x) <= FEW_EVENTS:
@@ -108,7 +108,7 @@ def _rule(ink: int | None) -> Json:
 
 
 def _safe(text: str) -> str:
-    """Plotly reads tags and templates in labels."""
+    """Escape a label, in which Plotly would otherwise read HTML tags and templates."""
     return escape(text, quote=False).replace("%{", "%\u200b{")
 
 
@@ -118,7 +118,7 @@ def _named(names: list[str]) -> Json:
 
 
 def _data(values: Any) -> Any:
-    """Single precision halves a long series. A short one is read point by point, and is exact."""
+    """Return an array for Plotly. Only a long one is single precision, to halve its size."""
     return np.ascontiguousarray(values, dtype=np.float32 if np.size(values) > 100 else np.float64)
 
 
@@ -171,7 +171,7 @@ def _curve(series: Series, chart: Chart) -> list[Json]:
 def _steps(series: Series, chart: Chart) -> list[Json]:
     (trace,) = _line(series, chart)
     trace["line"]["shape"] = "hv"
-    if series.colour >= len(COLOURS):  # which have begun to repeat
+    if series.colour >= len(COLOURS):  # the colours have begun to repeat
         trace["line"]["dash"] = "dash"
     trace["legendgroup"] = str(series.colour)  # so that a click hides the marker too
     x, y = series.values
@@ -200,9 +200,8 @@ def _events(series: Series, chart: Chart) -> list[Json]:
     marker["line"] = {"width": 1, "color": marker["color"]}
     height = 1 - _ROW * (series.y + 0.5)
     trace = _trace(series, series.x, np.full(len(series.x), height))
-    trace.update(
-        mode="markers", marker=marker, yaxis="y2", cliponaxis=False, hovertemplate="%{x:.6g} s"
-    )
+    hover = f"%{{x:.6g}} {chart.time_unit}"
+    trace.update(mode="markers", marker=marker, yaxis="y2", cliponaxis=False, hovertemplate=hover)
     return [trace]
 
 
@@ -229,7 +228,7 @@ def _labels(series: Series, chart: Chart) -> list[Json]:
     trace = _trace(series, series.x, series.y)
     trace.update(
         mode="markers+text",
-        marker={"size": 8, "opacity": 0},  # which keeps the text off the point
+        marker={"size": 8, "opacity": 0},  # an invisible marker keeps the text off the point
         text=[_safe(each) for each in series.notes],
         textposition="top right",
         textfont={"size": size, "color": "black", "shadow": "auto"},
@@ -282,7 +281,7 @@ def _strip(series: Series, chart: Chart) -> list[Json]:
         colorscale=[[0, MODE_COLOURS[0]], [1, MODE_COLOURS[1]]],
         showscale=False,
         showlegend=False,
-        hovertemplate="%{x:.6g} s: %{z:.0%} charging<extra></extra>",
+        hovertemplate=f"%{{x:.6g}} {chart.time_unit}: %{{z:.0%}} charging<extra></extra>",
     )
     return [trace]
 

@@ -1,4 +1,4 @@
-"""What became of the packets, and how long they took, by class of sensor."""
+"""Charts of the packets' fates and delays, by class of sensor."""
 
 from collections import Counter
 from dataclasses import dataclass, replace
@@ -11,7 +11,7 @@ from netsim._support.wording import count, si
 from netsim.analysis import labels
 from netsim.analysis.plotting.charts import Chart, Series, shape
 from netsim.analysis.plotting.pools import Pool, Pools
-from netsim.analysis.plotting.shown_run import SensorGroup, kinds_of
+from netsim.analysis.plotting.shown_run import SensorGroup, sensor_groups
 from netsim.analysis.stored.queues import Queues
 from netsim.records.packets import DOWNLINK, ON_TIME_S, UPLINK
 from netsim.records.result import Result, stored
@@ -33,7 +33,7 @@ _FATES = {
     _NOT_DUE: ("#D8D8D8", ""),
     "still waiting": ("#999999", "----"),  # with no deadline
 }
-_MOST_CLASS_BARS = 10  # beyond which a pool's classes share a bar
+_MOST_CLASS_BARS = 10  # with more bars than this, a pool's classes share one
 _LEAST_WRITTEN_PERCENT = 12  # a shorter bar has no room for its number
 _BIN_WIDTH = np.log(1.005)
 _MARGIN = 1.25  # the factor by which the curves reach past the longest delay or deadline
@@ -41,14 +41,14 @@ _MARGIN = 1.25  # the factor by which the curves reach past the longest delay or
 
 @dataclass(frozen=True, eq=False)
 class _Packets:
-    """Those of one class and one direction in one pool."""
+    """The packets of one class and one direction in one pool of runs."""
 
     pool: Pool
     kind: SensorGroup
 
     @property
     def flow(self) -> str:
-        """Its class, and its direction unless that is the uplink."""
+        """The name of the class, followed by "downlink" for that direction."""
         return " ".join(filter(None, [self.kind.name, self.kind.direction.rstrip(".")]))
 
     @property
@@ -60,7 +60,7 @@ class _Packets:
         return sum(int(run.sensors[column].iloc[self.kind.ids].sum()) for run in self.pool.runs)
 
     def fates(self) -> Counter[str]:
-        """How many met each fate. They add up to those that arrived."""
+        """Return the number of packets with each fate. They add up to those that arrived."""
         delivered = self.total("packets_delivered")
         lost = self.total("packets_lost")
         waiting = max(self.total("packets_arrived") - delivered - lost, 0)
@@ -81,7 +81,7 @@ class _Packets:
         return fates
 
     def delays(self) -> "pd.DataFrame":
-        """`delay_s` and the number of `packets`, from the shortest."""
+        """Return a table of `delay_s` and the number of `packets` with it, shortest first."""
         import pandas as pd
 
         table = pd.concat([Queues(run, self.kind.direction).delays() for run in self.pool.runs])
@@ -90,13 +90,13 @@ class _Packets:
         table = table.sort_values("delay_s")
         if len(self.pool.runs) == 1:
             return table
-        # Each run has its own row for a bin of delays. One row for all keeps a curve short.
+        # Merge the runs' rows for each bin of delays, to keep the curve short.
         bins = np.round(np.log(table["delay_s"].clip(ON_TIME_S).to_numpy()) / _BIN_WIDTH)
         return table.groupby(bins).agg({"delay_s": "max", "packets": "sum"})
 
 
 def _kept_delays(run: Result) -> bool:
-    """Runs from before version 1.2 have neither the delays' distribution nor all the fates."""
+    """Return whether the run stored its delays and all fates, as runs do since version 1.2."""
     return stored(run).version >= (1, 2)
 
 
@@ -105,14 +105,14 @@ def _with_packets(pools: Pools) -> list[_Packets]:
         _Packets(pool, kind)
         for pool in pools.each
         for direction in (UPLINK, DOWNLINK)
-        for kind in kinds_of(pool.runs[0], direction)
+        for kind in sensor_groups(pool.runs[0], direction)
         if kind.has_packets
     ]
     return [each for each in every if each.total("packets_arrived")]
 
 
 def fates(pools: Pools) -> list[Chart]:
-    """A bar for each class of each pool; no chart if no packet arrived."""
+    """Return a chart with a bar for each class of each pool, or none if no packet arrived."""
     groups = _with_packets(pools)
     by_class = len(pools.each) == 1 or len(groups) <= _MOST_CLASS_BARS
     bars: dict[str, Counter[str]] = {}
@@ -142,9 +142,10 @@ def fates(pools: Pools) -> list[Chart]:
 
 
 def delays(pools: Pools, in_one_panel: bool = False) -> list[Chart]:
-    """One pool's classes in one chart, or else a chart for each class with a curve for each pool.
+    """Return the charts of the delays' distribution.
 
-    There is none if no packet arrived, or if the runs did not keep their delays.
+    One pool gives one chart with a curve for each class. Several pools give a chart for each class,
+    with a curve for each pool. There is none if no packet arrived, or if the runs stored no delays.
     """
     groups = [each for each in _with_packets(pools) if all(map(_kept_delays, each.pool.runs))]
     if not groups:
@@ -164,13 +165,14 @@ def delays(pools: Pools, in_one_panel: bool = False) -> list[Chart]:
 
 
 def _delay_chart(of_class: str, curves: list[tuple[_Packets, str, int]], pools: Pools) -> Chart:
-    """`curves` has each one's packets, name and colour."""
+    """Return one chart of delays. Each of `curves` is its packets, its name and its colour."""
     tables = [group.delays() for group, _, _ in curves]
     colours_by_deadline: dict[float, list[int]] = {}
     for group, _, colour in curves:
         if group.kind.deadline_s is not None:
             colours_by_deadline.setdefault(group.kind.deadline_s, []).append(colour)
-    slot_s = curves[0][0].pool.runs[0].parameters["radio.slot_s"]  # if nothing was delivered
+    # Sets the axis if nothing was delivered.
+    slot_s = curves[0][0].pool.runs[0].parameters["radio.slot_s"]
     times_s = np.concatenate([list(colours_by_deadline), *(each["delay_s"] for each in tables)])
     times_s = np.maximum(times_s, ON_TIME_S) if len(times_s) else np.array([slot_s])
     ends_s = (min(times_s.min(), slot_s) / _MARGIN, times_s.max() * _MARGIN)
@@ -192,7 +194,7 @@ def _delay_chart(of_class: str, curves: list[tuple[_Packets, str, int]], pools: 
 def _delay_curve(
     group: _Packets, name: str, colour: int, table: "pd.DataFrame", ends_s: tuple[float, float]
 ) -> Series:
-    """Over all packets but those not yet due, so that losses cannot flatter it."""
+    """Return the share delivered within each delay. Lost packets count, and keep it under 1."""
     fates = group.fates()
     counted = max(fates.total() - fates[_NOT_DUE], 1)
     delay_s: Floats = np.maximum(table["delay_s"].to_numpy(float), ON_TIME_S)

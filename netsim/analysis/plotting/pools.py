@@ -1,4 +1,4 @@
-"""Runs whose sensors and packets are counted together: a run alone, or a point's repetitions."""
+"""Pools of runs whose sensors and packets count together, such as a point's repetitions."""
 
 from dataclasses import dataclass
 
@@ -10,12 +10,16 @@ from netsim.records.result import Result
 
 @dataclass(frozen=True)
 class Pool:
+    """The runs behind one curve or bar: a single run, or the repetitions of a sweep's point."""
+
     name: str  # empty if there is no other pool
     runs: list[Result]
 
 
 @dataclass(frozen=True)
 class Pools:
+    """The pools that one chart compares, and the sweep that they come from, if any."""
+
     each: list[Pool]
     study: Comparison | None = None
 
@@ -34,7 +38,7 @@ class Pools:
         return cls(pools, study)
 
     def note(self, mark: str) -> str:
-        """What each `mark`, such as "a curve", was taken over."""
+        """Return a note on the runs and slots behind each `mark`, such as "a curve"."""
         if self.study is None:
             slots = slots_in_words(pool.runs[0].summary for pool in self.each)
             return f"One run {mark}, {slots}" if len(self.each) > 1 else f"Over {slots}"

@@ -1,4 +1,4 @@
-"""The charts over time of one run, or of several overlaid."""
+"""Charts against time, of one run or of several overlaid."""
 
 import itertools
 import math
@@ -11,18 +11,18 @@ from netsim._support.arrays import Floats
 from netsim.analysis import labels
 from netsim.analysis.plotting.buckets import Buckets
 from netsim.analysis.plotting.charts import Chart, Series, shape
-from netsim.analysis.plotting.shown_run import SensorGroup, ShownRun, kinds_of
+from netsim.analysis.plotting.shown_run import SensorGroup, ShownRun, sensor_groups
 from netsim.analysis.stored.replay import Replay
 from netsim.devices.ambient import RecordedPower
 from netsim.records.result import Result, stored
 
-_POINTS = 3000  # of a line, shared among the runs
-_LEAST_POINTS = 500  # of each run's
-_WINDOWS = 30  # a moving window is the run's length over this
+_POINTS = 3000  # the most points in a line, shared among the runs
+_LEAST_POINTS = 500  # the fewest points that each run gets
+_WINDOWS = 30  # a moving window is the run's length divided by this
 _IN_A_WINDOW = f"In a moving window of 1/{_WINDOWS} of the run"
 _MOST_EVENTS = 150  # of one kind; more would only cover each other
 _EVENT_ROWS = 5
-_TIME_UNITS = {"hours": 3600, "days": 86_400}  # for a run of more than two of them
+_TIME_UNITS = {"hours": 3600, "days": 86_400}  # a unit is used if the run lasts more than two of it
 _EVENTS = {
     "fail": ("AP fails", "x"),
     "recover": ("AP recovers", "triangle-up"),
@@ -49,7 +49,7 @@ class _Lines:
         return column in self.result.slots
 
     def values(self, column: str, keep: Any = None) -> Floats:
-        """Each bucket's mean or, so that no extreme is lost, its np.minimum or np.maximum."""
+        """Return each bucket's mean, or its extreme if `keep` is np.minimum or np.maximum."""
         return self._buckets.extremes(column, keep) if keep else self._buckets.means(column)
 
     def in_a_window(self, column: str) -> Floats:
@@ -72,7 +72,7 @@ def _longest_s(runs: list[ShownRun]) -> float:
 
 
 def _events(runs: list[ShownRun]) -> list[Series]:
-    """What changed when: once if all runs agree, and otherwise for each run, in its colour."""
+    """Return markers for the changes: shared if all runs agree, and else in each run's colour."""
     series: list[Series] = []
     near_s = _longest_s(runs) / 50
     for event, (name, marker) in _EVENTS.items():
@@ -90,7 +90,7 @@ def _events(runs: list[ShownRun]) -> list[Series]:
 
 
 def _thinned(times_s: Floats) -> Floats:
-    """Of too many times, the first in each stretch of the axis."""
+    """Return the times or, if there are too many, the first in each small part of the axis."""
     if len(times_s) <= _MOST_EVENTS:
         return times_s
     stretches = (_MOST_EVENTS * times_s / times_s[-1]).astype(int)
@@ -99,7 +99,7 @@ def _thinned(times_s: Floats) -> Floats:
 
 
 def _free_row(times_s: Floats, placed: list[Series], near_s: float) -> int:
-    """The first row in which these markers cover no others, if there is one."""
+    """Return the first row in which these markers cover no others, or else the last row."""
     taken = {
         each.y for each in placed if (np.abs(np.subtract.outer(times_s, each.x)) < near_s).any()
     }
@@ -115,11 +115,11 @@ def _over_time(
     series = [*series, *_events(runs)]
     if unit != "s":
         series = [replace(each, x=np.divide(each.x, _TIME_UNITS[unit])) for each in series]
-    return Chart(title, f"Time ({unit})", y_label, series, note)
+    return Chart(title, f"Time ({unit})", y_label, series, note, time_unit=unit)
 
 
 def not_empty(charts: list[Chart]) -> list[Chart]:
-    """Those with a line that leaves 0."""
+    """Return the charts that have a line with a value other than 0."""
 
     def shows_something(series: Series) -> bool:
         return series.style != "events" and bool(np.nan_to_num(series.y).any())
@@ -128,8 +128,9 @@ def not_empty(charts: list[Chart]) -> list[Chart]:
 
 
 def rates(runs: list[ShownRun]) -> list[Chart]:
+    """Return the charts of the rates averaged from the start, and in a moving window."""
     so_far = []
-    recent = []  # since an average from the start hides what an outage does
+    recent = []  # an average from the start would hide the effect of an outage
     for run in _each(runs):
         so_far.append(run.series("worst", run.values("min_rate")))
         so_far.append(run.series("mean", run.values("mean_rate"), "dotted"))
@@ -141,6 +142,7 @@ def rates(runs: list[ShownRun]) -> list[Chart]:
 
 
 def modes(runs: list[ShownRun]) -> Chart:
+    """Return a chart with a strip for each run, which shows its charging and uplink slots."""
     series = [
         Series(run.name, run.edges_s, run.index, style="strip", values=run.values("delta"))
         for run in _each(runs)
@@ -149,11 +151,11 @@ def modes(runs: list[ShownRun]) -> Chart:
 
 
 def batteries(runs: list[ShownRun]) -> Chart:
-    """Where one run's classes differ in their floors, each class stands against its own."""
-    title = "Batteries against the floor"
+    """Return the chart of the batteries' charge and their floor, by class if the floors differ."""
+    title = "Battery charge and its minimum level"
     lines = _each(runs)
     ends_s = [0, max(run.edges_s[-1] for run in lines)]
-    kinds = [kind for run in runs for kind in kinds_of(run.result)]
+    kinds = [kind for run in runs for kind in sensor_groups(run.result)]
     floors_j = sorted({kind.floor_j for kind in kinds})
     series = []
     if len(runs) == 1 and len(floors_j) > 1:
@@ -176,7 +178,7 @@ def batteries(runs: list[ShownRun]) -> Chart:
 
 
 def _lowest_of_class(run: ShownRun, kind: SensorGroup, index: int) -> Series:
-    """From the history, since the slots' table has only the lowest of all sensors."""
+    """Return a class's lowest charge from the history, since slots.csv has none by class."""
     records = stored(run.result).history()
     records = records[:: math.ceil(len(records) / _LEAST_POINTS)]
     lowest_j = np.array(records["battery_j"][:, kind.ids].min(axis=1))
@@ -201,21 +203,22 @@ def _has_recorded_power(result: Result) -> bool:
 
 
 def _ambient_w(run: _Lines) -> Floats:
-    """Return the mean ambient power in each bucket. It is NaN if a user's function gives a part."""
+    """Return the mean ambient power in each bucket, or NaN if any comes from the user's code."""
     sources = [device.ambient_w for device in Replay(run.result).devices]
     total_w = np.zeros(len(run.edges_s) - 1)
     for source in {id(each): each for each in sources}.values():
-        is_user = np.array([each is source for each in sources])
+        has_source = np.array([each is source for each in sources])
         if isinstance(source, RecordedPower):
             for bucket, (start_s, end_s) in enumerate(itertools.pairwise(run.edges_s)):
                 energy_j = source.energy_j(start_s, end_s, len(sources))
-                total_w[bucket] += energy_j[is_user].sum() / (end_s - start_s)
+                total_w[bucket] += energy_j[has_source].sum() / (end_s - start_s)
         else:
-            total_w += is_user.sum() * (source if isinstance(source, float) else np.nan)
+            total_w += has_source.sum() * (source if isinstance(source, float) else np.nan)
     return total_w / len(sources)
 
 
 def outages(runs: list[ShownRun]) -> Chart:
+    """Return the chart of how many sensors were down, and how many were under their floor."""
     series = []
     for run in _each(runs):
         series.append(run.series("down", run.values("down", np.maximum)))
@@ -225,6 +228,7 @@ def outages(runs: list[ShownRun]) -> Chart:
 
 
 def lost_messages(runs: list[ShownRun]) -> Chart:
+    """Return the chart of the reports and orders lost per slot."""
     series = []
     for run in _each(runs):
         for messages, style in (("reports", "solid"), ("orders", "dotted")):
@@ -236,7 +240,7 @@ def lost_messages(runs: list[ShownRun]) -> Chart:
 
 
 def backlogs(runs: list[ShownRun]) -> list[Chart]:
-    """Algorithm 1's X and Y."""
+    """Return the charts of the sums of the paper's virtual queues, X and Y."""
     lines = _each(runs)
     x = [run.series("", 1e3 * run.values("x_sum_j")) for run in lines]
     y = [run.series("", run.values("y_sum")) for run in lines]
@@ -247,7 +251,7 @@ def backlogs(runs: list[ShownRun]) -> list[Chart]:
 
 
 def queues(runs: list[ShownRun]) -> list[Chart]:
-    """No chart if all buffers are always full."""
+    """Return the chart of the queued uplink data, or no chart if no sensor sends packets."""
     lines = [run for run in _each(runs) if run.has("queue_bits")]
     if not lines:
         return []

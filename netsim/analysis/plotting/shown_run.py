@@ -1,4 +1,4 @@
-"""Runs as the charts need them: with names, with their classes, and with what changed."""
+"""Runs prepared for plotting, with their names, their classes of sensors and their changes."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,31 +9,35 @@ import numpy as np
 from netsim._support.arrays import Ints
 from netsim._support.wording import plain
 from netsim.analysis.stored.queues import Queues
+from netsim.analysis.stored.slot_events import node_id
 from netsim.devices.classes import OTHERS
 from netsim.records.packets import UPLINK
 from netsim.records.result import Result, stored
 
 
 class Change(NamedTuple):
+    """A change to the network, such as an AP's failure, and the first slot that it affects."""
+
     slot: int
     event: str
     node: int
-    position_m: Any  # of a move; None if only its gains were given
-    walked: bool  # a step of the scenario's mobility, of which there are too many to mark
+    position_m: Any  # the new position after a move, or None if only gains were given
+    walked: bool  # whether it is a step of the mobility model, which has too many to mark
 
 
 class SensorGroup(NamedTuple):
-    """The sensors of one class, or those in none."""
+    """The sensors of one class, or those that are in no class."""
 
     name: str  # empty if the scenario has no classes
     ids: Ints
     has_packets: bool
     deadline_s: float | None
     floor_j: float
-    direction: str = UPLINK  # of its packets
+    direction: str = UPLINK  # the direction that `has_packets` and `deadline_s` describe
 
 
-def kinds_of(result: Result, direction: str = UPLINK) -> list[SensorGroup]:
+def sensor_groups(result: Result, direction: str = UPLINK) -> list[SensorGroup]:
+    """Return a group for each class of sensors, and one for the sensors in no class."""
     manifest = stored(result).manifest
     scenario = manifest["parameters"]
     classes = list(scenario.get("classes", ()))
@@ -57,6 +61,8 @@ def kinds_of(result: Result, direction: str = UPLINK) -> list[SensorGroup]:
 
 @dataclass(frozen=True, eq=False)
 class ShownRun:
+    """A run's result, with the name under which charts show it."""
+
     result: Result
     name: str
     note: str = ""  # says which of a sweep's runs this is
@@ -67,12 +73,12 @@ class ShownRun:
 
     @cached_property
     def changes(self) -> list[Change]:
-        """Those that held in at least one slot, in order."""
+        """The changes that were in force for at least one slot, in order."""
         return [
             Change(
                 each["from_slot"],
                 each["event"],
-                int(each["node"].partition("/")[2]),
+                node_id(each["node"]),
                 each.get("position_m"),
                 "walked" in each,
             )
@@ -81,7 +87,7 @@ class ShownRun:
 
     @cached_property
     def times_s(self) -> dict[str, list[float]]:
-        """When each kind of change took hold, and when the warm-up ended."""
+        """The times at which each kind of change took effect, and at which the warm-up ended."""
         summary = self.result.summary
         slots: dict[str, set[int]] = {}
         for change in self.changes:
@@ -95,11 +101,12 @@ class ShownRun:
 
 
 def named(runs: list[Result]) -> list[ShownRun]:
+    """Return the runs with names that tell them apart."""
     return [ShownRun(run, name) for run, name in zip(runs, _names(runs), strict=True)]
 
 
 def differing(runs: list[Result]) -> list[str]:
-    """The parameters that are not the same in all runs."""
+    """Return the keys of the parameters that are not the same in all runs."""
     keys = dict.fromkeys(key for run in runs for key in run.parameters)
     return [
         key
@@ -109,7 +116,7 @@ def differing(runs: list[Result]) -> list[str]:
 
 
 def _names(runs: list[Result]) -> list[str]:
-    """The shortest labels that tell the runs apart."""
+    """Return the simplest labels that tell the runs apart."""
     shared = [key for key in differing(runs) if all(key in run.parameters for run in runs)]
     for names in (
         [run.summary["scenario"] for run in runs],

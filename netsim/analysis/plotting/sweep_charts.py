@@ -1,4 +1,4 @@
-"""A metric against one varied key, or against two."""
+"""Charts of a sweep: a metric against one varied setting, or against two."""
 
 from typing import Any
 
@@ -19,7 +19,7 @@ def _ordered(study: Comparison, key: str) -> list[Any]:
 
 
 def _axis_label(study: Comparison, key: str) -> str:
-    """It names the keys that change along the axis too."""
+    """Return an axis label that also names the settings that vary in step with `key`."""
     label = study.settings[key].label
     along = [each for each in study.together(key)[1:] if each not in study.beside(key)]
     if not along:
@@ -34,7 +34,7 @@ def _taken_over(study: Comparison, statistic: str) -> str:
 
 
 def curve(study: Comparison, metric: str, key: str) -> Chart:
-    """A line for each value of the other keys."""
+    """Return a chart of a metric against `key`, with a line for each value of the other keys."""
     across = study.settings[key]
     up = study.quantity(metric)
     others = study.beside(key)
@@ -56,14 +56,14 @@ def curve(study: Comparison, metric: str, key: str) -> Chart:
         )
     log_x = are_numbers and not across.unit.startswith("dB") and _spread_by_ratio(np.array(values))
     title = f"{up.words} against {across.in_a_sentence}"
-    limit = f"dotted: {up.after(plain(up.limit))}" if up.limit else ""  # 0 speaks for itself
+    limit = f"dotted: {up.after(plain(up.limit))}" if up.limit else ""  # a limit of 0 needs no note
     note = study.note(_taken_over(study, "Mean and 95% interval"), limit)
     x_label = _axis_label(study, key)
     return Chart(title, x_label, up.label, series, note, log_x, y_limit=up.limit)
 
 
 def _possible(quantity: Quantity) -> tuple[float, float]:
-    """A share or a count that is held to a limit lies near its end, where its interval is cut."""
+    """Return the range to which the confidence interval of a share or a count is clipped."""
     if quantity.healthy and quantity.unit == "%":
         return 0, 100
     if quantity.healthy and quantity.unit == "":
@@ -72,7 +72,7 @@ def _possible(quantity: Quantity) -> tuple[float, float]:
 
 
 def _spread_by_ratio(values: np.ndarray) -> bool:
-    """Whether these ordered values lie more evenly on a logarithmic axis."""
+    """Return whether these sorted values lie more evenly on a logarithmic axis."""
     if len(values) < 3 or not 0 < 10 * values[0] < values[-1]:
         return False
     ratios = np.diff(np.log(values))
@@ -81,7 +81,7 @@ def _spread_by_ratio(values: np.ndarray) -> bool:
 
 
 def heat_map(study: Comparison, metric: str, x: str, y: str) -> list[Chart]:
-    """A panel for each value of the other keys, all on one colour scale."""
+    """Return a heat map for each value of the other keys, all on one colour scale."""
     if y in study.together(x):
         raise InputError(
             f"a heat map needs two keys that vary apart from each other, unlike {x} and {y}"
@@ -111,7 +111,7 @@ def heat_map(study: Comparison, metric: str, x: str, y: str) -> list[Chart]:
 
 
 def _cell(by_place: dict[tuple[Any, Any], Row], x: Any, y: Any) -> Row:
-    """A point that lacks a key stands at all its values. An empty row stands for no point."""
+    """Return a cell's row, or {} if it has none. A point that lacks a key fills all its cells."""
     for place in ((x, y), (None, y), (x, None), (None, None)):
         if place in by_place:
             return by_place[place]

@@ -9,7 +9,7 @@ import numpy as np
 from netsim._support.arrays import Floats
 from netsim._support.errors import InputError
 from netsim.analysis.plotting.building import building_series
-from netsim.analysis.plotting.shown_run import ShownRun, kinds_of
+from netsim.analysis.plotting.shown_run import ShownRun, sensor_groups
 from netsim.analysis.report.page import Page
 from netsim.analysis.report.replay_frames import Frames, Mark
 from netsim.records import layout
@@ -21,7 +21,7 @@ _PLACE_STEPS = 65_535
 
 
 def add_replay(page: Page, run: ShownRun) -> None:
-    """Add the replay, if the sensors have positions. A damaged file costs only what it holds."""
+    """Add the replay, if the sensors have positions. A damaged file is noted on the page."""
     folder = stored(run.result)
     if folder.array("sensor_positions_m") is None:
         return
@@ -45,12 +45,12 @@ def _about_the_frames(run: ShownRun, frames: Frames) -> list[str]:
     notes = []
     slots = run.result.summary["slots"]
     if len(frames.edges) <= slots:
-        notes.append(f"The replay has {len(frames.edges):,} moments of the {slots:,} slots.")
+        notes.append(f"The replay shows {len(frames.edges):,} moments from the {slots:,} slots.")
     sensors = len(run.result.sensors)
     if len(frames.sensors) < sensors:
         notes.append(
             f"It shows {len(frames.sensors):,} of the {sensors:,} sensors: half are those whose "
-            "charge fell lowest, and half an even choice of the others."
+            "charge fell lowest, and half an evenly spaced sample of the others."
         )
     return notes
 
@@ -66,7 +66,7 @@ def _about_the_trace(run: ShownRun, frames: Frames) -> list[str]:
             "traced; `netsim rerun --trace slots` adds them."
         )
     if any(frames.activity) and "heard" not in events_anywhere(plan):
-        notes.append("The trace has only who was told to send, and not who did.")
+        notes.append("The trace records which sensors were told to send, but not which did.")
     if plan.level(-1) < layout.SENSORS and len(frames.edges) <= run.result.summary["slots"]:
         notes.append('A run keeps only about 200 moments if its trace level is below "sensors".')
     return notes
@@ -86,7 +86,7 @@ def _data(run: ShownRun, frames: Frames) -> dict[str, Any]:
     def places(points_m: Floats) -> str:
         return _packed(np.nan_to_num((points_m - low_m) / size_m * _PLACE_STEPS).round(), "<u2")
 
-    groups = kinds_of(run.result)
+    groups = sensor_groups(run.result)
     group_of = np.zeros(len(run.result.sensors), int)
     for number, group in enumerate(groups):
         group_of[group.ids] = number

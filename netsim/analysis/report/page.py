@@ -1,4 +1,4 @@
-"""One self-contained web page from tables and charts. All text is escaped."""
+"""Builds one self-contained web page from text, tables and charts. All text is escaped."""
 
 from html import escape
 from importlib import resources
@@ -13,7 +13,7 @@ from netsim.analysis.plotting.charts import Chart
 from netsim.analysis.plotting.interactive import plotly_chart
 from netsim.records import layout
 
-_LEAST_SHARED = 100  # entries of an array that is stored once, however many charts have it
+_LEAST_SHARED = 100  # an array this long is stored only once, however many charts use it
 
 
 class Failing(str):
@@ -30,7 +30,7 @@ class Tile(NamedTuple):
 
 
 class Choice(NamedTuple):
-    """An entry of the menu, and all the charts that show with it."""
+    """An entry in the page's menu, with the charts that it shows."""
 
     key: str
     label: str
@@ -38,6 +38,8 @@ class Choice(NamedTuple):
 
 
 class Page:
+    """A web page, to which headings, text, tables and charts are added in order."""
+
     def __init__(self, title: str) -> None:
         self._title = title
         self._parts: list[str] = []
@@ -54,14 +56,14 @@ class Page:
         self._parts.append(tiles_html(tiles))
 
     def table(self, rows: list[list[str]], folded: str | None = None) -> None:
-        """The first row is the header. A `folded` table opens from a line with that text."""
+        """Add a table whose first row is the header. With `folded`, it opens from that text."""
         table = table_html(rows)
         if folded:
             table = f"<details><summary>{escape(folded)}</summary>{table}</details>"
         self._parts.append(table)
 
     def charts(self, choices: list[Choice], menu: str, in_panel: int | None = None) -> None:
-        """The page's one grid of charts.
+        """Add the page's grid of charts. A page has only one.
 
         With several choices, a menu with the title `menu` switches between them. It stands above
         the grid, or in the panel of that number.
@@ -83,9 +85,10 @@ class Page:
         self._parts += [script, markup]
 
     def fragment(self) -> str:
-        """The title, the text and the tables, for a notebook."""
+        """Return the title, the text and the tables as HTML for a notebook."""
         body = "\n".join([f"<p><b>{escape(self._title)}</b></p>", *self._parts])
-        return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'  # or $ starts mathematics
+        # The classes stop a notebook from reading $ as mathematics.
+        return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
 
     def save(self, path: Path) -> Path:
         from plotly.offline import get_plotlyjs
@@ -104,7 +107,7 @@ class Page:
         return path
 
     def _chart_data(self) -> dict[str, Any]:
-        """What the script in page.html reads."""
+        """Return the data that the script in page.html reads."""
         charts = dict.fromkeys(chart for choice in self._choices for chart in choice.charts)
         numbers = {chart: number for number, chart in enumerate(charts)}
         shared = _SharedArrays()
@@ -117,14 +120,14 @@ class Page:
 
 
 class _SharedArrays:
-    """Keeps a page small whose floor plans all have the same places and names."""
+    """Stores each long array once, since a run's floor plans all repeat the same positions."""
 
     def __init__(self) -> None:
         self.arrays: list[Any] = []
         self._numbers: dict[bytes, int] = {}
 
     def taken_from(self, chart: dict[str, Any]) -> dict[str, Any]:
-        """The chart, with a reference in place of each long array."""
+        """Return the chart with a reference in place of each long array."""
         for trace in chart["data"]:
             for name, value in trace.items():
                 if isinstance(value, list | np.ndarray) and len(value) >= _LEAST_SHARED:
@@ -150,7 +153,7 @@ def tiles_html(tiles: list[Tile]) -> str:
 
 
 def table_html(rows: list[list[str]]) -> str:
-    """The first row is the header."""
+    """Return a table as HTML. The first row is the header."""
     header = "".join(f"<th>{escape(cell)}" for cell in rows[0])
     body = "".join(f"<tr>{''.join(map(_cell, row))}" for row in rows[1:])
     return f"<div class=wide><table><thead><tr>{header}<tbody>{body}</table></div>"

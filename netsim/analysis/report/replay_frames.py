@@ -1,6 +1,6 @@
-"""A stored run as a bounded number of frames: the sensors' charges, places and activity.
+"""Samples a stored run into frames of the sensors' charges, positions and activity.
 
-A frame is an edge between slots that the run's history has kept.
+Each frame is a boundary between slots at which the run's history stored the sensors' state.
 """
 
 import bisect
@@ -19,10 +19,10 @@ from netsim.records.result import stored
 from netsim.records.trace import Filter, parse, read_lines
 
 MOST_SENSORS = 10_000
-_MOST_CELLS = 400_000  # frames times nodes, which bounds the size of the page
+_MOST_CELLS = 400_000  # the most frames times nodes, which limits the size of the page
 _MOST_FRAMES = 300
 _LEAST_FRAMES = 40
-_RECENT_ROWS = 10  # of slots.csv before a frame, whose trace is read
+_RECENT_ROWS = 10  # the trace is read for this many rows of slots.csv before each frame
 
 
 class Mark(IntFlag):
@@ -38,10 +38,10 @@ class Mark(IntFlag):
 
 
 class Activity(NamedTuple):
-    """What the trace says of the slots that led up to one frame."""
+    """What the trace records about the slots just before one frame."""
 
     first_slot: int
-    charges: bool  # whether the last slot was one of charging
+    charges: bool  # whether the last slot was a charging slot
     senders: int  # in the last slot, counted over all sensors
     targets: int
 
@@ -55,10 +55,10 @@ class Frames:
         share: Each sensor's charge over its capacity.
         capacity_j: The n capacities.
         marks: Each sensor's `Mark`.
-        movers: Which of the n sensors ever move.
-        places_m: The x and y of those that move.
-        failed: Which APs were out of order in any slot since the frame before.
-        activity: That of each frame, or None where it is not known.
+        movers: The indices, among the n sensors, of those that ever move.
+        places_m: The x and y of each sensor that moves.
+        failed: Which APs had failed in any slot since the previous frame.
+        activity: Each frame's `Activity`, or None if its slots were not traced.
     """
 
     def __init__(self, run: ShownRun) -> None:
@@ -118,7 +118,7 @@ class Frames:
         return all("broadcast" in self._folder.plan.events_in(each) for each in (sent_slot, slot))
 
     def _on_air(self, slots: list[int], rows: Rows) -> Iterator[Ints]:
-        """Yield who was on the air in each of these slots: those heard, or else those ordered."""
+        """Yield the sensors that sent in each slot, from its `heard` event or else its order."""
         sent_slot = rows.around(max(slots[0] - self._delay_slots, 0)).start
         keep = Filter(slots=(sent_slot, slots[-1]), event="broadcast,heard")
         orders = {}
@@ -136,7 +136,7 @@ class Frames:
             yield ids[np.array(event["xi"]) > 0] if "xi" in event else ids
 
     def _records(self, frames: int) -> list[Any]:
-        """Return the first record, and those that come next after evenly spaced slots."""
+        """Return the history's first record, and the next one after each of evenly spaced slots."""
         history = self._folder.history()
         slots = history["slot"]
         wanted = np.linspace(0, slots[-1], frames + 1)
@@ -169,7 +169,7 @@ class Frames:
 
 
 def _shown_sensors(run: ShownRun) -> Ints:
-    """All of them or, of very many, those whose charge fell lowest and an even choice of others."""
+    """Return the ids to show. Of very many, half are the emptiest and half an even sample."""
     lowest_j = run.result.sensors["battery_min_j"].to_numpy()
     if len(lowest_j) <= MOST_SENSORS:
         return np.arange(len(lowest_j))

@@ -86,7 +86,7 @@ def _introduce(page: Page, run: ShownRun, whose: str, with_tiles: bool) -> None:
     if not summary["complete"]:
         slots = f"{summary['slots']:,} of {summary['slots_planned']:,} slots"
         page.text(f"{whose}incomplete ({summary['status']}) after {slots}", warning=True)
-    # A reason that is no warning of its own follows from one that is, or is only a doubt.
+    # Show each reason for the verdict on health, unless a warning below already gives it.
     for reason in summary["health_reasons"] if with_tiles else ():
         if not any(warning.startswith(reason) for warning in summary["warnings"]):
             page.text(whose + reason, warning=summary["healthy"] is False)
@@ -106,7 +106,7 @@ def _verdict_tile(summary: dict[str, Any]) -> Tile:
 
 
 def _tile(result: Result, name: str) -> Tile:
-    """A tile is marked as the verdict is, and fails if its metric does for any class."""
+    """Return a metric's tile. In an unhealthy run, it is marked if any class fails the metric."""
     value = result.summary[name]
     quantity = labels.metric(name, [value], [result.summary])
     by_class = {
@@ -135,7 +135,7 @@ def _in_words(name: str, value: Any, digits: int, summaries: Iterable[Any] = ())
 
 
 def _summaries(runs: list[ShownRun]) -> list[list[str]]:
-    """What `netsim run` prints, with a column for each run."""
+    """Return the metrics that `netsim run` prints, with a column for each run."""
     columns = [headline_metrics(run.result.summary) for run in runs]
     titles = dict.fromkeys(title for column in columns for title in column)
     rows = [[title, *(column.get(title, "") for column in columns)] for title in titles]
@@ -157,7 +157,7 @@ def _all_metrics(runs: list[ShownRun]) -> list[list[str]]:
 
 
 def _add_charts(page: Page, runs: list[ShownRun], has_traffic: bool) -> None:
-    """The floor plans stand after the packets' charts, and have a menu of the sensors' metrics."""
+    """Add the packets' charts, the floor plans with their menu of metrics, and the rest."""
     pools = Pools.of_runs(runs)
     before = [*packet_charts.fates(pools), *packet_charts.delays(pools)]
     after = _over_time(runs, pools, has_traffic)
@@ -178,7 +178,7 @@ def _add_charts(page: Page, runs: list[ShownRun], has_traffic: bool) -> None:
 
 
 def _over_time(runs: list[ShownRun], pools: Pools, has_traffic: bool) -> list[Chart]:
-    """The charts after the floor plans, without those that would show nothing."""
+    """Return the charts that follow the floor plans, leaving out those that are empty."""
     energy = [run_charts.batteries(runs), *run_charts.ambient(runs)]
     troubles = [*run_charts.queues(runs), run_charts.outages(runs), run_charts.lost_messages(runs)]
     troubles = run_charts.not_empty(troubles)
@@ -187,7 +187,7 @@ def _over_time(runs: list[ShownRun], pools: Pools, has_traffic: bool) -> list[Ch
     if not has_traffic:
         rates = distribution.of_pools(pools)
         return [*run_charts.rates(runs), *energy, rates, modes, *troubles, *backlogs]
-    # Under deadlines, the rate of a sensor with packets only mirrors its traffic.
+    # With deadlines, the rate of a sensor with packets only reflects its traffic.
     of_rates = distribution.of_full_buffers(pools)
     if not of_rates and not headlines.has_deadlines([run.result.summary for run in runs]):
         of_rates = [*run_charts.rates(runs), distribution.of_pools(pools)]

@@ -1,4 +1,4 @@
-"""A sweep for a terminal, a notebook or a web page: its tables, warnings and charts."""
+"""Summarises a sweep for a terminal, a notebook or a web page."""
 
 import contextlib
 from pathlib import Path
@@ -16,11 +16,11 @@ from netsim.analysis.study.statistics import Row
 from netsim.analysis.study.sweep_tables import TextTable
 from netsim.records import headlines, layout
 
-_MOST_POOLED = 16  # points that a report's distributions can tell apart
+_MOST_POOLED = 16  # a report's distributions cannot tell more points apart
 
 
 def warnings(study: Comparison) -> list[str]:
-    """What is missing or mixed, and one sample of each kind of warning."""
+    """Return warnings about missing runs and mixed versions, and one of each kind from the runs."""
     kinds: dict[str, list[str]] = {}
     for row in study.rows:
         where = study.typed({key: row[key] for key in study.keys})
@@ -37,7 +37,7 @@ def warnings(study: Comparison) -> list[str]:
 
 
 def _mixed_versions(study: Comparison) -> list[str]:
-    """A study that did not record its libraries may have gone on with others."""
+    """Return the libraries whose versions differ between runs, as in a resumed older sweep."""
     if "numpy" in study.manifest["identity"]:
         return []
     versions: dict[str, set[str]] = {}
@@ -57,6 +57,7 @@ def _failure(study: Comparison, failure: Row) -> str:
 
 
 def in_words(study: Comparison, folder: Path) -> str:
+    """Return the sweep's tables, warnings and failures as text for a terminal."""
     lines = [f"{study.scenario}: {count(len(study.rows), 'run')}"]
     for table in sweep_tables.tables(study):
         lines += ["", table.title, *aligned([table.header, *table.rows], left=len(study.keys))]
@@ -71,7 +72,7 @@ def in_words(study: Comparison, folder: Path) -> str:
 
 
 def page(study: Comparison, first: str | None) -> Page:
-    """With a menu of charts that starts at the metric `first`, or with no charts."""
+    """Return the sweep's page. Its menu starts at the metric `first`; None gives no charts."""
     made = Page(f"{study.scenario}: a sweep of {count(len(study.rows), 'run')}")
     # The main table answers most questions, so it leads unless it would push the charts away.
     tables = sweep_tables.tables(study)
@@ -90,7 +91,7 @@ def page(study: Comparison, first: str | None) -> Page:
 
 
 def _add_table(page: Page, table: TextTable, in_notebook: bool) -> None:
-    if in_notebook:  # where a heading would go into the user's own outline
+    if in_notebook:  # a heading would enter the notebook's own outline
         page.text(table.title)
     else:
         page.heading(table.title)
@@ -100,7 +101,7 @@ def _add_table(page: Page, table: TextTable, in_notebook: bool) -> None:
 
 
 def _choices(study: Comparison, first: str) -> list[Choice]:
-    """One for each metric. With traffic there is an overview too, which leads by default."""
+    """Return a menu entry for each metric. With traffic, an overview comes first by default."""
     has_traffic = any("packets_arrived" in row for row in study.rows)
     pooled = _pooled(study, has_traffic) if len(study.points) <= _MOST_POOLED else []
     metrics = dict.fromkeys([study.check_metric(first), *study.main_metrics, *study.metrics])
@@ -125,7 +126,7 @@ def _against_keys(study: Comparison, metric: str) -> list[Chart]:
 
 
 def _pooled(study: Comparison, has_traffic: bool) -> list[Chart]:
-    """The charts that pool each point's repetitions."""
+    """Return the charts that pool each point's repetitions."""
     pools = Pools.of_sweep(study)
     if not has_traffic:
         return [distribution.of_pools(pools)]

@@ -1,4 +1,4 @@
-"""The link as versions before 1.2 computed it, where their stored runs can be told apart."""
+"""The link model of versions before 1.2, for the stored runs whose results depend on it."""
 
 from functools import cached_property
 from typing import Any
@@ -18,7 +18,7 @@ def is_older(version: str) -> bool:
 
 
 def stored_slot_kind(link: Link, version: str) -> type[MeanSlot]:
-    """What carried the slots of a run that this version of netsim stored."""
+    """Return the class that computed a slot's signals in this version of netsim."""
     kind = slot_kind(link)
     return _OlderDrawnSlot if kind is DrawnSlot and is_older(version) else kind
 
@@ -32,7 +32,7 @@ class _OlderDrawnSlot(DrawnSlot):
 
 
 class _SameDraws:
-    """An active set met the same draws in every slot, and its weights were fitted to them."""
+    """Before 1.2, an active set had the same fading draws in every slot, with weights to fit."""
 
     def __init__(self, sample: Sample, rule: Any, draws: int) -> None:
         self._sample = sample

@@ -15,19 +15,22 @@ PACKET_EVENTS = ("arrival", "deliver", "drop")
 
 
 class Queues:
-    """The tools treat both directions alike, and this class holds all that tells them apart.
+    """The settings and the records of the sensors' packet queues in one direction.
+
+    The analysis tools treat the uplink and the downlink alike, and this class holds everything that
+    differs between them.
 
     Each array has an entry for each sensor.
 
     Attributes:
-        direction: UPLINK or DOWNLINK, which is also what the names of its metrics begin with.
-        noun: What one of its packets is called in a sentence.
-        has_packets: Whose data comes in packets.
-        is_endless: Whose buffer is always full instead.
-        is_on_demand: Whose packets are made only when they are sent.
-        room: The size of the queue, in packets.
-        deadline_s: It is infinite where there is none.
-        counts_whole_packets: Whose rate counts the bits of a packet only once it is delivered.
+        direction: UPLINK or DOWNLINK, which is also the prefix of the direction's metrics.
+        noun: The word for one of its packets in a sentence.
+        has_packets: Whether the sensor's data comes in packets.
+        is_endless: Whether its buffer is always full instead.
+        is_on_demand: Whether its packets are made only when they are sent.
+        room: The size of its queue, in packets.
+        deadline_s: Its packets' deadline, which is infinite if they have none.
+        counts_whole_packets: Whether its rate counts a packet's bits only once it is delivered.
         packet_events: The names of the events for a packet's arrival, delivery and drop.
     """
 
@@ -74,12 +77,12 @@ class Queues:
         return event["event"].removeprefix(self._prefix)
 
     def traces_waits(self, slot: int) -> bool:
-        """Whether the trace says why packets waited in this slot. None did before version 1.3."""
+        """Return whether the trace says why packets waited in this slot, as it can since 1.3."""
         run = stored(self._result)
         return self.event("wait") in run.plan.events_in(slot) and run.version >= (1, 3)
 
     def leaves_queue(self, event: dict[str, Any], sensor: int) -> bool:
-        """Whether a packet's event is that of one which had waited, and not that of a new one."""
+        """Return whether the event removes a queued packet, rather than concerning a new one."""
         if self.kind(event) != "drop":
             return self.kind(event) == "deliver"
         replaces = self.keeps_newest[sensor] or self.is_on_demand[sensor]
@@ -95,6 +98,7 @@ class Queues:
         return table.assign(**{name.removeprefix(DOWNLINK): table[name] for name in own})
 
     def delays(self) -> "pd.DataFrame":
+        """Return the table of how many packets were delivered with each delay."""
         return self._result.downlink_delays if self.is_downlink else self._result.delays
 
 

@@ -1,4 +1,4 @@
-"""A stored run's physics, rebuilt from its plain data."""
+"""Rebuilds a stored run's devices, site and link models from its data, without its code."""
 
 import functools
 import itertools
@@ -30,11 +30,11 @@ Columns = dict[str, Any]  # a record of history.bin or view.bin, with an array f
 
 _PHYSICS = ("radio", "battery", "device", "link")
 _ACCESS = {"Scheduled": "scheduled", "Aloha": "aloha"}
-_BATCH = 1000  # of changes held in memory
+_BATCH = 1000  # the number of changes that are held in memory at once
 
 
 class _ClassParts(NamedTuple):
-    """What `Costs` needs of a class of sensors."""
+    """The parts of a class of sensors that `Costs` needs."""
 
     sensors: list[int]
     battery: Battery | None
@@ -42,21 +42,22 @@ class _ClassParts(NamedTuple):
 
 
 class Replay:
-    """The devices and link models of a run, with the site as it is in the slot of the last `go_to`.
+    """A stored run's devices and link models, with the site as it was in one slot.
 
-    A part that was the user's code is a `StandIn`, so whatever needs it raises `NeedsCode`.
+    `go_to` chooses that slot. Each part that was the user's own code is replaced by a `StandIn`,
+    so any computation that needs it raises `NeedsCode`.
 
     Attributes:
-        version: That of the netsim that made the run.
-        access: "scheduled", "aloha", or "own" for a user's rule.
-        order_slots: How many slots after it is sent an order holds.
-        report_slots: How many slots after the edge that it describes a report counts.
+        version: The version of netsim that made the run.
+        access: The access rule: "scheduled", "aloha", or "own" for a user's rule.
+        order_slots: The number of slots from sending an order until it takes effect.
+        report_slots: The number of slots from the state that a report describes until its use.
         sees_truth: Whether the CPU's view is the sensors' true state.
-        has_messages: False for a run from before reports, orders and packets were traced by name.
-        own_code: The paths of the parts of the physics that were the user's code.
+        has_messages: False for a run of the first release, which traced no reports or orders.
+        own_code: The dotted names of the devices' and the link's parts that were the user's code.
         queues, downlink: The queues of the uplink and of the downlink.
-        changed: Whether processes or mobility changed the network at all.
-        walked: The mobility's moves at the start of the slot.
+        changed: Whether processes or mobility ever changed the network.
+        walked: The moves that the mobility model made at the start of the present slot.
     """
 
     def __init__(self, result: Result) -> None:
@@ -84,7 +85,7 @@ class Replay:
         return Rows(self.result)
 
     def go_to(self, slot: int) -> None:
-        """Apply the changes up to this slot. Going back is slow, since it starts anew."""
+        """Apply the changes to the site up to this slot. Going back restarts from slot 0."""
         if slot < self._slot and self.changed:
             self._go_to_start()
         self._slot = slot
@@ -95,7 +96,7 @@ class Replay:
             self.walked += [c for c in batch if "walked" in c and c["from_slot"] == slot]
 
     def signals(self, on_air: Mapping[str, Any]) -> MeanSlot:
-        """The true signals of what `slot_events.on_air` gives, with that slot's own fading."""
+        """Return a slot's true signals, with its own fading, given `slot_events.on_air`."""
         senders = np.array(on_air["theta"], dtype=np.int64)
         choices = Choices.from_fields(on_air, len(self.conditions.budget))
         link = self._link_for(choices)
@@ -103,12 +104,12 @@ class Replay:
         return kind(link, senders, choices, self._seed, on_air["slot"])
 
     def planned(self, order: Mapping[str, Any]) -> Estimate:
-        """What the scheduler expected of a broadcast."""
+        """Return the scheduler's own estimate for the active set of a broadcast."""
         choices = Choices.from_fields(order, len(self.conditions.budget))
         return self.planner.estimate(order["theta"], **choices._asdict())
 
     def state(self, slot: int) -> Any:
-        """The sensors' true `Columns` at the start of a slot, or None if they were not kept."""
+        """Return the sensors' true `Columns` at the start of a slot, or None if not stored."""
         last_slot, columns = self._last_read
         if slot != last_slot:  # one slot's end is the next one's start
             columns = _columns(self._folder.reports(slot))
@@ -116,11 +117,11 @@ class Replay:
         return columns
 
     def view(self, slot: int) -> Any:
-        """Likewise, what the CPU took them to be when it decided at the start of that slot."""
+        """Return the CPU's view of the sensors at the start of a slot, or None if not stored."""
         return self.state(slot) if self.sees_truth else _columns(self._folder.view(slot))
 
     def by_sensor(self, cost: str) -> Floats:
-        """One of the `costs`, with an entry for each sensor even if all are equal."""
+        """Return one attribute of `costs` with an entry for each sensor, even if all are equal."""
         return np.full(self.sensors, getattr(self.costs, cost), dtype=float)
 
     def _go_to_start(self) -> None:
@@ -139,7 +140,7 @@ class Replay:
         self.order_slots = whole_slots(self.control.order_delay_s, self.radio.slot_s)
         self.report_slots = whole_slots(self.control.report_delay_s, self.radio.slot_s)
         if self.control.reports == "when-active":
-            self.report_slots += 1  # it rides on a pilot, so it leaves within its slot
+            self.report_slots += 1  # the report is sent with a pilot, so it arrives after that slot
 
     def _rebuild_sensors(self) -> None:
         parameters = self._parameters
@@ -178,7 +179,7 @@ class Replay:
         try:
             self.truth, self.planner = bind_models(self.link, self.radio, site, pilots, self._seed)
             self.conditions = self.truth.conditions
-        except NeedsCode:  # only the channel is asked before the first slot
+        except NeedsCode:  # the channel is the only part whose code is called this early
             unknown = StandIn(path, channel.get("$code", "scatter"), {})
             self.truth = self.planner = cast(LinkModel, unknown)
             self.conditions = Conditions(self.radio, Site(site.gains))
@@ -191,7 +192,7 @@ class Replay:
             yield change
 
     def _part(self, kind: Any, owner: Mapping[str, Any], path: str = "") -> Any:
-        """The `owner`'s part of this shipped class, with stand-ins for the user's code; or None."""
+        """Rebuild the `owner`'s part of the class `kind`, or return None if it has none."""
         name = kind.__name__.lower()
         if owner.get(name) is None:
             return None
@@ -201,7 +202,7 @@ class Replay:
 
 
 def _columns(record: Any) -> Columns | None:
-    """A record is packed, and aligned copies of its fields are quicker to compute with."""
+    """Copy a packed record's fields into aligned arrays, which are quicker to compute with."""
     if record is None:
         return None
     columns = {name: record[name].copy() for name in record.dtype.names}

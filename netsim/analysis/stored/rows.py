@@ -7,7 +7,7 @@ from netsim.records.result import Result
 
 
 class Rows:
-    """The rows of one run. Iterating gives each row's range of slots.
+    """The rows of a run's slots.csv. Iterating over it gives each row's range of slots.
 
     Attributes:
         starts: The first slot of each row.

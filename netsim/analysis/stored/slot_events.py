@@ -1,4 +1,4 @@
-"""One slot's events, sorted by name, and what they say was on the air."""
+"""One slot's events, grouped by name, and the transmissions that they describe."""
 
 import functools
 from collections import defaultdict
@@ -17,7 +17,7 @@ from netsim.records.trace import Filter, read_lines
 
 Event = dict[str, Any]
 TIME_S = 2e-9  # times are written to the nanosecond
-# What holds in the first slots, for which no order can have arrived.
+# The order in force during the first slots, before a delayed order can have arrived.
 NO_ORDER: Event = {"delta": 0, "theta": [], "xi": [], "r": 0.0}
 
 _NODE = itemgetter("node")
@@ -26,21 +26,21 @@ _LINK_CHOICES = ("pilots", "serving", "asleep")
 
 @functools.lru_cache(maxsize=1 << 17)
 def node_id(node: str) -> int:
-    """17 for "sensor/17"."""
+    """Return the number in a node's name, such as 17 for "sensor/17"."""
     return int(node.partition("/")[2])
 
 
 def traced_lines(run: RunFolder, **filters: Any) -> Iterator[bytes]:
-    """As `run.lines`, but it is no cause for a warning that none matches."""
+    """Return the matching lines of the trace as `run.lines` does, but never warn of no match."""
     keep = Filter(**filters)
     run.lines(keep)  # which raises if there is no trace
     return read_lines(run.home / layout.TRACE, keep)
 
 
 class SlotEvents:
-    """The events of one slot, or of a stretch of `slots` from that one up to the edge `end`.
+    """The events of one slot, or of a stretch of `slots` slots that ends before the slot `end`.
 
-    `events["harvest"]` is the list of those with that name, and `all` has them as written.
+    `events["harvest"]` lists the events with that name, and `all` lists every event in order.
     """
 
     def __init__(self, slot: int, events: list[Event], slots: int = 1) -> None:
@@ -56,11 +56,12 @@ class SlotEvents:
         return self._by_name[name]
 
     def ids(self, name: str) -> Ints:
-        """Whose the events of this name are."""
+        """Return the id of the node of each event with this name."""
         events = self._by_name[name]
         return np.fromiter(map(node_id, map(_NODE, events)), np.int64, len(events))
 
     def field(self, name: str, field: str) -> Floats:
+        """Return one numeric field of each event with this name."""
         events = self._by_name[name]
         return np.fromiter(map(itemgetter(field), events), float, len(events))
 
@@ -69,29 +70,29 @@ class SlotEvents:
 
 
 def on_air(order: Event, events: SlotEvents) -> Event:
-    """Who sent in a slot, as `theta`, and with what `xi`, `pilots`, `serving` and `asleep`.
+    """Return a slot's senders as `theta`, with their `xi`, `pilots`, `serving` and `asleep`.
 
-    That is the `order` that held in it, unless a `heard` event says otherwise.
+    These are those of the `order` in force, unless a `heard` event says otherwise.
     """
     if not events["heard"]:
         return {**order, "slot": events.slot}
     heard = events["heard"][0]
     if heard["theta"] != order["theta"]:
         return heard
-    # Only the order has what a user's own rules chose of the link.
+    # Only the order records the pilots and the APs that a user's own rules chose.
     return {name: order[name] for name in _LINK_CHOICES if name in order} | heard
 
 
 @dataclass
 class Slot:
-    """All that the records hold of one slot or one stretch, for the audit's rules.
+    """Everything that the records hold about one slot or one stretch, for the audit's rules.
 
     Attributes:
-        number: Its first slot.
-        order: The broadcast that held in it, which may have been sent earlier.
-        on_air: What `on_air` gives.
-        senders, xi: Who sent a pilot, and the power of their data, which is 0 in a charging slot.
-        before, after: The sensors' true state at its two edges.
+        number: The number of its first slot.
+        order: The broadcast in force, which may have been sent in an earlier slot.
+        on_air: What was really sent, as the function `on_air` returns it.
+        senders, xi: The sensors that sent a pilot, and their ξ, which is 0 in a charging slot.
+        before, after: The sensors' true state at its start and at its end.
     """
 
     number: int

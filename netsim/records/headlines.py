@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
+from netsim.metrics.metric import DOWNLINK
+
 Summary = Mapping[str, Any]
 _ROUND_OFF = 1e-14  # as of a mean share, or of the net power in W of a battery that is held level
 
@@ -58,6 +60,18 @@ def headline(summaries: Sequence[Summary], prefix: str = "") -> Headline:
     main = dict.fromkeys(prefix + name for kind in kinds for name in kind.main)
     more = kinds[0].more if len(kinds) == 1 else ()
     return Headline(tuple(main), tuple(prefix + name for name in more))
+
+
+def downlink_headline(summaries: Sequence[Summary]) -> tuple[str, ...]:
+    """Return the two leading metrics of the downlink's packets, or none if it had no packets."""
+    with_packets = [each for each in summaries if each.get(f"{DOWNLINK}packets_arrived")]
+    return headline(with_packets, DOWNLINK).main[:2]
+
+
+def has_packets(summaries: Sequence[Summary]) -> bool:
+    """Return whether any of these runs has packets, in either direction."""
+    has_uplink = any("packets_arrived" in summary for summary in summaries)
+    return has_uplink or bool(downlink_headline(summaries))
 
 
 def has_deadlines(summaries: Sequence[Summary]) -> bool:

@@ -71,7 +71,7 @@ def test_a_thinned_history_still_gives_the_very_slot(run):
     first, second = (run(TURNS, {"policy.odd_slot": n}, "off", slots=700) for n in (-1, 17))
     difference = diff(first, second)
     assert (difference.slot, difference.node) == (17, "sensor/3")
-    assert "after slot 19" in difference.detail and "another may be first" in str(difference)
+    assert "after slot 19" in difference.detail and "another may differ first" in str(difference)
 
 
 def test_a_cause_comes_before_its_effects(run):

@@ -13,6 +13,7 @@ from netsim import Battery, Device, InputError
 from netsim.analysis import audit, diff, explain, export, plots, report
 from netsim.devices import PeriodicTraffic, RecordedPower, RecordedTraffic
 from netsim.policies import Decision
+from netsim.sweep import run_sweep
 
 
 def charge_then_rest(state, hold=True, r=0.0):
@@ -131,7 +132,8 @@ def test_a_long_run_has_its_time_in_hours_or_days(run, slots, unit, end):
     result = run(HELD, {"radio.slot_s": 100}, "off", slots=slots)
     (axes,) = plots.batteries(result).axes
     assert axes.get_xlabel() == f"Time ({unit})" and axes.lines[0].get_xdata()[-1] == end
-    assert f"Time ({unit})" in report(result).read_text("utf-8")
+    page = report(result).read_text("utf-8")
+    assert f"Time ({unit})" in page and f"%{{x:.6g}} {unit}: " in page
 
 
 def test_the_timeline_and_the_tables_say_how_long_a_stretch_is(run, cli):
@@ -198,3 +200,24 @@ def test_the_audit_catches_a_falsified_event_in_either_direction(run, event, cha
     events[place : place + 1] = [] if change is None else [events[place] | change]
     path.write_text("".join(json.dumps(each) + "\n" for each in events))
     assert rule in {each.rule for each in audit(result.folder).violations}
+
+
+def test_a_report_leads_with_health_and_packets_when_only_the_downlink_has_any(run):
+    page = report(run(LABELS)).read_text("utf-8")
+    assert '<div class="tile failing">Health' in page
+    assert re.search(r'"tile failing">[^<]*downlink<b>33.3%</b>', page)
+
+
+def test_a_sweeps_page_has_the_packets_when_only_the_downlink_has_any():
+    study = run_sweep(LABELS, {"downlink_traffic.deadline_s": [0.5, 0.8]}, out="study", jobs=1)
+    page = report(study).read_text("utf-8")
+    assert "What became of the packets" in page and 'value="overview"' in page
+    assert "99% of each class&#x27;s packets are on time" in page
+
+
+def test_the_audit_refuses_a_healthy_verdict_with_no_packet_on_time(run):
+    result = run(LABELS)
+    falsified = {**result.summary, "healthy": True, "downlink.on_time_share": 0.0}
+    (result.folder / "summary.json").write_text(json.dumps(falsified))
+    details = [each.detail for each in audit(result.folder).violations]
+    assert "it is healthy, but too few packets are on time" in details

@@ -242,8 +242,8 @@ def _check_verdict(replay: Replay, checker: Checker) -> None:
     summary = replay.result.summary
     if not summary["healthy"]:
         return
-    shares = [value for key, value in summary.items() if key.endswith("on_time_share") and value]
-    is_late = min(shares, default=1) < summary["on_time_target"] - 1e-9
+    shares = [value for key, value in summary.items() if key.rpartition(".")[2] == "on_time_share"]
+    is_late = any(each is not None and each < summary["on_time_target"] - 1e-9 for each in shares)
     checker.require("health", not is_late, "cpu", "it is healthy, but too few packets are on time")
     down = replay.result.slots["down"].to_numpy()
     has_outage = bool((np.diff(down) > 0).any())

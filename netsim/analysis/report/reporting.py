@@ -58,16 +58,16 @@ def report(
 
 def _page(runs: list[ShownRun]) -> Page:
     page = Page(runs[0].name if len(runs) == 1 else f"{len(runs)} runs compared")
-    has_traffic = any(stored(run.result).has_traffic for run in runs)
+    has_packets = headlines.has_packets([run.result.summary for run in runs])
     for run in runs:
-        _introduce(page, run, f"{run.name}: " if len(runs) > 1 else "", has_traffic)
-    if has_traffic:
-        _add_charts(page, runs, has_traffic)
+        _introduce(page, run, f"{run.name}: " if len(runs) > 1 else "", has_packets)
+    if has_packets:
+        _add_charts(page, runs)
         page.heading("Summary")
         page.table(_summaries(runs))
     else:
         page.table(_summaries(runs))
-        _add_charts(page, runs, has_traffic)
+        _add_charts(page, runs)
     page.table(_all_metrics(runs), folded="All metrics")
     _add_parameters(page, runs)
     versions = stored(runs[0].result).manifest["versions"]
@@ -80,7 +80,7 @@ def _introduce(page: Page, run: ShownRun, whose: str, with_tiles: bool) -> None:
     heading = "; ".join(str(run.result).split("\n")[:2])
     page.text(whose + heading.removeprefix(f"{summary['scenario']}: "))
     if with_tiles:
-        names = headlines.headline([summary]).main
+        names = headlines.headline([summary]).main + headlines.downlink_headline([summary])
         tiles = [_tile(run.result, name) for name in names if summary.get(name) is not None]
         page.tiles([_verdict_tile(summary), *tiles])
     if not summary["complete"]:
@@ -122,7 +122,7 @@ def _tile(result: Result, name: str) -> Tile:
     elif quantity.healthy and result.summary["healthy"]:
         verdict = "healthy"
         notes.append(f"✓ {quantity.healthy_values}")
-    elif name.startswith("delay_"):
+    elif "delay_" in name:
         notes.append("of those delivered")
     return Tile(quantity.words, _in_words(name, value, 3), notes, verdict)
 
@@ -156,8 +156,9 @@ def _all_metrics(runs: list[ShownRun]) -> list[list[str]]:
     return rows
 
 
-def _add_charts(page: Page, runs: list[ShownRun], has_traffic: bool) -> None:
+def _add_charts(page: Page, runs: list[ShownRun]) -> None:
     """Add the packets' charts, the floor plans with their menu of metrics, and the rest."""
+    has_traffic = any(stored(run.result).has_traffic for run in runs)  # on the uplink
     pools = Pools.of_runs(runs)
     before = [*packet_charts.fates(pools), *packet_charts.delays(pools)]
     after = _over_time(runs, pools, has_traffic)

@@ -102,7 +102,7 @@ def _add_table(page: Page, table: TextTable, in_notebook: bool) -> None:
 
 def _choices(study: Comparison, first: str) -> list[Choice]:
     """Return a menu entry for each metric. With traffic, an overview comes first by default."""
-    has_traffic = any("packets_arrived" in row for row in study.rows)
+    has_traffic = headlines.has_packets(study.rows)
     pooled = _pooled(study, has_traffic) if len(study.points) <= _MOST_POOLED else []
     metrics = dict.fromkeys([study.check_metric(first), *study.main_metrics, *study.metrics])
     if not study.keys:
@@ -112,7 +112,8 @@ def _choices(study: Comparison, first: str) -> list[Choice]:
         for metric in metrics
     ]
     if has_traffic:
-        curves = [sweep_charts.curve(study, each, study.axes[0]) for each in study.main_metrics]
+        leading = study.main_metrics + study.with_values(headlines.downlink_headline(study.rows))
+        curves = [sweep_charts.curve(study, each, study.axes[0]) for each in leading]
         place = 0 if isinstance(first, Unchosen) else 1
         choices.insert(place, Choice("overview", "Overview", [*curves, *pooled]))
     return choices

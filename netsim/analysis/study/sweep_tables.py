@@ -68,8 +68,8 @@ def _main_table(study: Comparison) -> TextTable:
     if any(study.quantity(metric).unit == RATE for metric in metrics):
         title += f"; rates in {RATE}"
     columns = _means(study, metrics)
-    has_traffic = any("packets_arrived" in row for row in study.rows)
-    if not has_traffic and not any(row["healthy"] is False for row in study.rows):
+    has_failures = any(row["healthy"] is False for row in study.rows)
+    if not headlines.has_packets(study.rows) and not has_failures:
         return _table(title, columns)
     return _table(title, [*columns, _healthy_runs(study)], _health_note(study))
 
@@ -88,7 +88,7 @@ def _healthy_runs(study: Comparison) -> _Column:
 
 def _health_note(study: Comparison) -> str:
     note = "In a healthy run no sensor fails to start, runs empty or drains"
-    if any("packets_arrived" in row for row in study.rows):
+    if headlines.has_packets(study.rows):
         target = study.quantity("on_time_share").healthy_values
         note += f", and {target} of each class's packets are on time"
     needed_s = max(row["needed_duration_s"] or 0 for row in study.rows)

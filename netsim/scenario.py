@@ -104,7 +104,7 @@ class Scenario(Params):
         warmup_slots: The number of slots at the start that the metrics leave out.
         seed: The random seed, which fixes the site, the pilots, the fading and the traffic.
         trace: The trace level of its runs, unless a run is given another: "off", "slots", "sensors"
-            (the default) or "full". A sweep's runs are not traced unless the sweep says so.
+            (the default) or "full". In a sweep the default is "off".
         name: The name in results and folders. By default it is that of the scenario's file.
 
     >>> netsim.Scenario(slots=0)
@@ -159,9 +159,10 @@ class Scenario(Params):
             values.setdefault("duration_s", None)
         elif str(values.get("duration_s", self.duration_s)).lower() != "none":
             values["slots"] = None
-        _warn_of_resets(self, values)
         with also_beside(self._origin):
-            return with_settings(self, values)
+            changed = with_settings(self, values)
+        _warn_of_resets(self, changed, values)
+        return changed
 
     def _named_policy(self, name: str) -> Any:
         """Return the policy of this name. If it needs `active`, it inherits the present value."""
@@ -256,7 +257,7 @@ class Scenario(Params):
             )
 
 
-def _warn_of_resets(scenario: Scenario, values: Mapping[str, Any]) -> None:
+def _warn_of_resets(scenario: Scenario, changed: Scenario, values: Mapping[str, Any]) -> None:
     """Warn of settings that are lost because a traffic or a store is chosen anew by name."""
     parts: dict[str, Any] = {"battery": scenario.battery, **traffics_by_path(scenario)}
     for key, old in parts.items():
@@ -265,10 +266,13 @@ def _warn_of_resets(scenario: Scenario, values: Mapping[str, Any]) -> None:
         is_named = isinstance(name, str) and name.lower() in (*NAMED_TRAFFIC, *capacitor.NAMED)
         if old is None or not is_named:
             continue
+        # A run warns of the settings in which a class's part falls short of the scenario's.
+        shared = getattr(changed, key.rpartition(".")[2])
         lost = [
             f"{key}.{field}={getattr(old, field)}"
             for field, default in defaults.items()
             if getattr(old, field) != default and f"{key}.{field}" not in values
+            if getattr(shared, field, default) == default
         ]
         if lost:
             warn(f"{key}={name} starts from its defaults; to keep the rest, set {', '.join(lost)}")

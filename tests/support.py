@@ -1,4 +1,5 @@
 import json
+import signal
 import subprocess
 import sys
 import time
@@ -54,6 +55,8 @@ def random_pilots(rng, symbols, sensors):
 
 
 def start(*words, **options):
+    if sys.platform != "win32":  # tests that a script starts with & would pass on an ignored Ctrl-C
+        options.setdefault("preexec_fn", lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
     return subprocess.Popen(
         [*NETSIM, *map(str, words)],
         stdout=subprocess.PIPE,

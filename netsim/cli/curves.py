@@ -1,19 +1,16 @@
 """The comparisons of `netsim link`: several curves of pooled rates on the same set-ups."""
 
-import contextlib
-import signal
 import sys
-import threading
 import time
 import warnings
 from argparse import Namespace
-from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from netsim._support.errors import InputError, NetsimWarning
 from netsim._support.progress import progress_bar
+from netsim._support.signals import stop_requests
 from netsim._support.wording import aligned, count, si
 from netsim.engine.one_slot import evaluate_link
 from netsim.engine.setup import draw_site
@@ -49,7 +46,7 @@ def compare(curves: dict[str, Curve], options: Namespace) -> None:
         draw_site(curve.scenario.with_values(seed=seeds[-1]))  # a stack may have too few set-ups
     finished: dict[str, SetUps] = {label: [] for label in curves}
     try:
-        with _terminating_like_ctrl_c():
+        with stop_requests(at_once=True):
             _evaluate(curves, seeds, options, finished)
     except KeyboardInterrupt:
         # All curves must use the same set-ups. If no set-up is finished for every curve, keep the
@@ -74,20 +71,6 @@ def check_plot(path: str | None) -> None:
 
     if not path.lower().endswith(tuple(PICTURES)):
         raise InputError(f"--plot must end in {' or '.join(PICTURES)}, unlike {path}")
-
-
-@contextlib.contextmanager
-def _terminating_like_ctrl_c() -> Iterator[None]:
-    """Treat SIGTERM, with which a cluster's scheduler stops a job, as Ctrl-C."""
-    in_main_thread = threading.current_thread() is threading.main_thread()
-    if not in_main_thread or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
-        yield
-        return
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
 
 def _evaluate(

@@ -4,6 +4,7 @@ import contextlib
 import sys
 from argparse import Namespace
 from collections.abc import Iterator
+from typing import Any
 
 from netsim import analysis
 from netsim._support.errors import InputError, warn
@@ -25,12 +26,15 @@ def do_trace(options: Namespace) -> None:
         raise InputError(
             "a timeline is for Perfetto, not for the terminal; add --out timeline.json"
         )
-    pieces = _formatted(load(options.run), keep, options.format, options.follow)
+    pieces: Iterator[Any] = _formatted(load(options.run), keep, options.format, options.follow)
     with contextlib.ExitStack() as stack:
-        file = sys.stdout.buffer
+        file: Any = getattr(sys.stdout, "buffer", None)
         if options.out is not None:
             path = stack.enter_context(layout.writing(options.out))
             file = stack.enter_context(path.open("xb"))
+        elif file is None:  # a notebook's output takes only text
+            file = sys.stdout
+            pieces = map(bytes.decode, pieces)
         for piece in pieces:
             file.write(piece)
             if options.follow:
@@ -92,6 +96,6 @@ def do_bound(options: Namespace) -> None:
         remark = ""
         if summary["below_floor_share"] > 0:
             remark = "goes under the floor, which the bound does not allow"
-        figures = [f"{rate:.4f}", f"{bound:.4f}", share]
-        rows.append([str(result.folder), summary["policy"], *figures, remark])
+        values = [f"{rate:.4f}", f"{bound:.4f}", share]
+        rows.append([str(result.folder), summary["policy"], *values, remark])
     print("\n".join(aligned(rows, indent="", left=2)))

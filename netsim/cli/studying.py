@@ -13,7 +13,7 @@ from netsim.analysis.study.sweep_folder import is_sweep
 from netsim.catalog import load_scenario
 from netsim.cli.options import assignment, changes, items, say_what_was_read
 from netsim.sweep import load_sweep
-from netsim.sweep.coordinator import Study
+from netsim.sweep.coordinator import SCENARIOS_LEVEL, Study
 from netsim.sweep.grid import listed
 
 
@@ -30,7 +30,7 @@ def do_sweep(options: Namespace) -> int:
         vary,
         changes(options),
         options.repeat,
-        "off" if options.trace is None else options.trace,
+        SCENARIOS_LEVEL if options.trace is None else options.trace,
         command,
         options.events,
     )

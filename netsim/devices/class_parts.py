@@ -115,5 +115,6 @@ def dropped_settings(scenario: Any) -> Iterator[str]:
                     f"the class {each.name} has a whole {field} of its own, so its sensors do not "
                     f"take the scenario's settings but the defaults {defaults}. To change only "
                     f"some settings, give the class a dict of them, as in {field}={{...}}; or "
-                    f"state these in its {type(own).__name__}"
+                    f"state these in its {type(own).__name__}, or with --set "
+                    f"classes.{each.name}.{field}.KEY=VALUE"
                 )

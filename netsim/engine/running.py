@@ -2,12 +2,10 @@
 
 import contextlib
 import os
-import signal
-import threading
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from netsim._support.signals import stop_requests
 from netsim.catalog import as_scenario
 from netsim.engine.progress import RunProgress
 from netsim.engine.setup import Setup, draw_site
@@ -23,11 +21,11 @@ class Interrupted(KeyboardInterrupt):
     folder: Path
 
 
-class _Default(str):
+class Default(str):
     """A default value that can be told apart from the same text passed by a caller."""
 
 
-SCENARIOS_LEVEL = _Default("sensors")
+SCENARIOS_LEVEL = Default("sensors")
 
 
 def run(
@@ -62,7 +60,7 @@ def run(
     (5, 'a second has passed')
     """
     scenario = as_scenario(scenario)
-    level = own_level(scenario, events) if isinstance(trace, _Default) else trace
+    level = own_level(scenario, events) if isinstance(trace, Default) else trace
     plan = TracePlan(level, events=events)
     return simulate(scenario, Setup(*draw_site(scenario), plan), out, until, progress)
 
@@ -71,7 +69,7 @@ def simulate(
     scenario: Scenario, setup: Setup, out: Any, until: Until, progress: bool | None
 ) -> Result:
     """Step a simulation to its end with a progress bar, and return its stored result."""
-    with _stop_requests() as stop:
+    with stop_requests(at_once=False) as stop:  # the first Ctrl-C lets the slot end
         simulation = Simulation(scenario, out=out, until=until, _setup=setup)
         assert simulation.folder is not None
         try:
@@ -94,24 +92,3 @@ def simulate(
     result.policy = simulation.policy
     result.memory = simulation.state.memory
     return result
-
-
-@contextlib.contextmanager
-def _stop_requests() -> Iterator[threading.Event]:
-    """Catch Ctrl-C and SIGTERM. The first lets the slot end, and a second stops at once."""
-    stop = threading.Event()
-
-    def handle(*_: Any) -> None:
-        if stop.is_set():
-            raise KeyboardInterrupt
-        stop.set()
-
-    defaults = (signal.default_int_handler, signal.SIG_DFL)
-    ours = [s for s in (signal.SIGINT, signal.SIGTERM) if signal.getsignal(s) in defaults]
-    main = threading.current_thread() is threading.main_thread()
-    previous = {number: signal.signal(number, handle) for number in ours if main}
-    try:
-        yield stop
-    finally:
-        for number, handler in previous.items():
-            signal.signal(number, handler)

@@ -32,6 +32,9 @@ def default_observation(state: State) -> NDArray[np.float32]:
        always full.
     5. Its status: 1 if it can send, 0 if it can only be charged, and −1 if it is not available.
 
+    It does not show `state.charging_slots`. Under a duty cycle, add that in an observation of your
+    own, or the agent cannot tell when a charging slot would be idle.
+
     Args:
         state: The network at the start of a slot.
 

@@ -24,7 +24,7 @@ _TAKEN = (
     "format_version scenario policy seed complete status stop_reason slots slots_planned "
     "warmup_slots external_decisions link_choices measured_slots healthy health_reasons "
     "needed_duration_s on_time_target changes moves wall_s fingerprint fingerprint_without_packets "
-    "warnings error own_metrics "
+    "held_slots warnings error own_metrics "
     "sensor sensor_class x_m y_m z_m start_x_m start_y_m start_z_m "
     "repeat folder runs"
 )

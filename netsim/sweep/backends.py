@@ -30,8 +30,8 @@ class Local:
     def __init__(self, jobs: int, scratch: Path) -> None:
         self._jobs = jobs
         self._scratch = scratch
-        self._pools: dict[Future[Any], Any] = {}
-        self._started = 0
+        self._pools: dict[Future[Any], Any] = {}  # by the latest job of each
+        self._started: list[Any] = []  # which includes a pool whose `submit` Ctrl-C interrupts
 
     def room(self) -> int:
         """Return how many jobs may be under way at once."""
@@ -47,9 +47,9 @@ class Local:
                 return self._give(idle, job)
             except BrokenProcessPool:
                 idle.shutdown(kill_workers=True)
-        self._started += 1
-        arguments = (os.getpid(), self._started == 1, self._scratch)
+        arguments = (os.getpid(), not self._started, self._scratch)
         pool = ProcessPoolExecutor(1, initializer=serve, initargs=arguments, env=ONE_THREAD_ENV)
+        self._started.append(pool)
         return self._give(pool, job)
 
     def _give(self, pool: Any, job: Job) -> Future[Any]:
@@ -58,7 +58,7 @@ class Local:
         return future
 
     def close(self) -> None:
-        for pool in self._pools.values():
+        for pool in self._started:
             pool.shutdown(kill_workers=True)
         shutil.rmtree(self._scratch, ignore_errors=True)
 

@@ -10,11 +10,13 @@ from typing import Any, NamedTuple
 
 from netsim._support.errors import InputError, RunError, blame, warn
 from netsim._support.progress import progress_bar
+from netsim._support.signals import stop_requests
 from netsim._support.wording import count
 from netsim.analysis.caller import argument, either
 from netsim.analysis.study.sweep_folder import RUNS
 from netsim.catalog import as_scenario
 from netsim.engine.own_code import value_of
+from netsim.engine.running import Default
 from netsim.metrics.own import declared
 from netsim.parameters.description import describe, flatten
 from netsim.parameters.fields import check_whole
@@ -37,6 +39,7 @@ from netsim.sweep.store import Store, locked, write_derived_files
 from netsim.sweep.worker import ATTEMPTS, DIED, Job, JobResult, pack
 
 POLL_S = 5  # the time between two checks of the number of workers
+SCENARIOS_LEVEL = Default("off")
 
 
 class _Run(NamedTuple):
@@ -58,7 +61,7 @@ def run_sweep(
     out: str | os.PathLike[str] | None = None,
     jobs: int | None = None,
     scheduler: Any = None,
-    trace: str = "off",
+    trace: str = SCENARIOS_LEVEL,
     progress: bool | None = None,
     events: Any = None,
 ) -> Sweep:
@@ -78,7 +81,8 @@ def run_sweep(
         out: The study's folder. By default it is in logs/, and named after the keys and options.
         jobs: The number of runs at a time; by default one for each core.
         scheduler: A Dask client or a scheduler's address; by default the runs get local processes.
-        trace: Each run's trace level: "off", "slots", "sensors" or "full".
+        trace: Each run's trace level: "off", "slots", "sensors" or "full". By default it is the
+            scenario's `trace`, or else "off".
         progress: Whether to show a bar; by default only on a terminal.
         events: The names of the only events to trace. They turn the trace on.
 
@@ -117,8 +121,8 @@ class Study:
         events: Any = None,
     ) -> None:
         self._repeat = check_whole("repeat", repeat)
-        if "trace" in (*vary, *fixed):
-            raise InputError(f"all runs of a sweep have one trace level; give {argument('trace')}")
+        if isinstance(trace, Default):
+            trace = base.trace or trace
         if events is not None and TracePlan(trace).base == "off":
             trace = "sensors"
         self._plan = TracePlan(trace, events=events)
@@ -127,6 +131,8 @@ class Study:
             traced["the traced events"] = sorted(self._plan.events)
         self._command = command
         grid = ParameterGrid(base, vary, fixed, self._repeat)
+        if "trace" in (*grid.values, *fixed):
+            raise InputError(f"all runs of a sweep have one trace level; give {argument('trace')}")
         self._points = grid.points
         self._varies_metrics = any(map(is_of_metrics, grid.values))
         self.reused = 0
@@ -236,10 +242,13 @@ class Study:
         failures: list[dict[str, Any]] = []
         running: dict[Future[JobResult], _Run] = {}
         with (
+            stop_requests(at_once=True) as stop,
             backend(scheduler, jobs, store.scratch) as workers,
             progress_bar(len(todo), "run", "sweep", progress) as bar,
         ):
             while todo or running:
+                if stop.is_set():
+                    raise KeyboardInterrupt
                 self._fill(workers, todo, running)
                 for future in wait(running, timeout=POLL_S, return_when=FIRST_COMPLETED).done:
                     run = running.pop(future)

@@ -1,3 +1,5 @@
+import contextlib
+import io
 import subprocess
 import sys
 from pathlib import Path
@@ -7,6 +9,7 @@ import pytest
 from support import NETSIM, SMALL, SMALL_OPTIONS, start
 
 import netsim
+from netsim.cli import main
 from netsim.cli.arguments.scenario import POLICIES
 
 
@@ -79,6 +82,13 @@ def test_a_new_scenario_is_listed_runs_and_is_not_overwritten(cli):
         cli("new", "mine")[0] == cli("new", "scenarios/mine.py")[0] == cli("new", "../up")[0] == 2
     )
     assert path.read_text() == text
+
+
+def test_trace_prints_to_a_stream_that_takes_only_text(run):
+    folder = str(run(SMALL, slots=2).folder)
+    with contextlib.redirect_stdout(io.StringIO()) as out:  # as in a notebook
+        assert main(["trace", folder, "--slot", "0", "--event", "broadcast"]) == 0
+    assert out.getvalue().count("broadcast") == 1
 
 
 def test_trace_ends_quietly_when_its_reader_does(run):

@@ -112,3 +112,15 @@ def test_a_class_that_takes_over_the_scenarios_code_can_be_rerun(values):
     )
     first = netsim.run(with_own_code(netsim.load_scenario("mine.py"), values))
     assert netsim.rerun(first).summary["fingerprint"] == first.summary["fingerprint"]
+
+
+def test_a_setting_that_a_class_loses_with_its_traffic_is_in_one_warning():
+    shared = PoissonTraffic(packet_bits=200)
+    alarm = SensorClass(name="a", sensors=[0], traffic={"deadline_s": 1})
+    scenario = BASE.with_values(traffic=shared, classes=[alarm])
+    with pytest.warns(netsim.NetsimWarning) as caught:
+        changed = scenario.with_values({"classes.a.traffic": "periodic"})
+    (of_the_class,) = [str(each.message) for each in caught]
+    (of_the_scenario,) = dropped_settings(changed)
+    assert "deadline_s" in of_the_class and "deadline_s" not in of_the_scenario
+    assert "packet_bits" in of_the_scenario and "packet_bits" not in of_the_class

@@ -7,6 +7,7 @@ import shutil
 import signal
 import subprocess
 import sys
+from concurrent.futures import Future
 from pathlib import Path
 
 import numpy as np
@@ -231,9 +232,12 @@ def test_ctrl_c_keeps_the_finished_runs_and_leaves_nothing_else(own, tmp_path):
     process = start(
         *words, env=os.environ | {"TMPDIR": str(tmp_path / "temporary")}, start_new_session=True
     )
-    wait_for(lambda: stamps("s") and list(Path("s").glob(".running-*/*/run.json")))
-    os.killpg(process.pid, signal.SIGINT)
-    error = process.communicate()[1]
+    try:
+        wait_for(lambda: stamps("s") and list(Path("s").glob(".running-*/*/run.json")))
+        os.killpg(process.pid, signal.SIGINT)
+        error = process.communicate(timeout=60)[1]
+    finally:
+        process.kill()
     assert (
         process.returncode == 130
         and "the same command goes on" in error
@@ -243,6 +247,56 @@ def test_ctrl_c_keeps_the_finished_runs_and_leaves_nothing_else(own, tmp_path):
         p.name for p in Path("s").iterdir() if p.is_dir()
     ] == ["runs"]
     assert "INCOMPLETE: 1 of 2 runs" in str(load_sweep("s"))
+
+
+class Workers:
+    """A stand-in for the local pools, whose one run never ends."""
+
+    def __init__(self, on_submit):
+        self.on_submit = on_submit
+        self.shut_down = False
+
+    def submit(self, *_):
+        self.on_submit()
+        return Future()
+
+    def shutdown(self, kill_workers):
+        self.shut_down = kill_workers
+
+
+@pytest.mark.parametrize("is_discarded", [False, True])
+def test_a_signal_while_a_run_is_submitted_stops_the_sweep_and_its_worker(
+    monkeypatch, is_discarded
+):
+    def interrupt():
+        discarded = [KeyboardInterrupt] * is_discarded  # as Python does within a finaliser
+        with contextlib.suppress(*discarded):
+            signal.getsignal(signal.SIGTERM)(signal.SIGTERM, None)
+
+    workers = Workers(interrupt)
+    monkeypatch.setattr("loky.ProcessPoolExecutor", lambda *_, **__: workers)
+    monkeypatch.setattr(coordinator, "POLL_S", 0)
+    with pytest.raises(KeyboardInterrupt, match="the same call goes on"):
+        run_sweep(SMALL, out="s", jobs=1)
+    assert workers.shut_down and signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
+
+
+def test_a_sweep_has_the_scenarios_trace_level_unless_it_is_given_another(monkeypatch):
+    def level(scenario, **options):
+        return run_sweep(scenario, jobs=1, **options).result()._stored.plan.base
+
+    def work_here(_, job):
+        future = Future()
+        future.set_result(work(job, "."))
+        return future
+
+    monkeypatch.setattr(backends.Local, "submit", work_here)
+    traced = SMALL.with_values(slots=2, trace="slots")
+    assert level(traced, out="a") == "slots"
+    assert level(traced, out="b", trace="off") == "off"
+    assert level(traced.with_values(trace=None), out="c") == "off"
+    with pytest.raises(InputError, match="one trace level"):
+        run_sweep(traced, {("slots", "trace"): [(2, "off"), (3, "full")]})
 
 
 def test_a_table_that_excel_holds_open_does_not_stop_a_sweep(cli, own, monkeypatch):

@@ -47,7 +47,7 @@ def declare(command: Any) -> None:
 
 def _sweep(command: Any) -> None:
     add = command("sweep", "studying", "run a parameter study; the same command resumes it")
-    run_options(add, default_trace="off")
+    run_options(add, default_trace="the scenario's, or else off")
     values = (
         "a key of --set and its values: 1,2,5, a range FIRST:STEP:LAST, "
         "or your own FILE.py:NAME; repeatable"

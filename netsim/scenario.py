@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from netsim import policies
 from netsim._support.errors import InputError, warn
 from netsim._support.limits import check_size
-from netsim._support.signatures import signature
+from netsim._support.signatures import check_takes
 from netsim._support.wording import is_text
 from netsim.access import Access, rules
 from netsim.deployment import Deployment, Mobility, SquareHall, exposure, mobility
@@ -27,7 +28,7 @@ from netsim.devices import (
 )
 from netsim.devices.ambient import RecordedPower
 from netsim.devices.class_parts import with_whole_parts
-from netsim.devices.classes import SensorClass, check_classes, has_traffic, traffics_by_path
+from netsim.devices.classes import SensorClass, check_groups, has_traffic, traffics_by_path
 from netsim.devices.consumption import check_model
 from netsim.devices.control import Control, whole_slots
 from netsim.devices.traffic import NAMED as NAMED_TRAFFIC
@@ -119,7 +120,7 @@ class Scenario(Params):
     link: Link = part(Link(), Link)
     traffic: Traffic | None = part(None, Traffic, NAMED_TRAFFIC)
     downlink_traffic: Traffic | None = part(None, Traffic, NAMED_TRAFFIC)
-    classes: Sequence[SensorClass] = checked((), check_classes)
+    classes: Sequence[SensorClass] = checked((), partial(check_groups, SensorClass, "classes"))
     control: Control = part(Control(), Control)
     access: Any = part(rules.Scheduled(), named=rules.NAMED)
     mobility: Mobility | None = part(None, Mobility, mobility.NAMED)
@@ -181,12 +182,12 @@ class Scenario(Params):
         if active is not None and active > sensors:
             raise InputError(f"policy.active is {active}, but there are only {sensors} sensors")
         self._check_sensors(sensors)
-        _check_takes("the policy", self.policy, "state")
+        check_takes("the policy", self.policy, "state")
         self._check_downlink()
         if hasattr(self.policy, "check_fit"):
             self.policy.check_fit(self)
         for process in self.processes:
-            _check_takes("a process", process, "network")
+            check_takes("a process", process, "network")
         if self.mobility is not None:
             self.mobility.check_fit(sensors, mobility.floor_of(self.deployment))
         check_model(self.consumption, self.radio, self.deployment.shape[0])
@@ -248,7 +249,7 @@ class Scenario(Params):
             )
 
     def _check_messages(self) -> None:
-        _check_takes("access", self.access, "sensor", "order")
+        check_takes("access", self.access, "sensor", "order")
         access_of(self).check_fit(self)
         if whole_slots(self.control.order_delay_s, self.radio.slot_s) > _MOST_ORDERS_UNDER_WAY:
             raise InputError(
@@ -341,14 +342,3 @@ def _engine_needs(scenario: Scenario, active: int) -> dict[str, float]:
         # A queue, a process and a random stream, and a few packets: full queues are rare.
         needs["the sensors' queues"] = sensors * (3e3 + 4 * _PACKET_BYTES)
     return needs
-
-
-def _check_takes(what: str, function: Callable[..., Any], *arguments: str) -> None:
-    try:
-        signature(function).bind(*arguments)
-    except TypeError:
-        number = "one argument" if len(arguments) == 1 else "two arguments"
-        raise InputError(
-            f"{what} must take {number}, the {' and the '.join(arguments)}; "
-            "any others need defaults"
-        ) from None

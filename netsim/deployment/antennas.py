@@ -8,15 +8,9 @@ import numpy as np
 
 from netsim._support.arrays import Floats
 from netsim._support.errors import InputError
-from netsim.parameters.fields import REQUIRED, Params, check_real, checked, part, real
+from netsim.parameters.fields import REQUIRED, Params, checked, part, per_node, real
 
 _DIRECTIONS = ("azimuth_deg", "tilt_deg")
-
-
-def _check_angles(name: str, given: Any) -> float | tuple[float, ...]:
-    if isinstance(given, list | tuple | np.ndarray) and np.ndim(given) > 0:
-        return tuple(check_real(f"{name}[{ap}]", each, -360, 360) for ap, each in enumerate(given))
-    return check_real(name, given, -360, 360)
 
 
 class Antenna(Params):
@@ -43,8 +37,8 @@ class Antenna(Params):
     """
 
     gain_dbi: float = real(0.0, least=-100, most=60)
-    azimuth_deg: float | Sequence[float] = checked(0.0, _check_angles)
-    tilt_deg: float | Sequence[float] = checked(90.0, _check_angles)
+    azimuth_deg: float | Sequence[float] = per_node(0.0, least=-360, most=360)
+    tilt_deg: float | Sequence[float] = per_node(90.0, least=-360, most=360)
 
     def pattern_db(self, theta_deg: Floats, phi_deg: Floats) -> Floats:
         """Return the pattern in dB, at angles in the antenna's own frame as in 3GPP TR 38.901.

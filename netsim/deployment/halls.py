@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,7 +18,8 @@ from netsim.deployment.propagation import PathLoss, Propagation
 from netsim.deployment.shadowing import correlation_bytes
 from netsim.deployment.site import Deployment, Site
 from netsim.deployment.walls import WRONG_UNIT, Walls, is_tiny, walls_field
-from netsim.deployment.zones import Zone, check_zones, read_corners
+from netsim.deployment.zones import Zone, read_corners
+from netsim.devices.classes import check_groups
 from netsim.files.notes import FromFiles
 from netsim.parameters.fields import (
     REQUIRED,
@@ -55,7 +57,7 @@ class _Floor(Deployment, FromFiles):
     walls: Any = walls_field()
     wall_db: Mapping[str, float] | None = lookup()
     outline_m: Any = None
-    zones: Sequence[Zone] = checked((), check_zones)
+    zones: Sequence[Zone] = checked((), partial(check_groups, Zone, "zones"))
     ap_antenna: Antenna = antenna_field()
     extra_loss_db: float = real(0.0, most=200)
     shadowing_by: str | None = choice(None, "position", "id")
@@ -279,7 +281,7 @@ def floor_and_model(deployment: Deployment) -> tuple[Floor | None, Propagation |
 
 
 class OpenHall:
-    """A hall's steps of building a site, one by one, for a tool that chooses the APs itself."""
+    """The steps by which a hall builds its site, for a tool that chooses the APs itself."""
 
     def __init__(self, hall: _Floor) -> None:
         self.hall = hall

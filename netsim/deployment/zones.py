@@ -52,18 +52,3 @@ class Zone(FromFiles):
 
     def _check(self) -> None:
         self._read("outline_m", lambda given: read_corners("Zone.outline_m", given))
-
-
-def check_zones(name: str, given: Any) -> tuple[Zone, ...]:
-    """Return the zones as a tuple, after checking that no two share a name or a sensor."""
-    if not isinstance(given, list | tuple) or not all(isinstance(each, Zone) for each in given):
-        raise InputError(f"{name} must be a list of Zone, not {given!r}")
-    zone_of: dict[int, Zone] = {}
-    for zone in given:
-        if [each.name for each in given].count(zone.name) > 1:
-            raise InputError(f"{name} has two zones called {zone.name}")
-        for sensor in zone.sensors:
-            other = zone_of.setdefault(sensor, zone)
-            if other is not zone:
-                raise InputError(f"{name} has sensor {sensor} in {other.name} and in {zone.name}")
-    return tuple(given)

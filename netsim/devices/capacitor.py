@@ -8,7 +8,7 @@ import numpy as np
 
 from netsim._support.errors import InputError
 from netsim.devices.energy import Battery
-from netsim.parameters.fields import per_sensor, positive, real
+from netsim.parameters.fields import per_node, positive, real
 
 # The voltage that corresponds to each of a battery's charges.
 _VOLTAGE_OF = {
@@ -57,7 +57,7 @@ class Capacitor(Battery):
     turn_off_v: float = real(2.2)
     full_v: float = positive(2.7)
     floor_v: float | None = real(None)
-    initial_v: float | Sequence[float] | None = per_sensor(None)
+    initial_v: float | Sequence[float] | None = per_node(None)
     # If this capacitor is a changed copy of another, these are the other's settings.
     _before: dict[str, Any] | None = dataclasses.field(default=None, compare=False, repr=False)
 

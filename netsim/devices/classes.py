@@ -76,20 +76,19 @@ class SensorClass(Params):
     _merged: dict[str, Merged] = dataclasses.field(default_factory=dict, compare=False, repr=False)
 
 
-def check_classes(name: str, given: Any) -> tuple[SensorClass, ...]:
-    """Return the classes as a tuple, after checking that no two share a name or a sensor."""
-    is_list = isinstance(given, list | tuple)
-    if not is_list or not all(isinstance(each, SensorClass) for each in given):
-        raise InputError(f"{name} must be a list of SensorClass, not {given!r}")
+def check_groups(kind: type, plural: str, name: str, given: Any) -> tuple[Any, ...]:
+    """Return classes or zones as a tuple, after checking that no two share a name or a sensor."""
+    if not isinstance(given, list | tuple) or not all(isinstance(each, kind) for each in given):
+        raise InputError(f"{name} must be a list of {kind.__name__}, not {given!r}")
     names = [each.name for each in given]
     owners: dict[int, str] = {}
     for each in given:
         if names.count(each.name) > 1:
-            raise InputError(f"two classes are named {each.name}")
+            raise InputError(f"two {plural} are named {each.name}")
         for sensor in each.sensors:
             if owners.setdefault(sensor, each.name) != each.name:
                 raise InputError(
-                    f"sensor {sensor} is in two classes, {owners[sensor]} and {each.name}"
+                    f"sensor {sensor} is in two {plural}, {owners[sensor]} and {each.name}"
                 )
     return tuple(given)
 

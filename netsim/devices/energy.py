@@ -19,7 +19,7 @@ from netsim.parameters.fields import (
     checked,
     flag,
     part,
-    per_sensor,
+    per_node,
     positive,
     real,
 )
@@ -48,9 +48,9 @@ class Battery(Params):
         netsim.InputError: battery.floor_j (0.01 J) is above battery.capacity_j (0.005 J)
     """
 
-    capacity_j: float | Sequence[float] = per_sensor(300 * mJ, above_zero=True)
+    capacity_j: float | Sequence[float] = per_node(300 * mJ, positive=True)
     floor_j: float = real(10 * mJ)
-    initial_j: float | Sequence[float] | None = per_sensor(None)
+    initial_j: float | Sequence[float] | None = per_node(None)
     leakage_w: float = real(0.0)
     restart_j: float | None = real(None)
 

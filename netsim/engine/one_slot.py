@@ -13,9 +13,8 @@ from netsim._support.progress import progress_bar
 from netsim._support.threads import one_thread
 from netsim.catalog import as_scenario
 from netsim.devices.classes import decoders
-from netsim.devices.energy import Costs
 from netsim.engine.input_warnings import about_inputs
-from netsim.engine.setup import draw_site
+from netsim.engine.setup import costs_of, draw_site
 from netsim.link import LinkModel, powers
 from netsim.link.coding import mean_rate
 from netsim.link.compatibility import lacks_closed_energy
@@ -97,10 +96,7 @@ def evaluate_link(
             raise InputError(f"while evaluating the link: {blame(error)}") from error
     for message in filter(None, [*about_inputs(scenario, site), inaccuracy, *slot.warnings]):
         warn(message)
-    costs = Costs(
-        scenario.radio, scenario.battery, scenario.device, count, scenario.control, scenario.classes
-    )
-    results["harvested_j"] = costs.harvest_j(results["harvested_j"])
+    results["harvested_j"] = costs_of(scenario).harvest_j(results["harvested_j"])
     return results
 
 

@@ -1,15 +1,16 @@
-"""The site, the pilots and the trace plan that a run starts from."""
+"""The site, the pilots, the costs and the trace plan that a run starts from."""
 
 import contextlib
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from netsim._support.arrays import Complexes
+from netsim._support.arrays import Complexes, Floats
 from netsim._support.errors import InputError, blame
 from netsim._support.threads import one_thread
 from netsim.deployment import Site
 from netsim.deployment.mobility import at_start
 from netsim.deployment.site import build_site
+from netsim.devices.energy import Costs
 from netsim.link.compatibility import require_site
 from netsim.link.config import make_pilots
 from netsim.records.manifest import TracePlan
@@ -49,3 +50,17 @@ def draw_site(scenario: Scenario) -> tuple[Site, Complexes | None]:
     sensors = site.gains.shape[1]
     pilots = make_pilots(scenario.link, scenario.radio.pilot_symbols, sensors, scenario.seed)
     return site, pilots
+
+
+def costs_of(scenario: Scenario, sending_j: Floats | None = None) -> Costs:
+    """Return the sensors' costs. `sending_j` is added to each one's cost of sending data."""
+    sensors = scenario.deployment.shape[1]
+    return Costs(
+        scenario.radio,
+        scenario.battery,
+        scenario.device,
+        sensors,
+        scenario.control,
+        scenario.classes,
+        sending_j,
+    )

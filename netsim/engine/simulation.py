@@ -91,7 +91,6 @@ class Simulation:
         setup = _setup or Setup(*draw_site(self.scenario), plan, stored=out is not None)
         self._until = until
         self._tracer = Tracer()
-        self._tracer.level = 0  # until the first slot opens
         with as_bad_input("copying the policy and the processes"):
             # Each run starts afresh, and objects that these share stay shared.
             fresh = copy_for_a_run(self.scenario)
@@ -189,8 +188,7 @@ class Simulation:
             given = self._nodes.cpu.checked(decision)
             self._recorder.external_decisions += 1
         thresholds = gc.get_threshold()
-        # The threshold applies to the whole process, and 0 means that the user turned the collector
-        # off.
+        # The threshold applies to the whole process. At 0, the user has turned the collector off.
         holds_collector = thresholds[0] and threading.current_thread() is threading.main_thread()
         if holds_collector:
             gc.set_threshold(max(thresholds[0], self._objects), *thresholds[1:])

@@ -97,13 +97,8 @@ def _find_readings(table: Table) -> tuple[int, list[int]]:
     if not readings:
         raise _lacks_columns(table)
     powers = [] if losses else powers
-    for what, found in (("the loss or the level", readings), ("the transmit power", powers)):
-        if len(found) > 1:
-            choices = {
-                table.retitling({j: "skip" for j in found if j != kept}): table.called(kept)
-                for kept in found
-            }
-            raise table.ambiguous(f"several columns could be {what}", choices)
+    table.refuse_several(readings, "the loss or the level")
+    table.refuse_several(powers, "the transmit power")
     if _says(table, readings[0], _OTHER_UNITS):
         raise InputError(f"{table.source}: {table.called(readings[0])} must be in dB or dBm")
     return readings[0], powers

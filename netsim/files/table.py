@@ -207,6 +207,15 @@ class Table:
         ]
         return InputError(" ".join([f"{self.source}: {doubt}.", *choices]))
 
+    def refuse_several(self, found: Sequence[int], what: str) -> None:
+        """Raise an error that offers each of the columns `found`, if there is more than one."""
+        if len(found) > 1:
+            readings = {
+                self.retitling({j: "skip" for j in found if j != kept}): self.called(kept)
+                for kept in found
+            }
+            raise self.ambiguous(f"several columns could be {what}", readings)
+
     def retitling(self, titles: Mapping[int, str]) -> str:
         """Return the option that gives some columns these titles, and keeps the others' titles."""
         own = {j: self.title(j) or "skip" for j in range(self.width)}

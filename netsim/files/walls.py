@@ -139,12 +139,7 @@ def _find_others(table: Table) -> dict[str, int]:
     at = {}
     for name, words in _NAMES.items():
         found = unused_columns.titled(table, range(table.width), words)
-        if len(found) > 1:
-            readings = {
-                table.retitling({j: "skip" for j in found if j != kept}): table.called(kept)
-                for kept in found
-            }
-            raise table.ambiguous(f"several columns could be {name}", readings)
+        table.refuse_several(found, name)
         if found:
             at[name] = found[0]
     if "loss_db" in at and at.get("material") == at["loss_db"]:

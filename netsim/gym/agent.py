@@ -11,6 +11,7 @@ import numpy as np
 from netsim._support.arrays import digest
 from netsim._support.errors import InputError, blame, warn
 from netsim._support.signatures import signature
+from netsim.engine.setup import as_bad_input
 from netsim.gym.defaults import default_action
 from netsim.gym.wrappers import Stage, cannot_replay, copied, stages_of
 from netsim.policies import Decision, State
@@ -49,15 +50,9 @@ class AgentPolicy:
         if hasattr(getattr(agent, "policy", None), "predict"):
             agent = agent.policy
         _check_agent(agent)
-        try:
+        with as_bad_input("copying the agent and trying it on an observation"):
             self._agent = copied(agent) if hasattr(agent, "predict") else copy.deepcopy(agent)
             self.digest = _behaviour(self._agent, self._stages, space)
-        except InputError:
-            raise
-        except Exception as error:
-            raise InputError(
-                f"while copying the agent and trying it on an observation: {blame(error)}"
-            ) from error
 
     def __call__(self, state: State) -> Decision:
         if self._episode is None or state.slot == 0:

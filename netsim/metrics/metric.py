@@ -8,7 +8,7 @@ import numpy as np
 
 from netsim._support.arrays import native
 from netsim._support.errors import InputError
-from netsim._support.signatures import signature
+from netsim._support.signatures import check_takes
 from netsim._support.wording import is_text
 from netsim.parameters.description import name_of
 from netsim.parameters.fields import Params, checked, choice, flag
@@ -46,13 +46,7 @@ def _check_text(name: str, text: Any) -> str:
 def _check_function(name: str, function: Any) -> Any:
     if not callable(function) or isinstance(function, type):
         raise InputError(f"{name} must be a function of the result, not {function!r}")
-    try:
-        signature(function).bind("result")
-    except TypeError:
-        raise InputError(
-            f"the metric {name_of(function)} must take one argument, the result; "
-            "any others need defaults"
-        ) from None
+    check_takes(f"the metric {name_of(function)}", function, "result")
     return function
 
 

@@ -369,13 +369,3 @@ def reduced(
                 value = over_sensors(value, each.over_sensors)
             values[prefix + direction + each.name] = native(value)
     return values, columns
-
-
-def as_markdown() -> str:
-    """Return the table of metrics for docs/reference/records.md, which a test holds to it."""
-    lines = ["| Key | Unit | Meaning |", "|---|---|---|"]
-    for each in METRICS:
-        marks = ("ᶜ" if each.by_class else "") + ("ᵗ" if each.needs_traffic else "")
-        marks += "ᵈ" if is_in_downlink(each) else ""
-        lines.append(f"| `{each.name}`{marks} | {each.unit} | {each.meaning} |")
-    return "\n".join(lines)

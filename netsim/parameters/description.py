@@ -83,9 +83,7 @@ def code_parts(data: Any, path: str = "") -> Iterator[str]:
         yield from code_parts(value, f"{path}.{name}".lstrip("."))
 
 
-def rebuild(
-    data: Any, array: ArrayOf, donor: Any = None, path: str = "scenario", edits: Edits | None = None
-) -> Any:
+def rebuild(data: Any, array: ArrayOf, donor: Any = None, edits: Edits | None = None) -> Any:
     """Return the part that `data` describes.
 
     A description holds no code, so each of the user's own parts is taken from the same path in
@@ -93,7 +91,7 @@ def rebuild(
     settings. `edits` are the changes that were already made to `donor`.
     """
     edits = edits or Edits()
-    return edits.followed(_rebuilt(data, array, donor, path, edits))
+    return edits.followed(_rebuilt(data, array, donor, "scenario", edits))
 
 
 def _rebuilt(

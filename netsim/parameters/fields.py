@@ -37,7 +37,6 @@ class Params:
     # `_stated` names the fields that were given. As a slot, it stays out of `vars(part)`.
     __slots__ = ("__dict__", "__weakref__", "_stated")
     __dataclass_fields__: ClassVar[dict[str, dataclasses.Field[Any]]]
-    _shipped: ClassVar[dict[str, type["Params"]]] = SHIPPED
 
     def __init_subclass__(cls) -> None:
         if "__init__" in vars(cls):
@@ -255,16 +254,16 @@ def flag(default: bool | None) -> Any:
     return checked(default, check)
 
 
-def per_sensor(default: Any, *, above_zero: bool = False) -> Any:
-    """Declare a setting that is one number for all sensors, or a sequence with one for each."""
+def per_node(default: Any, **bounds: Any) -> Any:
+    """Declare a setting that is one number for all sensors or APs, or a list with one for each.
+
+    The `bounds` are those of `check_real`.
+    """
 
     def check(name: str, value: Any) -> float | tuple[float, ...]:
         if isinstance(value, list | tuple | np.ndarray) and np.ndim(value) > 0:
-            return tuple(
-                check_real(f"{name}[{k}]", each, positive=above_zero)
-                for k, each in enumerate(value)
-            )
-        return check_real(name, value, positive=above_zero)
+            return tuple(check_real(f"{name}[{k}]", each, **bounds) for k, each in enumerate(value))
+        return check_real(name, value, **bounds)
 
     return checked(default, check)
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from netsim._support.arrays import Floats
-from netsim.access import Access, Scheduled
+from netsim.access import Access
 from netsim.devices.control import Control
 from netsim.devices.energy import Costs
 from netsim.link import Link, LinkModel
@@ -17,6 +17,8 @@ from netsim.link.conditions import Conditions
 
 @dataclass(eq=False)
 class Context:
+    """The parts that all of a run's `State`s share. `State` documents each as a property."""
+
     config: Link
     link: LinkModel
     conditions: Conditions
@@ -26,8 +28,8 @@ class Context:
     deadline_s: Floats
     queue_capacity_bits: Floats
     record: Callable[[str, Any], None]
-    control: Control = Control()
-    access: Access = Scheduled()
+    control: Control
+    access: Access
     memory: dict[str, Any] = field(default_factory=dict)
 
     @cached_property

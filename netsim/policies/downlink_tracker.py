@@ -8,10 +8,9 @@ import numpy as np
 from netsim._support.arrays import Bools, Floats, Ints, divide
 from netsim.policies.backoff import Backoff, failure_chance, tries_for
 from netsim.policies.decision import Decision
+from netsim.policies.downlink import DownlinkState
+from netsim.policies.queues import MISS_CHANCE, slots_to_deadline
 from netsim.policies.state import State
-
-_MISS_CHANCE = 1e-3  # a packet gets enough tries that all of them fail only this often
-_PATIENCE_SLOTS = 20  # for which a packet without a deadline may wait
 
 
 class DownlinkTracker:
@@ -31,16 +30,14 @@ class DownlinkTracker:
     """
 
     def __init__(self, state: State) -> None:
-        assert state.downlink is not None
+        downlink = _downlink(state)
         slot_s = state.radio.slot_s
         sensors = len(state.battery_j)
         self._lead_slots = round(state.lead_s / slot_s)
-        deadline_slots = state.downlink.deadline_s / slot_s - self._lead_slots
-        has_deadline = np.isfinite(deadline_slots)
-        self._patience_slots = np.where(has_deadline, deadline_slots, _PATIENCE_SLOTS)
-        capacity_bits = state.downlink.queue_capacity_bits
+        self._patience_slots = slots_to_deadline(downlink.deadline_s, slot_s, self._lead_slots)
+        capacity_bits = downlink.queue_capacity_bits
         self._has_queue = (capacity_bits > 0) & np.isfinite(capacity_bits)
-        tries = tries_for(failure_chance(state), _MISS_CHANCE)
+        tries = tries_for(failure_chance(state), MISS_CHANCE)
         # One slot is spare, since an uplink may take the one in which a packet becomes due.
         self._spare_slots = 1 + (tries - 1) * (1 + self._lead_slots)
         self._emptied_slot = np.full(sensors, -np.inf)  # in which each queue was last ordered empty
@@ -54,7 +51,9 @@ class DownlinkTracker:
         """
         ids = np.flatnonzero(self._is_ready(state) & self._has_queue)
         slots_left = self._slots_left(state, ids)
-        own_slots = np.ceil(self._queue_bits(state)[ids] / self._bits_as_sole_target(state, ids))
+        own_slots = np.ceil(
+            _downlink(state).queue_bits[ids] / self._bits_as_sole_target(state, ids)
+        )
         can_be_on_time = own_slots / state.radio.duty <= np.maximum(slots_left, 0)
         can_be_on_time |= (own_slots == 1) & (slots_left >= 1)
         order = np.argsort(slots_left, kind="stable")
@@ -65,10 +64,9 @@ class DownlinkTracker:
 
     def left_over(self, state: State) -> Ints:
         """Return all sensors with data waiting in this `state`, the least served first."""
-        assert state.downlink is not None
         ids = np.flatnonzero(self._is_ready(state))
         ids = ids[self._bits_as_sole_target(state, ids) > 1]
-        return ids[np.argsort(state.downlink.rate_sum[ids], kind="stable")]
+        return ids[np.argsort(_downlink(state).rate_sum[ids], kind="stable")]
 
     def slots_for_new_packets(self, state: State) -> float:
         """Return for how many slots a packet that arrives in this `state` can go unseen."""
@@ -85,8 +83,7 @@ class DownlinkTracker:
                 all beams go to the first.
             polls: The ids of sensors that are to send a pilot, even if they get no beam.
         """
-        downlink = state.downlink
-        assert downlink is not None
+        downlink = _downlink(state)
         count = min(len(sensors), state.radio.pilot_symbols)
         margin = 1.0 if state.link.is_true else 2.0
         while True:
@@ -104,26 +101,20 @@ class DownlinkTracker:
 
     def _is_ready(self, state: State) -> Bools:
         """Return which sensors have data that no pending order carries, and can pay for it."""
-        assert state.downlink is not None
-        is_ready = self._queue_bits(state) > 0
+        is_ready = _downlink(state).queue_bits > 0
         if np.count_nonzero(is_ready):
-            spare_j = state.battery_j - state.costs.pilot_j - state.downlink.packet_j
+            spare_j = state.battery_j - state.costs.pilot_j - _downlink(state).packet_j
             is_ready &= state.available & (spare_j >= state.floor_j)
             is_ready &= state.slot - self._emptied_slot > self._lead_slots
             is_ready &= ~Backoff.of_beams(state).is_skipped
         return is_ready
 
     def _slots_left(self, state: State, ids: Ints) -> Floats:
-        downlink = state.downlink
-        assert downlink is not None
+        downlink = _downlink(state)
         age_slots = downlink.oldest_packet_s[ids] / state.radio.slot_s
         slots_left = np.floor(self._patience_slots[ids] - age_slots + 1e-9)
         may_overflow = downlink.queue_bits[ids] > downlink.queue_capacity_bits[ids] / 2
         return np.where(may_overflow, np.minimum(slots_left, self._spare_slots + 1), slots_left)
-
-    def _queue_bits(self, state: State) -> Floats:
-        assert state.downlink is not None
-        return state.downlink.queue_bits
 
     def _bits_as_sole_target(self, state: State, ids: Ints) -> Floats:
         if state.site_version != self._site_version:
@@ -136,8 +127,7 @@ class DownlinkTracker:
 
     def _beams_at(self, state: State, targets: Ints, has_beam: Any) -> tuple[Floats, Floats]:
         """Return beams η, and the bits that they carry. An AP favours the targets near it."""
-        downlink = state.downlink
-        assert downlink is not None
+        downlink = _downlink(state)
         estimate = state.link.estimate(targets)
         # An AP counts for a target by its share of that target's γ, so weak targets count as much.
         gamma = estimate.gamma * estimate.served * has_beam
@@ -146,3 +136,9 @@ class DownlinkTracker:
         eta = estimate.eta(shares * state.budget[:, None])
         sinr = estimate.downlink_sinr(eta, downlink.split[targets], downlink.noise_w[targets])
         return eta, state.link.coding.bits(sinr, state.radio.payload_uses)
+
+
+def _downlink(state: State) -> DownlinkState:
+    if state.downlink is None:
+        raise ValueError("a DownlinkTracker needs a scenario that has downlink_traffic")
+    return state.downlink

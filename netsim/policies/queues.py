@@ -14,7 +14,7 @@ from netsim.policies.polling import must_poll
 from netsim.policies.state import State
 from netsim.solvers.max_min import least_powers
 
-_MISS_CHANCE = 1e-3  # a packet gets enough tries that all of them fail only this often
+MISS_CHANCE = 1e-3  # a packet gets enough tries that all of them fail only this often
 _PATIENCE_SLOTS = 20  # the wait that is allowed to a packet without a deadline
 _DEVIATIONS = 3  # a queue is to have room for the mean arrivals and this many standard deviations
 _PRIOR_TRIES = 5  # the successes that are assumed at the start, so that one failure proves little
@@ -49,9 +49,7 @@ class QueueTracker:
         sensors = len(state.battery_j)
         slot_s = state.radio.slot_s
         self._lead_slots = round(state.lead_s / slot_s)
-        deadline_slots = state.deadline_s / slot_s - self._lead_slots
-        has_deadline = np.isfinite(deadline_slots)
-        self.patience_slots: Floats = np.where(has_deadline, deadline_slots, _PATIENCE_SLOTS)
+        self.patience_slots: Floats = slots_to_deadline(state.deadline_s, slot_s, self._lead_slots)
 
         # Arrivals are modelled as a compound Poisson process, whose jumps are seen in the reports.
         self._first_slot = state.slot
@@ -194,7 +192,7 @@ class QueueTracker:
 
         # A poll is repeated when its answer is overdue, or sooner if there is no time to wait.
         failure = 1 - (1 - control.report_loss) * (1 - self._failure_of_a_poll(state))
-        tries = tries_for(failure, _MISS_CHANCE)
+        tries = tries_for(failure, MISS_CHANCE)
         spacing = np.clip(last_age // tries, 1, round_trip)
         first_age = last_age - (tries - 1) * spacing
 
@@ -260,9 +258,7 @@ class QueueTracker:
         return self._jump_sum[sensors] / slots, self._jump_squares[sensors] / slots
 
     def _slots_to_bring(self, state: State, sensors: Any, bits: Floats) -> Floats:
-        """Return the slots t in which these bits may arrive, from mean·t + z·√(variance·t)
-        = bits.
-        """
+        """Return the slots t in which these bits may arrive: mean·t + z·√(variance·t) = bits."""
         mean, variance = self._arrivals(state, sensors)
         bits = np.minimum(np.maximum(bits, 1e-9), 1e30)
         spread = _DEVIATIONS * np.sqrt(variance) + 1e-30
@@ -280,7 +276,13 @@ class QueueTracker:
     def _retry_slots(self, state: State) -> int:
         failure = max(failure_chance(state), self._observed_failure())
         # The view assumes that an order succeeds until its slot has shown otherwise.
-        return (tries_for(failure, _MISS_CHANCE) - 1) * (1 + self._lead_slots)
+        return (tries_for(failure, MISS_CHANCE) - 1) * (1 + self._lead_slots)
+
+
+def slots_to_deadline(deadline_s: Floats, slot_s: float, lead_slots: int) -> Floats:
+    """Return the slots for which a packet can wait before the order to send it must leave."""
+    slots = deadline_s / slot_s - lead_slots
+    return np.where(np.isfinite(slots), slots, _PATIENCE_SLOTS)
 
 
 def _powers_for(terms: Terms, sinr: Floats, cap: Floats) -> Floats | None:

@@ -162,7 +162,7 @@ class RunFolder:
         if len(slots) < 2:
             return ""
         return (
-            f": slots {slots[0]} to {slots[-1]} were booked in one step; "
+            f": slots {slots[0]} to {slots[-1]} were simulated in one step; "
             f"`netsim rerun --slots {slot}` shows that slot by itself"
         )
 
@@ -186,7 +186,7 @@ class RunFolder:
         return self._history.of_slot(slot)
 
     def between_kept_edges(self, slot: int) -> range:
-        """The slots around this one. From the level "sensors" on, those are just its stretch."""
+        """Return the slots between the two history records around a slot, such as its stretch."""
         return self._history.around(slot)
 
     @cached_property
@@ -225,9 +225,6 @@ class RunFolder:
         """Return an array that the parameters name by its digest. The gains have their own file."""
         array = self.array(key)
         return self.gains if array is None else array
-
-    def changes(self) -> list[dict[str, Any]]:
-        return list(self.each_change())
 
     def each_change(self, with_links: bool = False) -> Iterator[dict[str, Any]]:
         """Iterate over the changes that processes and mobility made in the stored slots.

@@ -47,7 +47,7 @@ def test_a_slot_within_a_stretch_is_explained_by_the_decision_that_held(run):
     assert re.search(r"Stretch +slots 150 to 299 were", text) and re.search(r"mood +calm", text)
     late = explain(run(HELD, {"control.order_delay_s": 0.2}), slot=170)
     assert "of slot 100, since slot 102, for up to 200" in late and "in slot 168, 200 ms" in late
-    with pytest.warns(netsim.NetsimWarning, match="slots 150 to 299 were booked in one step"):
+    with pytest.warns(netsim.NetsimWarning, match="slots 150 to 299 were simulated in one step"):
         result.trace(slots=170)
 
 

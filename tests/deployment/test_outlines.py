@@ -94,7 +94,7 @@ def test_a_leg_across_the_missing_corner_is_refused():
         ({"outline_m": [(0, 0), (9, 9), (9, 0), (0, 9)]}, "cross or overlap"),
         ({"outline_m": [(0, 0), (9, 9)]}, "three different corners"),
         ({"zones": [CORNER], "sensors": 4}, "has sensor 5"),
-        ({"zones": [CORNER, CORNER]}, "two zones called dock"),
+        ({"zones": [CORNER, CORNER]}, "two zones are named dock"),
         ({"zones": [CORNER], "outline_m": [(0, 0), (9, 0), (0, 9)]}, "dock lies outside"),
         ({"zones": [CORNER], "sensor_layout": Listed([(1, 1)] * 9)}, "positions are listed"),
     ],

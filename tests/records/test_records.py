@@ -255,10 +255,15 @@ def test_the_run_and_the_sweep_that_version_1_1_stored_open_whole(tmp_path):
     assert sweep.report(tmp_path / "s.html").exists()
 
 
-def test_the_docs_table_of_figures_is_the_declared_one():
-    from netsim.metrics.shipped import as_markdown
+def test_the_docs_table_of_metrics_is_the_declared_one():
+    from netsim.metrics.shipped import METRICS, is_in_downlink
 
-    assert as_markdown() in (ROOT / "docs" / "reference" / "records.md").read_text("utf-8")
+    lines = ["| Key | Unit | Meaning |", "|---|---|---|"]
+    for each in METRICS:
+        marks = "ᶜ" * each.by_class + "ᵗ" * each.needs_traffic + "ᵈ" * is_in_downlink(each)
+        lines.append(f"| `{each.name}`{marks} | {each.unit} | {each.meaning} |")
+    table = "\n".join(lines)
+    assert table in (ROOT / "docs" / "reference" / "records.md").read_text("utf-8"), table
 
 
 def test_the_docs_list_every_event_field_and_column(run):

@@ -12,7 +12,6 @@ from netsim._support.errors import InputError
 from netsim.deployment.ranges import RangeWatch
 from netsim.devices import OnDemandTraffic, Traffic, sensor_state
 from netsim.devices.classes import has_traffic, parts_by_sensor
-from netsim.devices.energy import Costs
 from netsim.engine.delivered import Delivered
 from netsim.engine.nodes.access_point import AccessPoint
 from netsim.engine.nodes.clock import Clock, Node, Phase
@@ -31,7 +30,7 @@ from netsim.engine.nodes.streams import Streams
 from netsim.engine.nodes.stretches import Stretches
 from netsim.engine.nodes.view import View
 from netsim.engine.nodes.world import World
-from netsim.engine.setup import Setup
+from netsim.engine.setup import Setup, costs_of
 from netsim.link import LinkModel
 from netsim.link.model import bind_models
 from netsim.parameters.description import name_of
@@ -257,19 +256,6 @@ def _first_bits(traffic: Traffic | None) -> float:
     if traffic is None:
         return np.inf
     return traffic.packet_bits if isinstance(traffic, OnDemandTraffic) else 0.0
-
-
-def costs_of(scenario: Scenario, sending_j: Floats | None = None) -> Costs:
-    sensors = scenario.deployment.shape[1]
-    return Costs(
-        scenario.radio,
-        scenario.battery,
-        scenario.device,
-        sensors,
-        scenario.control,
-        scenario.classes,
-        sending_j,
-    )
 
 
 def _view(context: NodeContext, planner: LinkModel, traffics: list[Any], installed: Floats) -> View:

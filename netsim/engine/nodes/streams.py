@@ -1,6 +1,6 @@
 """A run's random numbers, in a form that lets the run be copied and forked."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -53,9 +53,6 @@ class Draws:
         self.last: Any = None
         self._replay(taken)
 
-    def __iter__(self) -> Iterator[Any]:
-        return self
-
     def __next__(self) -> Any:
         if self._taken in self._reseeds:
             _reseed(self._rng, self._reseeds[self._taken], self._key)
@@ -77,7 +74,7 @@ class Draws:
         return twin
 
     def reseed(self, seed: int, redraw_last: bool = False) -> bool:
-        """Draw the later items from another seed. Returns whether there can be any."""
+        """Draw the later items from another seed, and return whether there can be any."""
         if self.last is _END:
             return False
         if redraw_last:

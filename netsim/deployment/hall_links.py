@@ -12,7 +12,7 @@ from netsim._support.errors import InputError
 from netsim.deployment.antennas import Antenna, Isotropic
 from netsim.deployment.channels import Geometry, geometry_of
 from netsim.deployment.floor import Floor, in_blocks
-from netsim.deployment.link_draws import WAVE_BLOCK, Draws, DrawsById, DrawsByPosition
+from netsim.deployment.link_draws import WAVE_BLOCK, DrawsById, DrawsByPosition, LinkDraws
 from netsim.deployment.propagation import NEAREST_M, Links, Propagation
 from netsim.deployment.shadowing import Shadowing, uses_waves
 from netsim.deployment.site import Site
@@ -87,9 +87,10 @@ class LinkBudget:
     def gains_by_seed(
         self, points_m: Floats, seeds: Sequence[int], numbers_of: Ints | None = None
     ) -> Iterator[Floats]:
-        """The gains (L × n) for each seed, with random numbers that go by the positions.
+        """Yield the gains (L × n) for each seed, with random numbers that are keyed by position.
 
-        `numbers_of` names for each point the one whose random numbers it takes, if not its own.
+        `numbers_of` has, for each point, the index of the point whose random numbers it takes. By
+        default each point has its own.
         """
         aps = len(self.aps_m)
         fixed_loss_db = self.fixed_loss_db(points_m)
@@ -134,7 +135,7 @@ class DrawnHall:
             mover=self.mover,
         )
 
-    def draws(self) -> Draws:
+    def draws(self) -> LinkDraws:
         budget = self.budget
         if self.by_position:
             return DrawsByPosition(budget.floor, budget.aps_m, self.sensors_m, [self.seed])

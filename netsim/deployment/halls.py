@@ -41,7 +41,7 @@ if TYPE_CHECKING:
 _MARGIN_M = 1.0  # an outline along the outer faces of walls may exceed the hall by this much
 
 
-class _Floor(Deployment, FromFiles):
+class _HallBase(Deployment, FromFiles):
     """The settings and methods that `Hall` and `SquareHall` share."""
 
     access_points: int | None = whole(None)
@@ -263,7 +263,7 @@ def _with_height(points_m: Floats, height_m: float) -> Floats:
 
 def shadows_by_position(deployment: Deployment) -> bool:
     """Return whether the links' random numbers are keyed by positions rather than by ids."""
-    if not isinstance(deployment, _Floor):
+    if not isinstance(deployment, _HallBase):
         return False
     if deployment.shadowing_by is not None:
         return deployment.shadowing_by == "position"
@@ -273,7 +273,7 @@ def shadows_by_position(deployment: Deployment) -> bool:
 
 def floor_and_model(deployment: Deployment) -> tuple[Floor | None, Propagation | None]:
     """Return a deployment's floor and its propagation model, or None for each that it lacks."""
-    if isinstance(deployment, _Floor):
+    if isinstance(deployment, _HallBase):
         hall = OpenHall(deployment)
         return hall.floor, hall.model
     model = getattr(deployment, "propagation", None)
@@ -283,19 +283,19 @@ def floor_and_model(deployment: Deployment) -> tuple[Floor | None, Propagation |
 class OpenHall:
     """The steps by which a hall builds its site, for a tool that chooses the APs itself."""
 
-    def __init__(self, hall: _Floor) -> None:
+    def __init__(self, hall: _HallBase) -> None:
         self.hall = hall
         self.floor, self.model, self.aps_m, self.sensors_m, self.budget = hall._steps()
 
     @classmethod
     def of(cls, deployment: Deployment) -> "OpenHall | None":
         """Return None unless the deployment is a hall that builds its site in the usual way."""
-        if isinstance(deployment, _Floor) and holds(deployment, "_budget", "build", "site"):
+        if isinstance(deployment, _HallBase) and holds(deployment, "_budget", "build", "site"):
             return cls(deployment)
         return None
 
 
-class Hall(_Floor):
+class Hall(_HallBase):
     """A rectangular hall, in which layouts place the nodes and a path-loss model gives the gains.
 
     One corner of the hall is at (0, 0). Walls, an outline and zones turn it into a building; see
@@ -347,7 +347,7 @@ class Hall(_Floor):
         return self.width_m, self.depth_m
 
 
-class SquareHall(_Floor):
+class SquareHall(_HallBase):
     """A square hall whose distances wrap around, so that it has no edge effects.
 
     With its defaults it is the paper's hall of 50 m × 50 m, with 100 APs and 200 sensors.

@@ -20,7 +20,7 @@ _SAME_PLACE_M = 1e-3
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
-class Draws(Protocol):
+class LinkDraws(Protocol):
     """A source of random numbers for the links. Each `purpose` has independent numbers."""
 
     def uniform(self, purpose: str) -> Floats:

@@ -9,7 +9,7 @@ from netsim.deployment.site import Deployment
 _NUMBER = 8.0  # the bytes of one float
 _GEOMETRY = 5  # the numbers in each link's geometry
 _BLOCK_NUMBERS = 16  # the temporary numbers for each link of a block
-_WALKER_BYTES = 4e3  # a sensor's route, its random stream, and the record of a move
+_ROUTE_BYTES = 4e3  # a sensor's route, its random stream, and the record of a move
 
 
 def site_needs(
@@ -35,7 +35,7 @@ def site_needs(
         # All moving sensors may move in one slot, and their new links then exist in three copies.
         moving = 1 if mobility is None else _moving(mobility, sensors)
         moved = _NUMBER * 3 * (1 + geometry) * aps * moving
-        routes = 0 if mobility is None else _WALKER_BYTES * sensors
+        routes = 0 if mobility is None else _ROUTE_BYTES * sensors
         needs["moving sensors"] = kept + moved + routes
     return needs
 

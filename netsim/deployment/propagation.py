@@ -302,7 +302,7 @@ class PathLoss(Propagation):
         return Loss(loss_db)
 
 
-class _Fit(NamedTuple):
+class _Formula(NamedTuple):
     """One path-loss formula of TR 38.901: a + b·log10(d in m) + c·log10(f in GHz), in dB."""
 
     a: float
@@ -325,13 +325,13 @@ class _Clutter(NamedTuple):
 
 # 3GPP TR 38.901, table 7.4.1-1, as Sionna and ns-3 implement it.
 _TR_38_901 = {
-    "inf-los": _Fit(31.84, 21.5, 19.0, 4.3),
-    "inf-sl": _Fit(33.0, 25.5, 20.0, 5.7),
-    "inf-dl": _Fit(18.6, 35.7, 20.0, 7.2),
-    "inf-sh": _Fit(32.4, 23.0, 20.0, 5.9),
-    "inf-dh": _Fit(33.63, 21.9, 20.0, 4.0),
-    "inh-los": _Fit(32.4, 17.3, 20.0, 3.0),
-    "inh-nlos": _Fit(17.3, 38.3, 24.9, 8.03),
+    "inf-los": _Formula(31.84, 21.5, 19.0, 4.3),
+    "inf-sl": _Formula(33.0, 25.5, 20.0, 5.7),
+    "inf-dl": _Formula(18.6, 35.7, 20.0, 7.2),
+    "inf-sh": _Formula(32.4, 23.0, 20.0, 5.9),
+    "inf-dh": _Formula(33.63, 21.9, 20.0, 4.0),
+    "inh-los": _Formula(32.4, 17.3, 20.0, 3.0),
+    "inh-nlos": _Formula(17.3, 38.3, 24.9, 8.03),
 }
 _SPARSE = _Clutter(0.2, 10.0, 2.0, 25.0)
 _DENSE = _Clutter(0.6, 2.0, 6.0, 15.0)

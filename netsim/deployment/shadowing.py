@@ -4,7 +4,7 @@ import numpy as np
 
 from netsim._support.arrays import Floats, Ints
 from netsim.deployment.floor import in_blocks
-from netsim.deployment.link_draws import WAVE_BLOCK, WAVES, Draws
+from netsim.deployment.link_draws import WAVE_BLOCK, WAVES, LinkDraws
 from netsim.deployment.propagation import Propagation
 
 # Above this number of sensors a Cholesky factor is slow and large, so the correlation of the 3GPP
@@ -22,7 +22,7 @@ class Shadowing:
             are independent, even between neighbouring sensors.
     """
 
-    def __init__(self, model: Propagation, draws: Draws) -> None:
+    def __init__(self, model: Propagation, draws: LinkDraws) -> None:
         self._model = model
         self._draws = draws
         self.uniform = draws.uniform("line of sight")

@@ -147,7 +147,7 @@ def advance(
 
 @exact_kernel("F2 f1 f1 f i", calls=_one_slot)
 def advance_all(states: Floats, harvest_j: Floats, rate: Floats, r: float, slots: int) -> None:
-    """Do the same for many sensors, which are the rows of `states`, and whose queues stay."""
+    """Advance each row of `states` by equal slots, as `advance` does. The queues do not change."""
     for k in range(len(states)):
         state = states[k]
         for _ in range(slots):

@@ -20,7 +20,7 @@ _FIRST_READING_S = 2.0  # the time of the first speed reading; each later one do
 _LONG_S = 3600.0
 
 
-class Reading(NamedTuple):
+class Progress(NamedTuple):
     """How far a run has come after so much computing time, and the size of its folder."""
 
     wall_s: float
@@ -28,15 +28,15 @@ class Reading(NamedTuple):
     folder_bytes: float
 
 
-def extrapolated(earlier: Reading, later: Reading, slots: int) -> Reading:
+def extrapolated(earlier: Progress, later: Progress, slots: int) -> Progress:
     """Predict the reading after so many `slots`, from the pace between these two readings."""
     ahead = (slots - later.slots) / (later.slots - earlier.slots)
     wall_s = later.wall_s + ahead * (later.wall_s - earlier.wall_s)
     grown_bytes = max(later.folder_bytes - earlier.folder_bytes, 0)
-    return Reading(wall_s, slots, later.folder_bytes + ahead * grown_bytes)
+    return Progress(wall_s, slots, later.folder_bytes + ahead * grown_bytes)
 
 
-def advice(scenario: Scenario, plan: TracePlan, end: Reading, room_bytes: float) -> str | None:
+def advice(scenario: Scenario, plan: TracePlan, end: Progress, room_bytes: float) -> str | None:
     """Return a warning for a run that will take hours or fill the disk, or None."""
     is_too_large = end.folder_bytes > room_bytes
     if end.wall_s < _LONG_S and not is_too_large:
@@ -76,8 +76,8 @@ class RunProgress:
         self._start_s = working_s()
         self._text_due_s = 0.0
         self._reading_due_s = _FIRST_READING_S
-        self._reading: Reading | None = None
-        self._end: Reading | None = None
+        self._reading: Progress | None = None
+        self._end: Progress | None = None
         self._has_warned = False
         self._bar.set_postfix_str(self._text())
 
@@ -105,7 +105,7 @@ class RunProgress:
     def _estimate(self, wall_s: float) -> None:
         folder_bytes = sum(path.stat().st_size for path in self._folder.iterdir())
         earlier = self._reading
-        self._reading = Reading(wall_s, self._slots, folder_bytes)
+        self._reading = Progress(wall_s, self._slots, folder_bytes)
         # A rerun's detailed slots are slower and larger than its others, so no estimate would hold.
         if earlier is None or self._plan.detail is not None:
             return

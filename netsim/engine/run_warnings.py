@@ -229,8 +229,7 @@ class _Results:
         if self._slots < health.SETTLED_SLOTS or not wants.any():
             return None
 
-        # A fair policy holds every sensor to the rate of the one with the weakest links, so name
-        # it.
+        # A fair policy holds all sensors to the rate of the one with the weakest links, so name it.
         strength = self._now.rows.sum(axis=1)
         lowest = np.flatnonzero(wants & (rate <= 1.1 * rate[wants].min()))
         worst = int(lowest[strength[lowest].argmin()])

@@ -91,6 +91,7 @@ class Simulation:
         setup = _setup or Setup(*draw_site(self.scenario), plan, stored=out is not None)
         self._until = until
         self._tracer = Tracer()
+        self._tracer.level = 0  # until the first slot opens
         with as_bad_input("copying the policy and the processes"):
             # Each run starts afresh, and objects that these share stay shared.
             fresh = copy_for_a_run(self.scenario)

@@ -103,9 +103,7 @@ def failure_chance(state: State) -> float:
 
 
 def tries_for(failure: float, miss_chance: float) -> int:
-    """Return the least number of tries for which the chance that all fail is `miss_chance`
-    or less.
-    """
+    """Return the fewest tries that all fail with a chance of `miss_chance` or less."""
     if failure == 0:
         return 1
     return math.ceil(math.log(miss_chance) / math.log(min(failure, 0.99)))

@@ -55,7 +55,7 @@ class Deadline(Params):
     def __call__(self, state: State) -> Decision:
         site = state.memory.get("site")
         if site is None or site.version != state.site_version:
-            site = state.memory["site"] = _Site(state)
+            site = state.memory["site"] = _Constants(state)
         if "queues" not in state.memory:
             state.memory["queues"] = QueueTracker(state)
         queues = state.memory["queues"]
@@ -89,7 +89,7 @@ class Deadline(Params):
             )
 
 
-class _Site:
+class _Constants:
     """Quantities that change only when the site does. Each array has an entry for each sensor."""
 
     def __init__(self, state: State) -> None:
@@ -131,7 +131,7 @@ class _Site:
             self.bits_each = np.maximum(state.link.coding.bits(sinr, radio.payload_uses), 1.0)
 
 
-def _receivers(state: State, site: _Site) -> tuple[np.ndarray, float]:
+def _receivers(state: State, site: _Constants) -> tuple[np.ndarray, float]:
     """Return the sensors that get downlink data now, and the slots for which that can wait."""
     nobody = np.zeros(0, np.int64)
     if state.downlink is None:
@@ -160,14 +160,14 @@ def _receivers(state: State, site: _Site) -> tuple[np.ndarray, float]:
     return (late if since_downlink >= gap else nobody), min(wait_slots, gap - since_downlink)
 
 
-def _any_is_low(state: State, site: _Site) -> bool:
+def _any_is_low(state: State, site: _Constants) -> bool:
     """Whether a battery is low that charging can help."""
     can_recover = state.available & (site.beam_j > site.drain_per_charge_j)
     can_recover &= state.missed_beams == 0
     return bool(((state.battery_j < site.low_j) & can_recover).any())
 
 
-def _is_quiet(state: State, site: _Site) -> bool:
+def _is_quiet(state: State, site: _Constants) -> bool:
     """Whether an earlier slot has already shown that no packet is due in this one."""
     if state.slot >= site.quiet_until:
         return False
@@ -175,7 +175,7 @@ def _is_quiet(state: State, site: _Site) -> bool:
 
 
 def _send(
-    state: State, site: _Site, queues: QueueTracker, polls: np.ndarray, holds: bool
+    state: State, site: _Constants, queues: QueueTracker, polls: np.ndarray, holds: bool
 ) -> Decision | None:
     """Return an uplink decision if some packet can wait no longer, and otherwise None."""
     since_uplink = state.slot - state.memory.get("last_uplink", -math.inf)
@@ -240,7 +240,7 @@ def _send(
     return Decision(delta=0, theta=senders, xi=xi, keep_j=keep_j[senders], reasons=reasons)
 
 
-def _listen(state: State, site: _Site) -> Decision:
+def _listen(state: State, site: _Constants) -> Decision:
     """Return an uplink slot for sensors that need no grant."""
     reasons = {"ranked_by": "nearest deadline", "waiting": int(np.count_nonzero(state.can_send))}
     return Decision(delta=0, theta=[], keep_j=float(_keep_j(state, site).max()), reasons=reasons)
@@ -255,7 +255,7 @@ def _slots_to_send(state: State, own_slots: np.ndarray) -> np.ndarray:
     return np.ceil(2 * np.maximum(own_slots, shared_slots))
 
 
-def _keep_j(state: State, site: _Site) -> np.ndarray:
+def _keep_j(state: State, site: _Constants) -> np.ndarray:
     """Return the charge that a sender keeps: its floor, and what drains until its next beam."""
     is_low = state.in_service & (state.battery_j < site.low_j)
     wait_slots = np.count_nonzero(is_low) + np.count_nonzero(state.can_send) + _SPARE_SLOTS
@@ -264,7 +264,7 @@ def _keep_j(state: State, site: _Site) -> np.ndarray:
 
 def _least_gap(
     state: State,
-    site: _Site,
+    site: _Constants,
     queues: QueueTracker,
     is_rich: np.ndarray,
     is_promising: np.ndarray,
@@ -286,7 +286,7 @@ def _least_gap(
     return gap
 
 
-def _polls(state: State, site: _Site, queues: QueueTracker) -> np.ndarray:
+def _polls(state: State, site: _Constants, queues: QueueTracker) -> np.ndarray:
     """Return the sensors to poll, where a sensor reports only when it sends a pilot."""
     if state.control.reports == "every-slot":
         return np.zeros(0, np.int64)
@@ -296,7 +296,7 @@ def _polls(state: State, site: _Site, queues: QueueTracker) -> np.ndarray:
     return queues.polls(state, _keep_j(state, site), send_slots)
 
 
-def _slots_to_wait(state: State, site: _Site, queues: QueueTracker) -> int:
+def _slots_to_wait(state: State, site: _Constants, queues: QueueTracker) -> int:
     """Return the slots for which a decision may hold, even if every sensor gets packets now."""
     bits = np.minimum(state.queue_bits + queues.burst_bits(state), state.queue_capacity_bits)
     send_slots = _slots_to_send(state, state.in_service * bits / site.bits_each).max()
@@ -305,7 +305,7 @@ def _slots_to_wait(state: State, site: _Site, queues: QueueTracker) -> int:
 
 def _share(
     state: State,
-    site: _Site,
+    site: _Constants,
     queues: QueueTracker,
     waiting: np.ndarray,
     slots_left: np.ndarray,
@@ -336,7 +336,7 @@ def _share(
     return senders[is_named], xi[is_named]
 
 
-def _charge(state: State, site: _Site, polls: np.ndarray, most_slots: int) -> Decision:
+def _charge(state: State, site: _Constants, polls: np.ndarray, most_slots: int) -> Decision:
     """Return a decision that charges the neediest sensors for up to `most_slots`, and polls."""
     may_pay, keep_j = _pilot_limits(state, site)
     # The most that a slot can bring each sensor. Without a pilot, that is the stray energy.
@@ -387,7 +387,7 @@ def _charge(state: State, site: _Site, polls: np.ndarray, most_slots: int) -> De
     return decision
 
 
-def _slots_to_charge(state: State, site: _Site, best_j: np.ndarray, first: int) -> float:
+def _slots_to_charge(state: State, site: _Constants, best_j: np.ndarray, first: int) -> float:
     """Return the slots for which the beams may stay on the neediest sensor, `first`."""
     counts = state.in_service & (best_j > site.drain_per_charge_j) & (state.missed_beams == 0)
     spare_j = state.battery_j - state.floor_j
@@ -416,7 +416,7 @@ def _rest(state: State, polls: np.ndarray, charging_slots: int, most_slots: int)
     return decision
 
 
-def _pilot_limits(state: State, site: _Site) -> tuple[np.ndarray, np.ndarray]:
+def _pilot_limits(state: State, site: _Constants) -> tuple[np.ndarray, np.ndarray]:
     """Return which sensors may send a pilot for a beam, and the charge that each must keep."""
     if site.beams_are_certain:
         return state.available, np.zeros(len(state.battery_j))
@@ -427,7 +427,7 @@ def _pilot_limits(state: State, site: _Site) -> tuple[np.ndarray, np.ndarray]:
 
 def _beams(
     state: State,
-    site: _Site,
+    site: _Constants,
     need_j: np.ndarray,
     weights: np.ndarray,
     may_pay: np.ndarray,
@@ -458,7 +458,7 @@ def _beams(
     return Decision(delta=1, theta=[])
 
 
-def _need_j(state: State, site: _Site) -> np.ndarray:
+def _need_j(state: State, site: _Constants) -> np.ndarray:
     """Return each sensor's loss of charge since the start. A low battery ranks above all."""
     costs = state.costs
     behind_j = costs.initial_j - state.battery_j
@@ -466,11 +466,11 @@ def _need_j(state: State, site: _Site) -> np.ndarray:
     return np.where(short_j > 0, short_j + behind_j.max(), behind_j)
 
 
-def _has_room(state: State, site: _Site) -> np.ndarray:
+def _has_room(state: State, site: _Constants) -> np.ndarray:
     return state.in_service & (state.battery_j < site.full_j)
 
 
-def _sole_beam_j(state: State, site: _Site, target: int) -> float:
+def _sole_beam_j(state: State, site: _Constants, target: int) -> float:
     """Return the exact energy that a sensor gains as the only target, net of its pilot."""
     if not site.is_exact[target]:
         estimate = state.link.estimate([target])

@@ -72,8 +72,7 @@ class DrainWatch:
         earlier_peak_j = samples[: len(samples) // 2 + 1].max(axis=0)
         sinks = (line.change < -notable_j) & (line.highest < earlier_peak_j - notable_j)
         sinks &= samples[-1] < samples[0] - notable_j
-        # A fall that began late is hidden in the line through the later half, so fit the last
-        # quarter.
+        # The line through the later half hides a fall that began late, so fit the last quarter.
         fell_lately = _falls_clearly(self._trend.line(share=0.25))
         return Outlook(line.slope * (falls | rises), (sinks | fell_lately) & ~falls)
 

@@ -46,7 +46,7 @@ class History:
         return record if record["slot"] == slot else None
 
     def around(self, slot: int) -> range:
-        """The slots from the last kept edge up to this slot, to the next kept edge after it."""
+        """Return the slots from the last record at or before this slot to the next record."""
         place = bisect.bisect_right(range(self.count), slot, key=self._slot_at)
         if place == self.count:
             return range(slot, slot + 1)

@@ -7,7 +7,7 @@ import netsim
 from netsim import InputError, NetsimWarning, Scenario
 from netsim.analysis.plotting import run_charts, shown_run
 from netsim.engine import progress
-from netsim.engine.progress import Reading, advice, extrapolated
+from netsim.engine.progress import Progress, advice, extrapolated
 from netsim.records.manifest import TracePlan
 from netsim.sweep.grid import ParameterGrid
 from netsim.units import day
@@ -64,17 +64,17 @@ def test_a_scenarios_trace_level_holds_unless_the_run_is_given_one():
 
 
 def test_the_estimate_goes_on_at_the_latest_pace():
-    end = extrapolated(Reading(2, 100, 1000), Reading(4, 500, 3000), slots=4500)
+    end = extrapolated(Progress(2, 100, 1000), Progress(4, 500, 3000), slots=4500)
     assert end == (24, 4500, 23_000)
 
 
 def test_the_advice_names_only_what_is_not_in_use_yet():
-    hours = Reading(7200, 0, 5e9)
+    hours = Progress(7200, 0, 5e9)
     text = advice(WAREHOUSE, TracePlan("sensors"), hours, room_bytes=1e9)
     assert all(each in text for each in ("2 h", "5 GB", "room for 1 GB", "--trace", "policy.hold"))
     text = advice(WAREHOUSE.with_values({"policy.hold": True}), TracePlan("off"), hours, 1e12)
     assert not any(each in text for each in ("room", "--trace", "policy.hold"))
-    assert advice(WAREHOUSE, TracePlan("sensors"), Reading(60, 0, 1e6), room_bytes=1e9) is None
+    assert advice(WAREHOUSE, TracePlan("sensors"), Progress(60, 0, 1e6), room_bytes=1e9) is None
 
 
 def test_a_run_of_years_warns_once_and_its_bar_shows_the_simulated_time(monkeypatch, capfd):

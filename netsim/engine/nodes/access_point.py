@@ -40,7 +40,7 @@ class AccessPoint:
         self._log = context.tracer.logger(f"ap/{index}")
 
     def run(self) -> ProcessGenerator:
-        """Its SimPy process. A signal's `next` is the event for its next occurrence."""
+        """Run the AP's SimPy process. A signal's `next` is the event of its next occurrence."""
         orders = self._context.control.orders
         medium = self._context.medium
         pilots_end = medium.pilots_end

@@ -25,7 +25,7 @@ class Phase(IntEnum):
     """The order in which events of the same instant are processed."""
 
     FAILURE = 0  # a node's process has raised an error
-    SLOT_END = 1  # the medium delivers, and the nodes book it
+    SLOT_END = 1  # the medium delivers, and the nodes update their states
     USERS = 2  # the scenario's processes act and packets arrive, in plain SimPy's order
     REPORTS = 3
     CHANGES = 4  # what the processes asked for takes hold, and sensors move
@@ -108,7 +108,7 @@ class Clock(simpy.Environment):
         self._users_processes: weakref.WeakSet[simpy.Process] = weakref.WeakSet()
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Clock":
-        """A copy stands at the same edge, and has no events."""
+        """Return a copy that stands at the same edge, and has no events."""
         twin = Clock(self.slot_s, self.slot)
         twin.unused_waits = self.unused_waits.copy()
         return twin

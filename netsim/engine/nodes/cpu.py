@@ -65,7 +65,7 @@ class Cpu:
         self._context = context
 
     def run(self) -> ProcessGenerator:
-        """Its SimPy process. A signal's `next` is the event for its next occurrence."""
+        """Run the CPU's SimPy process. A signal's `next` is the event of its next occurrence."""
         clock = self._context.clock
         control = self._context.control
         medium = self._context.medium

@@ -81,7 +81,7 @@ class Downlink:
         return payloads
 
     def take_reception(self, broadcast: Broadcast, outcome: Outcome, states: Floats) -> None:
-        """Book what has reached the sensors. `states` are theirs at the start of the slot."""
+        """Dequeue the delivered data. `states` are the sensors' states at the slot's start."""
         clock = self._context.clock
         for sensor, payload in outcome.payloads.items():
             reception = outcome.received.get(sensor)

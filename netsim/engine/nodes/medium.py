@@ -31,7 +31,8 @@ class Medium:
         power_scales: The factor that each AP applies to its ordered beams, which the AP sets.
         payloads: The downlink data for the present slot, which the CPU sets.
         receivers: Whether each AP receives in the present slot, which the AP sets.
-        broadcast, heard, signals, loads: Those of the present or the last slot, for the recorder.
+        broadcast, heard, signals, loads: The order, the senders, their signals and the APs' loads
+            in the present or the last slot, which the recorder reads.
         slots: The length of the present stretch or the last; 1 for a single slot.
         peak_rf_j: The most RF energy that each sensor has got in one slot.
     """

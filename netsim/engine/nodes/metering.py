@@ -12,7 +12,7 @@ from netsim.records.tally import SlotFacts
 from netsim.scenario import active_of
 
 
-class _Draw(NamedTuple):
+class _Consumed(NamedTuple):
     """The numbers of awake and sleeping APs in one slot, and the energy that they consumed."""
 
     awake_aps: int
@@ -35,7 +35,7 @@ class Metering:
         self._nobody = frozen(np.zeros(aps, bool))
         self._silence_w = frozen(np.zeros(aps))
         self._last_situation: tuple[int, int] | None = None
-        self._last_draw = _Draw(0, 0, 0.0)
+        self._last_consumed = _Consumed(0, 0, 0.0)
 
     def facts(self) -> SlotFacts:
         """Return the facts of the slot or the stretch that has just ended."""
@@ -61,9 +61,9 @@ class Metering:
             self.largest_uplink = senders
 
         if decision.delta or decision.asleep is not None:
-            draw = self._draw(decision.asleep, radiated_w, fronthaul_load)
+            consumed = self._consumption(decision.asleep, radiated_w, fronthaul_load)
         else:
-            draw = self._uplink_draw(fronthaul_load)
+            consumed = self._uplink_consumption(fronthaul_load)
         is_partial = self._active is not None and len(decision.theta) < self._active
         facts = SlotFacts(
             delta=decision.delta,
@@ -74,9 +74,9 @@ class Metering:
             ap_load_max=load_max,
             served_links=links,
             fronthaul_load=fronthaul_load,
-            awake_aps=draw.awake_aps,
-            asleep_aps=draw.asleep_aps,
-            consumed_j=draw.consumed_j * medium.slots,
+            awake_aps=consumed.awake_aps,
+            asleep_aps=consumed.asleep_aps,
+            consumed_j=consumed.consumed_j * medium.slots,
             senders=len(senders),
             reports_lost=control.reports_lost,
             orders_lost=control.orders_lost,
@@ -87,16 +87,18 @@ class Metering:
         control.orders_lost = 0
         return facts
 
-    def _uplink_draw(self, fronthaul_load: int) -> _Draw:
+    def _uplink_consumption(self, fronthaul_load: int) -> _Consumed:
         """Return an uplink slot's consumption, reusing the last result if nothing has changed."""
         scenario = self._context.scenario
         situation = (self._context.medium.truth.conditions.version, fronthaul_load)
         if situation != self._last_situation or not is_shipped(scenario.consumption):
             self._last_situation = situation
-            self._last_draw = self._draw(None, self._silence_w, fronthaul_load)
-        return self._last_draw
+            self._last_consumed = self._consumption(None, self._silence_w, fronthaul_load)
+        return self._last_consumed
 
-    def _draw(self, told_to_sleep: Ints | None, radiated_w: Floats, fronthaul_load: int) -> _Draw:
+    def _consumption(
+        self, told_to_sleep: Ints | None, radiated_w: Floats, fronthaul_load: int
+    ) -> _Consumed:
         """Return the APs' consumption in a slot. A failed AP is neither awake nor asleep."""
         scenario = self._context.scenario
         awake = self._context.medium.truth.conditions.working
@@ -106,4 +108,4 @@ class Metering:
             awake = awake & ~asleep
         activity = Activity(awake, asleep, radiated_w, fronthaul_load, scenario.radio)
         consumed_j = consumed_w(scenario.consumption, activity) * scenario.radio.slot_s
-        return _Draw(int(np.count_nonzero(awake)), int(np.count_nonzero(asleep)), consumed_j)
+        return _Consumed(int(np.count_nonzero(awake)), int(np.count_nonzero(asleep)), consumed_j)

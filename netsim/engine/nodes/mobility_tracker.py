@@ -11,7 +11,7 @@ from netsim._support.errors import InputError
 from netsim.deployment.floor import floor_within
 from netsim.deployment.mobility import Mobility, Size
 from netsim.engine.nodes.positions import Positions
-from netsim.engine.nodes.streams import Draws
+from netsim.engine.nodes.streams import RandomSequence
 from netsim.records.moves import Moves
 
 _MOST_WAYPOINTS = 100_000  # of one sensor in one slot: more is a loop in which no time passes
@@ -27,7 +27,9 @@ class MobilityTracker:
         self._step_m = mobility.step_m * (1 - 1e-9)  # so that five steps of 0.2 m make a metre
         self._placed_m = positions.positions_m.copy()  # where each one's links were last computed
         self._routes = [
-            Draws(partial(_waypoints, mobility, k, start_m.copy(), size_m), seed, ("mobility", k))
+            RandomSequence(
+                partial(_waypoints, mobility, k, start_m.copy(), size_m), seed, ("mobility", k)
+            )
             for k, start_m in enumerate(self._placed_m)
         ]
         self._from = np.column_stack([np.zeros(len(self._placed_m)), self._placed_m])

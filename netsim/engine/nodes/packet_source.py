@@ -8,7 +8,7 @@ from netsim._support.errors import RunError
 from netsim.devices import Traffic
 from netsim.engine.nodes.clock import ProcessGenerator
 from netsim.engine.nodes.context import NodeContext
-from netsim.engine.nodes.streams import Draws
+from netsim.engine.nodes.streams import RandomSequence
 
 
 class PacketSource:
@@ -16,7 +16,7 @@ class PacketSource:
 
     Attributes:
         next_s: When the next packet arrives. It is infinite if no more do within the run.
-        turn: Orders the sources whose packets arrive at one instant, as SimPy's queue does.
+        turn: Its rank among the sources whose packets arrive at one instant, for a copy to keep.
     """
 
     def __init__(
@@ -32,7 +32,7 @@ class PacketSource:
         self._arrive = arrive
         self._context = context
         start = partial(traffic.arrivals, sensor)
-        self._times_s = Draws(start, context.scenario.seed, (purpose, sensor))
+        self._times_s = RandomSequence(start, context.scenario.seed, (purpose, sensor))
         # A packet that arrives on the last edge belongs to no slot of the run.
         end_s = context.scenario.slots * clock.slot_s
         self._end_s = end_s - clock.tolerance_s(end_s)
@@ -41,7 +41,7 @@ class PacketSource:
         self.turn = 0
 
     def run(self) -> ProcessGenerator:
-        """Its SimPy process."""
+        """Wait for each arrival in turn, as a SimPy process."""
         context = self._context
         if math.isnan(self.next_s):
             self._draw()

@@ -66,7 +66,7 @@ class Queue:
 
 
 class PacketQueue(Queue):
-    """First in, first out. A packet may span slots, and is delivered at the end of its last one.
+    """A first-in, first-out queue. A packet that spans slots is delivered as its last one ends.
 
     `tell(event, packet, queued)` hears of each packet's "arrival", and of its "deliver" or "drop".
     """

@@ -50,9 +50,7 @@ class PilotReception:
         return Heard(sensors, choices, xi, eta), signals
 
     def without(self, deaf: Ints, heard: Heard, signals: MeanSlot, slot: int) -> MeanSlot:
-        """Return the signals if the `deaf` APs do not receive, with the same pilots and
-        clusters.
-        """
+        """Return the signals without the `deaf` APs, keeping the same pilots and clusters."""
         active = signals.estimate.active
         told_to_sleep = deaf[:0] if heard.choices.asleep is None else heard.choices.asleep
         choices = Choices(active.pilot_index, active.serving, np.union1d(deaf, told_to_sleep))

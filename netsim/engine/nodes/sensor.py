@@ -47,7 +47,7 @@ _ROUNDING = 1e-12  # the relative margin by which rounding cannot take a charge 
 
 
 class SensorNode:
-    """One sensor with these `costs`. Without `traffic` it always has data.
+    """The SimPy node of a sensor with these `costs`. Without `traffic` it always has data.
 
     Attributes:
         state: Its charge, backlogs, meters and constants.
@@ -79,8 +79,8 @@ class SensorNode:
         # A scenario can switch it off at any time; `set_status` applies that at the next edge.
         self._switched_on = True
         self._present = True
-        # For speed: if not, only its charge and its backlogs can change in this slot.
-        self._needs_booking = True
+        # While this is false only the charge and the backlogs can change, so `_update` is skipped.
+        self._needs_update = True
         self._drains = bool(costs.leak_j + costs.sleep_j > 0)
         self._drifts = self._drains  # whether its charge changes by itself
 
@@ -96,7 +96,7 @@ class SensorNode:
             self._announce_outage_or_restart()
 
     def run(self) -> ProcessGenerator:
-        """Its SimPy process. A signal's `next` is the event for its next occurrence."""
+        """Run the sensor's SimPy process. A signal's `next` is the event of its next occurrence."""
         control = self._context.control
         orders = control.orders
         slot_end = self._context.medium.slot_end
@@ -115,12 +115,12 @@ class SensorNode:
                 r = 0.0
                 self._miss(broadcast)
 
-            # Book what the slot brought, or a stretch of equal slots.
+            # Update the state with the outcome of the slot, or of a stretch of equal slots.
             outcome = yield slot_end.next
             charge_changes = self._drifts or index in outcome.harvest_j
             has_events = outcome.is_traced and (charge_changes or self.queue.waiting)
-            if self._needs_booking or has_events:
-                self._book(broadcast, outcome, r, waiting_bits)
+            if self._needs_update or has_events:
+                self._update(broadcast, outcome, r, waiting_bits)
             elif charge_changes or r or state[X_J]:
                 was_down = state[DOWN]
                 slots = outcome.slots
@@ -142,14 +142,14 @@ class SensorNode:
         self._present = present
         self.state[IS_PRESENT] = present
         self.state[IN_SERVICE] = in_service
-        self._needs_booking = True
+        self._needs_update = True
         self._decide_on_reports()
 
     def set_ambient(self, ambient_j: float) -> None:
         """Set the ambient energy that the sensor is offered in each slot from this one on."""
         self.state[AMBIENT_OFFER_J] = ambient_j
         self._drifts = self._drains or ambient_j > 0
-        self._needs_booking = True
+        self._needs_update = True
 
     def make_packet(self) -> None:
         """Put a new packet into the queue, as its traffic asks."""
@@ -163,7 +163,7 @@ class SensorNode:
         if is_able:
             state[OWED_J] += queue.packet_j
         queue.admit(self.clock.now, self.clock.slot_s, sensor_is_down=not is_able)
-        self._needs_booking = True
+        self._needs_update = True
         self._note_queue()
 
     def _answer(self, answer: Any, broadcast: Broadcast) -> None:
@@ -224,7 +224,7 @@ class SensorNode:
             self.recordings.count("pilot_only_slots", 1, self.index)
         state[SPENDING_J] = spent_j
         self._on_air = True
-        self._needs_booking = True
+        self._needs_update = True
         self._context.medium.send(self.index, xi, wanted, queue.bits)
         if not self._context.control.every_slot:
             self._context.control.outbox[self.index] = state.tobytes()  # it rides on the pilot
@@ -260,10 +260,12 @@ class SensorNode:
             self._log.wasted_grant(cause)
         if self.queue.head_bits and (has_grant or self._may_send_unasked):
             self.setback = cause
-            self._needs_booking = True
+            self._needs_update = True
 
-    def _book(self, broadcast: Broadcast, outcome: Outcome, r: float, waiting_bits: float) -> None:
-        """Book the energy and the data of the outcome's slots."""
+    def _update(
+        self, broadcast: Broadcast, outcome: Outcome, r: float, waiting_bits: float
+    ) -> None:
+        """Update the battery, the queue and the backlogs with the outcome of some slots."""
         state = self.state
         queue = self.queue
         slots = outcome.slots
@@ -291,7 +293,7 @@ class SensorNode:
             self._announce_outage_or_restart()
 
         # The next slot needs this too if the rate must return to 0, or if a packet may be dropped.
-        self._needs_booking = rate > 0 or (queue.drops_late and queue.waiting > 0)
+        self._needs_update = rate > 0 or (queue.drops_late and queue.waiting > 0)
         if queue.head_bits:
             self.setback = None
             if queue.drops_late:
@@ -339,7 +341,7 @@ class SensorNode:
             control.amend_report(self.index, self.state)
 
     def _tell(self, event: str, packet: Packet, queued: int) -> None:
-        """Pass on what the queue says of a packet."""
+        """Trace and count a packet's arrival, delivery or drop, which the queue reports."""
         if event == "deliver":
             self.recordings.count("tries_per_packet", packet.tries, self.index)
         self._log.packets.packet(event, packet, queued)

@@ -40,7 +40,7 @@ class PacketLog:
 
 
 class SensorLog:
-    """Each method writes its event only if that is traced."""
+    """Writes one sensor's events to the trace. Each method skips an event that is not traced."""
 
     def __init__(self, index: int, tracer: Tracer) -> None:
         self.tracer = tracer
@@ -52,7 +52,7 @@ class SensorLog:
         return event in self.tracer.on
 
     def energy(self, outcome: Outcome, state: SensorState, stored_j: float) -> None:
-        """The `transmit` and `harvest` of a slot, or of a stretch with the totals of its slots."""
+        """Trace what the sensor sent and harvested in a slot, or in all slots of a stretch."""
         index = self._index
         slots = outcome.slots
         spent_j = state[SPENDING_J] * slots

@@ -31,7 +31,7 @@ class Streams:
             _reseed(generator, seed, key)
 
 
-class Draws:
+class RandomSequence:
     """A copyable iterator over a generator's random items, such as a sensor's arrival times.
 
     A generator cannot be copied. So a copy of this iterator starts the generator again, and skips
@@ -62,10 +62,10 @@ class Draws:
         self._taken += 1
         return self.last
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> "Draws":
+    def __deepcopy__(self, memo: dict[int, Any]) -> "RandomSequence":
         if self.last is _END:
             return self
-        twin = Draws(self._start, self._seed, self._key, self._reseeds.copy(), self._taken)
+        twin = RandomSequence(self._start, self._seed, self._key, self._reseeds.copy(), self._taken)
         if not np.array_equal(twin.last, self.last):
             raise InputError(
                 f"the simulation cannot be copied: the {self._key[0]} of sensor {self._key[1]} "

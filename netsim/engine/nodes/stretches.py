@@ -136,7 +136,7 @@ class Stretches:
 
     def _steady_charges_j(self, states: Floats) -> tuple[Floats, Floats]:
         """Return the range of charge within which each sensor goes on doing the same."""
-        # A sensor that is too poor for a pilot may be credited with stray energy.
+        # A sensor whose battery is too low to send a pilot may be credited with stray energy.
         pilot_j = states[:, sensor_state.PILOT_J]
         is_poor = states[:, sensor_state.BATTERY_J] < pilot_j
         least_j = np.where(is_poor, 0.0, pilot_j)

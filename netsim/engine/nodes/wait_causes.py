@@ -25,12 +25,15 @@ class Beliefs(NamedTuple):
     """What the CPU took the sensors to be when it sent an order. It is kept for the trace alone."""
 
     has_data: Bools  # true for all if the order repeats a decision, which no view has informed
-    is_poor: Bools  # then false for all
+    is_poor: Bools  # too low on charge to send; false for all if the order repeats a decision
     reserve_j: Floats  # the charge that the policy has a sender keep
 
 
 class BeliefKeeper:
-    """The CPU's part. Until an uplink order says otherwise, a sender is to keep its floor."""
+    """Works out the CPU's `Beliefs` for each order.
+
+    Until an uplink order says otherwise, a sender is taken to keep its floor.
+    """
 
     def __init__(self) -> None:
         self._margin_j: float | None = 0.0  # above the floor; None if senders keep nothing
@@ -53,7 +56,7 @@ class BeliefKeeper:
 
 
 def causes_of_wait(sensor: Any, broadcast: Any, outcome: Any, slots: int) -> list[tuple[int, str]]:
-    """Return the causes in the last so many slots of an outcome that is not yet booked.
+    """Return the causes in an outcome's last `slots` slots, before the sensor updates its state.
 
     Each comes with the number of those slots that pass before it holds.
     """

@@ -70,7 +70,7 @@ class World:
         return max(self._context.clock.slot, self._opened_slot + 1)
 
     def run(self) -> ProcessGenerator:
-        """Its SimPy process."""
+        """Apply the changes at each edge between slots, as a SimPy process."""
         clock = self._context.clock
         while True:
             yield clock.edges[Phase.CHANGES].next

@@ -29,7 +29,7 @@ class _Overlapping(Statistics):
     correlated = True
 
     def _matched_filter(self) -> Moments:
-        return _Moments(self.active, self.gamma, self._summed, self._rows)
+        return _OverlappingMoments(self.active, self.gamma, self._summed, self._rows)
 
     def _summed(self, weights: np.ndarray | None) -> Complexes:
         """Return Σ_l a_lk·C_lkj for the weights a, indexed [k, j]."""
@@ -40,7 +40,7 @@ class _Overlapping(Statistics):
         raise NotImplementedError
 
 
-class _Moments(FactoredMoments):
+class _OverlappingMoments(FactoredMoments):
     """The moments μ_lkj / N = conj(C_lkj). To save work, the weights are conjugated instead."""
 
     _contaminated = True

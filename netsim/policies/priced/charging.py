@@ -14,7 +14,7 @@ from netsim.policies.decision import Plan
 from netsim.policies.state import State
 from netsim.solvers import divide
 
-from .limits import Limits
+from .limits import EnergyLimits
 
 # Every stock counts as this many turns' energy larger, so that an empty one has a finite price.
 CUSHION_TURNS = 0.3
@@ -36,7 +36,9 @@ class Charger:
     `use_j` is each sensor's energy per turn, and `needy` marks the sensors that wait for energy.
     """
 
-    def __init__(self, state: State, limits: Limits, use_j: np.ndarray, needy: np.ndarray) -> None:
+    def __init__(
+        self, state: State, limits: EnergyLimits, use_j: np.ndarray, needy: np.ndarray
+    ) -> None:
         self._state = state
         # Even a sensor that has not been sending has a small bill.
         use_j = np.maximum(use_j, limits.overhead_j + 1e-6 * limits.full_beam_j)

@@ -5,7 +5,7 @@ import numpy as np
 from netsim.policies.decision import Plan
 from netsim.policies.state import State
 
-from .limits import Limits
+from .limits import EnergyLimits
 
 LEAD_TURNS = 3.0  # a lead of this many turns divides a sensor's urgency by e
 # One turn adds at most this much lead, and a larger lead fades, so that no sensor waits for long.
@@ -24,7 +24,7 @@ class Leads:
         self.pace = _harmonic_mean(turn_rate)  # the rate that counts as one turn
 
     def update(
-        self, state: State, turn_rate: np.ndarray, limits: Limits, is_silent: np.ndarray
+        self, state: State, turn_rate: np.ndarray, limits: EnergyLimits, is_silent: np.ndarray
     ) -> None:
         """Count the last slot. `turn_rate` is what each sensor usually delivers in a turn."""
         delivered = state.rate_sum - self._rate_sum

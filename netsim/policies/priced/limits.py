@@ -15,7 +15,7 @@ _TINY_J = 1e-30  # in place of 0, where something is divided by it
 
 
 @dataclass(frozen=True, eq=False)
-class Limits:
+class EnergyLimits:
     """The energy limits of the K sensors, in joules, which hold until the site changes."""
 
     site_version: int
@@ -30,7 +30,7 @@ class Limits:
     needs_beams: np.ndarray  # whether it is of no use while the sensor cannot pay for a pilot
     served: np.ndarray  # the chargeable or, if nobody is, all who are in service
 
-    def without(self, state: State, is_skipped: np.ndarray) -> "Limits":
+    def without(self, state: State, is_skipped: np.ndarray) -> "EnergyLimits":
         """Return the limits for a slot in which some sensors are not to be charged."""
         if not np.count_nonzero(is_skipped):
             return self
@@ -39,7 +39,7 @@ class Limits:
         return replace(self, chargeable=chargeable, served=served)
 
 
-def limits_of(state: State, targets: int) -> Limits:
+def limits_of(state: State, targets: int) -> EnergyLimits:
     """Return the limits at the present gains, for WPT slots with this many targets."""
     costs = state.costs
     drain_j = costs.sleep_j + costs.leak_j
@@ -65,7 +65,7 @@ def limits_of(state: State, targets: int) -> Limits:
 
     # Half of the room at most, so that a small battery need not be quite full before it sends.
     credit_j = np.minimum(CREDIT_SLOTS * (best_j + overhead_j), (room_j - overhead_j) / 2)
-    return Limits(
+    return EnergyLimits(
         site_version=state.site_version,
         safe_j=safe_j,
         alarm_j=costs.floor_j + drain_j + reserve_j / 2,

@@ -69,7 +69,7 @@ class Planner:
         self._spreader = Spreader()  # chooses urgent senders that disturb each other little
         # More targets share the APs' power better, but spoil each other's channel estimates.
         self._target_count = active or min(1 + radio.pilot_symbols // 4, sensors)
-        # `Limits` has each sensor's charge to keep, its credit, and what a full beam stores in it.
+        # The limits are each sensor's charge to keep, its credit, and what a full beam stores.
         self._site_limits = limits_of(state, self._target_count)
         self._limits = self._site_limits  # those of this slot
         self._may_send = state.can_send  # in this slot: without the silent sensors that it skips
@@ -140,7 +140,7 @@ class Planner:
             send = packets.for_the_pressed(state, self._may_send, self._polls, keep_j)
         if send is None:
             return None
-        self._book(state, send)
+        self._note_turns(state, send)
         return send.decision(
             partial=True, scores=state.oldest_packet_s, ranked_by="queues that one slot empties"
         )
@@ -170,7 +170,7 @@ class Planner:
             if charge is not None:
                 return charge
 
-        self._book(state, send)
+        self._note_turns(state, send)
         return send.decision(
             partial=True,
             scores=urgency,
@@ -178,7 +178,7 @@ class Planner:
             uplink_value=send.value,
         )
 
-    def _book(self, state: State, send: Plan) -> None:
+    def _note_turns(self, state: State, send: Plan) -> None:
         """Note the turns of an uplink that is being ordered, and tell its senders what to keep."""
         ids = send.sensors
         self.leads.expect(state, send)
@@ -281,7 +281,7 @@ class Planner:
 
     def _guard_j(self, state: State, senders: np.ndarray) -> np.ndarray | float:
         """Return the charge that each sender is told to keep, in case the CPU's view is wrong."""
-        # One that holds less than its reserve only fills up the set, with a free pilot.
+        # A sensor under its reserve is active only if the set would otherwise be too small.
         guard_j = np.minimum(self._limits.keep_j, np.maximum(state.battery_j, state.floor_j))
         if len(senders) == 0:  # any value above 0 has those who need no grant keep their floors
             return float(guard_j.max())

@@ -101,7 +101,9 @@ def convert_docstring(app: Sphinx, what: str, name: str, value: Any, _: Any, lin
             # Formulas such as |g|² and `rows`ᴴ must not be read as markup.
             lines[number] = re.sub(r"(`+)[^`]+\1|\|", _escaped, line)
     # As an attribute's docstring, the words before a colon would be taken for a type.
-    lines[:] = GoogleDocstring(lines, Config(napoleon_use_ivar=True), what="function").lines()
+    # Without `use_param`, arguments that share a description stay in one entry.
+    style = Config(napoleon_use_ivar=True, napoleon_use_param=False)
+    lines[:] = GoogleDocstring(lines, style, what="function").lines()
 
 
 def _escaped(match: re.Match[str]) -> str:

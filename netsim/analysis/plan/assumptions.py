@@ -12,7 +12,7 @@ from netsim.analysis.plan.wording import Context, rough, share
 from netsim.deployment import propagation
 from netsim.deployment.halls import OpenHall
 from netsim.deployment.walls import Walls
-from netsim.devices import Traffic
+from netsim.devices import PoissonTraffic, Traffic
 from netsim.devices.classes import OTHERS, parts_by_sensor
 from netsim.link.beams import mix_of
 from netsim.link.config import beams_of
@@ -78,6 +78,8 @@ def _building(site: OpenHall) -> str:
     if not 0 < len(kinds) <= _MOST_MATERIALS:
         return f"{floor}, with {count(len(segments), 'wall')}."
     losses = [f"{loss:g} dB ({walls.materials[int(material)]})" for loss, material in kinds]
+    if len(walls.materials) == 1:
+        losses = [f"{loss:g} dB" for loss, _ in kinds]
     return f"{floor}. Each wall that a link crosses costs it {' or '.join(losses)}."
 
 
@@ -89,7 +91,7 @@ def _waves(site: OpenHall) -> str:
     if model.shadowing_db:
         text += f", with {model.shadowing_db:g} dB of shadowing"
     extra_db = site.hall.extra_loss_db
-    margin = f"A further {extra_db:g} dB is" if extra_db else "Nothing is"
+    margin = f"A further {extra_db:g} dB is" if extra_db else "No further loss is"
     return (
         f"{text}. {margin} allowed for cables, polarisation and the like. Real levels can differ "
         "from a model's by several dB, so survey the site before buying."
@@ -134,4 +136,6 @@ def _tags(plan: SitePlan, own: Any, demand: Demand) -> str:
 def _packets(traffic: Traffic) -> str:
     text = f"{traffic.packet_bits:,.0f} bits"
     text += f" every {rough(traffic.mean_gap_s)}" if traffic.mean_gap_s else " at given times"
+    if isinstance(traffic, PoissonTraffic):
+        text += " on average"
     return text + (f", due within {rough(traffic.deadline_s)}" if traffic.deadline_s else "")

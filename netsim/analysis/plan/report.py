@@ -44,9 +44,10 @@ def write_report(
             "Where the APs go",
             _picture(maps.coverage_map(plan, pool, criterion.ledger.supply, least_w), "Coverage"),
             _text(
-                "The colour is the typical power that reaches a tag when the APs aim at it, over "
-                f"the {si(least_w, 'W', 2)} that the most demanding tag needs even with all their "
-                "time. Tags share that time, so they need more; in orange areas they cannot last.",
+                "The colour shows the typical power that reaches a tag when the APs aim at it. At "
+                f"0 dB that is {si(least_w, 'W', 2)}, which the most demanding tag needs even if "
+                "the APs serve it alone. Tags share the APs' time, so they need more than that, "
+                "and in orange areas they cannot last.",
                 "note",
             ),
         ),
@@ -71,8 +72,8 @@ def write_report(
                 f"is {plan.energy_kwh_per_year / 8.76 / len(plan.aps):.3g} W for each AP."
             ),
             _text(
-                "The bound on exposure leaves out walls and reflections. It and the limits are for "
-                "an estimate, and are no legal advice.",
+                "The bound on exposure leaves out walls and reflections. It is an estimate, and the "
+                "limits named here are not legal advice.",
                 "note",
             ),
         ),
@@ -213,7 +214,8 @@ def _alternatives(plan: SitePlan) -> str:
         rows.append([wording.ALTERNATIVES[name], needed])
     note = (
         "APs that share a common phase, through one clock and a calibration, add up their waves at "
-        "a tag. An empty tag cannot ask for a beam, so it must start on stray power."
+        "a tag. An empty tag cannot ask for a beam, so it must start on stray power. The other "
+        "counts come from the energy balance alone, and were not checked by simulation."
     )
     return _section("What would change the count", table_html(rows), _text(note, "note"))
 

@@ -72,8 +72,8 @@ def write_report(
                 f"is {plan.energy_kwh_per_year / 8.76 / len(plan.aps):.3g} W for each AP."
             ),
             _text(
-                "The bound on exposure leaves out walls and reflections. It is an estimate, and the "
-                "limits named here are not legal advice.",
+                "The bound on exposure leaves out walls and reflections. It is an estimate, and "
+                "the limits named here are not legal advice.",
                 "note",
             ),
         ),

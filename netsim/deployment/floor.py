@@ -52,7 +52,10 @@ class Floor(NamedTuple):
         outside = ((points[:, :2] < 0) | (points[:, :2] > most_m)).any(axis=1)
         if outside.any():
             width_m, depth_m = self.size_m
-            hall = f"the {width_m:g} m × {depth_m:g} m hall, whose corner is (0, 0)"
+            hall = (
+                f"the {width_m:g} m × {depth_m:g} m hall, whose corner is (0, 0). If a file has "
+                "another origin, name the point that is to be (0, 0), as in 'tags.csv:origin=12,8'"
+            )
             raise outside_error(what, points, outside, hall, ids)
         if self.outline is not None:
             outside = ~self.outline.covers(points)

@@ -1,6 +1,8 @@
 """Finding the columns x, y and z of a table, and converting them to metres."""
 
+import math
 import re
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -122,19 +124,36 @@ def in_metres(table: Table, axes: list[int]) -> Floats:
     for j, unit in zip(axes, units, strict=True):
         columns.doubt_unit(table, j, unit or "m", METRES)
     points_m = np.column_stack([columns.amounts(table, j) for j in axes]) * sizes_m
-    points_m = points_m * scale(table)
+    points_m = in_the_hall(table, points_m)
     if len(axes) == 3 and not table.bare:
         _doubt_heights(table, axes[2], points_m, has_unit=units[2] is not None)
     return points_m
 
 
-def scale(table: Table) -> float:
-    """Return the value of the option `scale`, by which every coordinate is multiplied."""
-    if "scale" not in table.options:
-        return 1.0
-    factor = parse_value("scale", table.options["scale"])
-    table.remarks.append(f"coordinates multiplied by {factor}")
-    return check_real(f"{table.source}: scale", factor, positive=True)
+def in_the_hall(table: Table, points_m: Floats) -> Floats:
+    """Return the points multiplied by the option `scale`, and counted from the option `origin`."""
+    if "scale" in table.options:
+        factor = parse_value("scale", table.options["scale"])
+        table.remarks.append(f"coordinates multiplied by {factor}")
+        points_m = points_m * check_real(f"{table.source}: scale", factor, positive=True)
+    if "origin" in table.options:
+        x_m, y_m = origin_m(table.options)
+        table.remarks.append(f"counted from ({x_m:.10g}, {y_m:.10g}) m")
+        # Rounding keeps a point on the hall's edge from ending up a hair outside it.
+        points_m = np.round(points_m - [x_m, y_m, 0.0][: points_m.shape[1]], 9)
+    return points_m
+
+
+def origin_m(options: Mapping[str, str]) -> tuple[float, float]:
+    """Return the point that a file's option `origin` makes the hall's corner."""
+    text = options.get("origin", "0,0")
+    try:
+        x_m, y_m = map(float, text.split(","))
+    except ValueError:
+        x_m = y_m = math.nan
+    if not math.isfinite(x_m + y_m):
+        raise InputError(f"origin= takes x,y in metres, as in origin=120,45, not {text!r}")
+    return x_m, y_m
 
 
 def _doubt_preamble(table: Table) -> None:

@@ -10,6 +10,7 @@ import orjson
 
 from netsim._support.arrays import Floats
 from netsim._support.errors import InputError, unknown
+from netsim.files.axes import origin_m
 from netsim.files.formats import contents, unpacking
 from netsim.files.naming import FileName, split_name
 from netsim.files.table import Table
@@ -56,7 +57,7 @@ def read_drawing(name: Any) -> tuple[Table, list[str]]:
     layers: list[str] = []
     with unpacking(file.path):
         for stroke in _strokes(table, file, unit_m):
-            points_m = stroke.points_m - _origin_m(file)
+            points_m = stroke.points_m - origin_m(file.options)
             others = np.tile((stroke.loss_db, stroke.height_m), (len(points_m) - 1, 1))
             segments.append(np.column_stack([points_m[:-1], points_m[1:], others]))
             layers += [stroke.layer] * len(others)
@@ -77,17 +78,6 @@ def read_drawing(name: Any) -> tuple[Table, list[str]]:
         layers = [layers[is_wanted.argmax()]] * len(rows)
     shared = {"file": file, "remarks": table.remarks, "warnings": table.warnings}
     return Table(table.source, rows, range(len(rows)), range(6), **shared), layers  # type: ignore
-
-
-def _origin_m(file: FileName) -> tuple[float, float]:
-    text = file.options.get("origin", "0,0")
-    try:
-        x_m, y_m = map(float, text.split(","))
-    except ValueError:
-        raise InputError(
-            f"origin= takes x,y in metres, as in origin=120,45, not {text!r}"
-        ) from None
-    return x_m, y_m
 
 
 def _strokes(table: Table, file: FileName, unit_m: float | None) -> Iterator[Stroke]:

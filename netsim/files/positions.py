@@ -11,7 +11,7 @@ from netsim._support.errors import InputError
 from netsim._support.limits import MAX_SENSORS
 from netsim._support.wording import count
 from netsim.files import titles, unused_columns
-from netsim.files.axes import axis_of, find_axes, in_metres, scale, unit_of
+from netsim.files.axes import axis_of, find_axes, in_metres, in_the_hall, unit_of
 from netsim.files.notes import Note, noted
 from netsim.files.opening import as_table
 from netsim.files.table import Table, could_be_ids, counts, whole
@@ -29,7 +29,8 @@ def as_positions(source: str, given: Any) -> Floats:
 
 def read_positions(source: str, given: Any) -> Note:
     """Read positions as `as_positions` does, with their labels and a note on how they were read."""
-    table = _with_numbered_header(_with_axes_as_columns(as_table(source, given, ("scale",))))
+    table = as_table(source, given, ("scale", "origin"))
+    table = _with_numbered_header(_with_axes_as_columns(table))
     used = _complex_columns(table)
     if used:
         points = _from_complex(table, used)
@@ -145,8 +146,8 @@ def _from_complex(table: Table, columns: list[int]) -> Floats:
         j = columns[place]
         raise InputError(f"{table.where(i, j)}: {table.cell(i, j)!r} is not a position")
     table.remarks.append("read as x + iy")
-    unit_m = METRES[unit_of(table, columns[0]) or "m"] * scale(table)
-    return np.column_stack([cells.real.ravel(), cells.imag.ravel()]) * unit_m
+    unit_m = METRES[unit_of(table, columns[0]) or "m"]
+    return in_the_hall(table, np.column_stack([cells.real.ravel(), cells.imag.ravel()]) * unit_m)
 
 
 def _with_numbered_header(table: Table) -> Table:

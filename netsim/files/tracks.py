@@ -20,7 +20,7 @@ def read_tracks(source: str, given: Any) -> Note:
     z_m is NaN if it is not given. An array without titles must have those columns, with or without
     z.
     """
-    table = logs.open_log(source, given, ("scale", "gaps"))
+    table = logs.open_log(source, given, ("scale", "origin", "gaps"))
     if table.bare and table.width in (4, 5):
         at = logs.LogColumns(0, 1)
         axes = list(range(2, table.width))

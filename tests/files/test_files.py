@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from scipy.io import savemat
 
+import netsim
 from netsim import InputError
 from netsim.deployment import Listed, MeasuredGains
 
@@ -125,3 +126,16 @@ def test_positions_that_may_start_with_ids_are_ambiguous():
     Path("p.csv").write_text("1,5,6\n2,7,8\n3,1,1\n")
     with pytest.raises(InputError, match="id or x"):
         Listed("p.csv")
+
+
+def test_an_origin_moves_positions_and_tracks_after_their_unit_and_scale():
+    Path("tags.csv").write_text("x_cm,y_cm,z_cm\n615,405,70\n1000,600,70\n")
+    moved_m = Listed("tags.csv:scale=2:origin=12.3,8.1").positions_m
+    assert moved_m.tolist() == [[0, 0, 1.4], [7.7, 3.9, 1.4]]
+    assert Listed(netsim.Data([3 + 4j], origin=(-1, 4))).positions_m.tolist() == [[4, 0]]
+    Path("track.csv").write_text("sensor,time_s,x_m,y_m\n0,0,15,10\n0,9,20,10\n")
+    tracks = netsim.deployment.RecordedTracks("track.csv:origin=12,8").tracks
+    assert tracks[:, 2:4].tolist() == [[3, 2], [8, 2]]
+    for wrong in ("12", "a,b", "nan,0"):
+        with pytest.raises(InputError, match="origin= takes x,y"):
+            Listed(f"tags.csv:origin={wrong}")

@@ -9,7 +9,7 @@ from netsim.access import Scheduled
 from netsim.policies.state import State
 
 _UNLIKELY = 1e-6  # the chance under which bad luck no longer explains a run of misses
-_UNKNOWN_FAILURE = 0.05  # the chance that a try fails, where it can and nothing says how often
+UNKNOWN_FAILURE = 0.05  # the chance that a try fails, where it can and nothing says how often
 
 
 class Backoff:
@@ -98,7 +98,7 @@ def failure_chance(state: State) -> float:
     if not state.access.needs_grant:  # a sensor sends by chance, and then a tenth may collide
         return 1 - 0.9 * getattr(state.access, "chance", 0.5) * (1 - order_loss)
     if state.link.coding.loses_blocks or not goes_as_planned(state):
-        return max(order_loss, _UNKNOWN_FAILURE)
+        return max(order_loss, UNKNOWN_FAILURE)
     return order_loss
 
 

@@ -13,14 +13,11 @@ from netsim.devices.classes import parts_by_sensor
 from netsim.devices.control import whole_slots
 from netsim.link.config import part_of
 from netsim.parameters.shortcuts import holds
-from netsim.policies.backoff import tries_for
+from netsim.policies.backoff import UNKNOWN_FAILURE, tries_for
+from netsim.policies.queues import MISS_CHANCE, PATIENCE_SLOTS
 from netsim.scenario import Scenario, access_of
 
-# The first four constants mirror those of the policy `deadline`.
-_PATIENCE_SLOTS = 20  # a packet without a deadline waits for this many slots
-_EARLY_SLOTS = 3  # a packet is sent this many slots before it is due
-_MISS_CHANCE = 1e-3  # there is time for so many tries that all of them fail only this often
-_UNPLANNED_FAILURE = 0.05  # the assumed chance that a try fails on a link that is not predictable
+_EARLY_SLOTS = 3  # `deadline` sends a packet about this many slots before it is due
 _MOST_COUNTED = 500  # if a traffic states no rate, up to this many arrivals of a sensor are counted
 _DAY_S = 86400.0
 
@@ -62,7 +59,7 @@ def airtime(scenario: Scenario, field: str) -> Airtime:
     if isinstance(access, Aloha) and is_aloha:
         failure = 1 - 0.9 * access.chance * (1 - loss)  # a tenth may collide
     elif coding.loses_blocks or part_of(scenario.link, "model").draws_slots:
-        failure = max(loss, _UNPLANNED_FAILURE)
+        failure = max(loss, UNKNOWN_FAILURE)
     patience = _patience_slots(scenario, setting("deadline_s"), failure)
     patience = np.minimum(patience, np.maximum(divide(setting("queue_packets") / 2, arrivals), 1))
     gap = _mean_gap_slots(arrivals, patience)
@@ -88,8 +85,8 @@ def _patience_slots(scenario: Scenario, deadline_s: Floats, failure: float) -> F
     """Return for how many slots each sensor's packet waits before it calls for a slot."""
     slot_s = scenario.radio.slot_s
     lead = whole_slots(scenario.control.order_delay_s, slot_s)
-    retries = (tries_for(failure, _MISS_CHANCE) - 1) * (1 + lead)
-    slots = np.where(deadline_s > 0, deadline_s / slot_s - lead, _PATIENCE_SLOTS)
+    retries = (tries_for(failure, MISS_CHANCE) - 1) * (1 + lead)
+    slots = np.where(deadline_s > 0, deadline_s / slot_s - lead, PATIENCE_SLOTS)
     return np.maximum(slots - _EARLY_SLOTS - retries, 1.0)
 
 

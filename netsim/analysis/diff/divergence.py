@@ -20,7 +20,7 @@ from netsim.records.trace import parse
 # The ranks of differences at the same instant, ordered so that a cause comes before its effect.
 _EVENT, _STATE, _TOTAL, _MESSAGE, _DECISION = range(5)
 _MESSAGES = ("report", "report_lost", "broadcast", "order", "order_lost", "wasted_grant")
-_BOOKINGS = (
+_END_OF_SLOT_EVENTS = (
     "transmit",
     "harvest",
     "deliver",
@@ -253,7 +253,7 @@ class Pair:
                 event.setdefault("late", False)
             if name == "broadcast":
                 event.setdefault("from_slot", slot)
-            if name in wanted and (event["t"] < end_s or name in _BOOKINGS):
+            if name in wanted and (event["t"] < end_s or name in _END_OF_SLOT_EVENTS):
                 numbers[event["node"], name] += 1
                 keyed[event["node"], name, numbers[event["node"], name]] = event
         return keyed

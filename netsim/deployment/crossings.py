@@ -19,7 +19,7 @@ from netsim._support.kernels import kernel
 from netsim.deployment.faces import lines_of, with_bodies
 
 _JOINED_M = 1e-4  # two ends within this distance are one joint
-_ON_M = 1e-6  # within this distance, a node is on a wall and a link passes through a joint
+ON_WALL_M = 1e-6  # within this distance, a node is on a wall and a link passes through a joint
 
 
 class Crossings:
@@ -41,6 +41,11 @@ class Crossings:
         self._meeting = order // 2  # the walls at each joint, one joint after another
         joints = np.arange(len(self._joints_m) + 1)
         self._first_meeting = np.searchsorted(self._ends.ravel()[order], joints)
+
+    @property
+    def thin_walls_m(self) -> Floats:
+        """The ends of the walls that are single lines, as walls × 2 ends × 2 coordinates."""
+        return self._joints_m[self._ends[self._walls[:, 3] == 0]]
 
     def loss_db(self, points_m: Floats, aps_m: Floats) -> Floats:
         """Return the walls' loss in dB (n × L) between n points and L APs, given as x, y, z."""
@@ -140,7 +145,7 @@ def _add_losses(
     sensors = len(bearings) // 3
     away_m = np.hypot(joints_m[:, 0], joints_m[:, 1])
     toward = np.arctan2(joints_m[:, 1], joints_m[:, 0])
-    spread = _ON_M / np.maximum(away_m, _ON_M)
+    spread = ON_WALL_M / np.maximum(away_m, ON_WALL_M)
     # The sensors from `before` up to `after` are in line with the joint.
     before = np.searchsorted(bearings, toward - spread)
     after = np.searchsorted(bearings, toward + spread)
@@ -158,7 +163,7 @@ def _add_losses(
             area = -area
         run_x = joints_m[end, 0] - joints_m[start, 0]
         run_y = joints_m[end, 1] - joints_m[start, 1]
-        slack = _ON_M * np.hypot(run_x, run_y)
+        slack = ON_WALL_M * np.hypot(run_x, run_y)
         if area <= slack:
             continue
         counts[wall] = True
@@ -181,9 +186,9 @@ def _add_losses(
     for joint in range(len(joints_m)):
         for k in range(before[joint], after[joint]):
             ground_m = np.hypot(offsets_m[0, k], offsets_m[1, k])
-            if ground_m < away_m[joint] - _ON_M:
+            if ground_m < away_m[joint] - ON_WALL_M:
                 continue
-            is_on_it = ground_m <= away_m[joint] + _ON_M
+            is_on_it = ground_m <= away_m[joint] + ON_WALL_M
             height_m = ap_height_m + offsets_m[2, k] * away_m[joint] / ground_m
             strongest_db = 0.0
             for wall in meeting[first_meeting[joint] : first_meeting[joint + 1]]:

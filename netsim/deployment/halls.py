@@ -17,7 +17,7 @@ from netsim.deployment.hall_links import DrawnHall, LinkBudget
 from netsim.deployment.propagation import PathLoss, Propagation
 from netsim.deployment.shadowing import correlation_bytes
 from netsim.deployment.site import Deployment, Site
-from netsim.deployment.walls import WRONG_UNIT, Walls, is_tiny, walls_field
+from netsim.deployment.walls import DEFAULT_DB, WRONG_UNIT, Walls, is_tiny, walls_field
 from netsim.deployment.zones import Zone, read_corners
 from netsim.devices.classes import check_groups
 from netsim.files.notes import FromFiles
@@ -55,7 +55,7 @@ class _HallBase(Deployment, FromFiles):
         propagation.ThreeSlope(), object, propagation.NAMED
     )
     walls: Any = walls_field()
-    wall_db: Mapping[str, float] | None = lookup()
+    wall_db: Mapping[str, float] | None = lookup(named=DEFAULT_DB)
     outline_m: Any = None
     zones: Sequence[Zone] = checked((), partial(check_groups, Zone, "zones"))
     ap_antenna: Antenna = antenna_field()
@@ -162,7 +162,12 @@ class _HallBase(Deployment, FromFiles):
         sensors_m = self._sensors_m(seed)
         with_geometry = self.channel != "rayleigh"
         by_position = shadows_by_position(self)
-        return DrawnHall(self._budget(aps_m), sensors_m, seed, by_position, with_geometry).site()
+        budget = self._budget(aps_m)
+        if budget.walls is not None:
+            from netsim.deployment.on_walls import warn_of_nodes_on_walls
+
+            warn_of_nodes_on_walls(budget.walls, aps_m, sensors_m)
+        return DrawnHall(budget, sensors_m, seed, by_position, with_geometry).site()
 
     def _aps_m(self, layout: layouts.Layout, count: int, seed: int) -> Floats:
         rng = stream(seed, "AP positions")
@@ -320,7 +325,8 @@ class Hall(_HallBase):
             metres to losses in dB.
         walls: The walls and racks, as a `Walls` or as the file, DataFrame or rows to read them
             from. Their losses add to the path loss.
-        wall_db: A dict with the loss in dB of each material or layer of the walls.
+        wall_db: A dict with the loss in dB of each material or layer of the walls. In place of a
+            number, an entry may name a material that has a default loss, such as "concrete".
         outline_m: The floor's corners in metres, if it is not the whole rectangle. They may be rows
             of x and y, a table, or a drawing's layer as in "plan.dxf:OUTLINE". All nodes stay
             within the outline.

@@ -152,7 +152,7 @@ def _lacks_losses(materials: list[str]) -> InputError:
         f"deployment.walls has a material or layer whose loss is unknown: {listed}. Give it in dB "
         f"in deployment.wall_db, as in wall_db={{{materials[0]!r}: 6.9}}. A loss of 0 leaves a "
         f"layer out, and '{EVERY_OTHER}' stands for all other layers. "
-        f"These have defaults: {', '.join(DEFAULT_DB)}"
+        f"These have defaults: {', '.join(DEFAULT_DB)}. Such a name may stand in place of a number"
     )
 
 

@@ -34,6 +34,8 @@ def check_ids(name: str, given: Any) -> tuple[int, ...]:
     """Return sensor ids as a tuple, after checking that they are distinct whole numbers."""
     if isinstance(given, set | frozenset):
         given = sorted(given)
+    if hasattr(given, "to_numpy"):  # a pandas Index or Series
+        given = given.to_numpy()
     if not isinstance(given, range | list | tuple | np.ndarray) or np.ndim(given) != 1:
         raise InputError(f"{name} must be a list or a range of sensor ids, not {given!r}")
     ids = tuple(check_whole(f"an id in {name}", each, least=0) for each in given)

@@ -266,8 +266,8 @@ class _Results:
         if not is_brief.any():
             return None
         return (
-            f"the mean age of information is too low: it counts from a sensor's first delivery, "
-            f"and the run has under {_PERIODS_FOR_AN_AGE} periods of the traffic of "
+            f"the mean age of information is underestimated: it counts from a sensor's first "
+            f"delivery, and the run has under {_PERIODS_FOR_AN_AGE} periods of the traffic of "
             f"{self._names.of(np.flatnonzero(is_brief))}; it needs "
             f"{duration(_PERIODS_FOR_AN_AGE * gaps_s.max())} or more"
         )

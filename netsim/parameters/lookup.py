@@ -2,6 +2,7 @@
 
 import unicodedata
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Any, cast
 
 from netsim._support.errors import InputError
@@ -40,13 +41,20 @@ def folded(name: str) -> str:
     return unicodedata.normalize("NFKC", plain_key(name)).casefold()
 
 
-def check_lookup(name: str, given: Any) -> Lookup:
-    """Return a `Lookup` of non-negative numbers, from a dict or from text such as `{brick: 7}`."""
+def check_lookup(named: Mapping[str, float], name: str, given: Any) -> Lookup:
+    """Return a `Lookup` of non-negative numbers, from a dict or from text such as `{brick: 7}`.
+
+    A value may also be a key of `named`, which stands for its number.
+    """
     if isinstance(given, str) and given.startswith("{") and given.endswith("}"):
         given = dict(map(_typed_entry, filter(str.strip, given[1:-1].split(","))))
     if not isinstance(given, Mapping):
         raise InputError(f'{name} must be a dict such as {{"brick": 7}}, not {given!r}')
-    values = {plain_key(str(key)): check_real(f"{name}[{key!r}]", given[key]) for key in given}
+    values = {}
+    for key, value in given.items():
+        if isinstance(value, str):
+            value = named.get(folded(value.strip("\"'")), value)
+        values[plain_key(str(key))] = check_real(f"{name}[{key!r}]", value)
     return Lookup(**values)
 
 
@@ -59,6 +67,6 @@ def _typed_entry(text: str) -> tuple[str, Any]:
         return key, value.strip()
 
 
-def lookup() -> Any:
-    """Declare a setting that is a dict of numbers by name, or None."""
-    return checked(None, check_lookup, reads=True, empty={})
+def lookup(named: Mapping[str, float] | None = None) -> Any:
+    """Declare a setting that is a dict of numbers by name, or None. See `check_lookup`."""
+    return checked(None, partial(check_lookup, named or {}), reads=True, empty={})

@@ -98,12 +98,15 @@ def _delays(s: dict[str, Any], prefix: str) -> str:
 
 
 def _rates(s: dict[str, Any]) -> dict[str, str]:
-    mean = f"{s['mean_rate']:.4g} bit/s/Hz ({s['mean_rate_mbps']:.4g} Mbit/s)"
+    def with_bits(name: str) -> str:
+        return f"{s[name]:.4g} bit/s/Hz ({si(1e6 * s[f'{name}_mbps'], 'bit/s')})"
+
+    mean = with_bits("mean_rate")
     if s.get("on_time_share") is not None:  # the rates then only mirror the traffic
         return {"Mean rate": mean, "Slots spent on WPT": f"{s['wpt_share']:.1%}"}
     fairness = "none: nothing was sent" if s["fairness"] is None else f"{s['fairness']:.4f}"
     return {
-        "Worst sensor's rate": f"{s['min_rate']:.4g} bit/s/Hz ({s['min_rate_mbps']:.4g} Mbit/s)",
+        "Worst sensor's rate": with_bits("min_rate"),
         "Mean rate": mean,
         "5th percentile, median": f"{plain(s['p5_rate'])}, {plain(s['median_rate'])} bit/s/Hz",
         "Fairness (Jain's index)": fairness,

@@ -232,3 +232,21 @@ def test_a_policy_that_fails_in_the_check_is_told_the_number_of_aps():
     with pytest.raises(InputError, match=r"the plan's check with \d APs? failed: asleep must"):
         plan(site(policy=needs_nine_aps), POINTS, out="plan")
     assert not Path("plan").exists()
+
+
+def test_no_ap_is_put_on_a_wall_to_serve_both_rooms(no_report):
+    scenario = site(walls=[(19, 0, 19, 18, 60)])
+    with pytest.warns(netsim.NetsimWarning, match=r"1 of the 9 mounting points .* \(19, 9\) m"):
+        found = plan(scenario, [(19, 9, 4), *POINTS], quick=True)
+    assert {x_m < 19 for x_m in found.positions_m[:, 0]} == {True, False}
+    assert 19 not in found.positions_m[:, 0]
+    with pytest.raises(InputError, match="which room"):
+        plan(scenario, [(19, 9, 4)], quick=True)
+
+
+def test_the_report_names_tags_by_their_labels_which_stay_text():
+    Path("tags.csv").write_text("name,x_m,y_m\n<b>door</b>,105,55\npump,112,58\n")
+    scenario = site(**{"deployment.sensor_layout": Listed("tags.csv:origin=100,50")})
+    found = plan(scenario, POINTS, quick=True)
+    assert found.sensors[["x_m", "y_m"]].to_numpy().tolist() == [[5, 5], [12, 8]]
+    assert "0 (&lt;b&gt;door&lt;/b&gt;)" in (found.folder / "report.html").read_text("utf-8")

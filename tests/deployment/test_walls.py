@@ -1,5 +1,6 @@
 """Walls against exact geometry, and with the rest of a scenario."""
 
+import re
 from fractions import Fraction
 
 import numpy as np
@@ -225,3 +226,29 @@ def test_a_materials_loss_can_be_set_swept_and_rerun(run):
     swept = run_sweep(room(), {"deployment.wall_db.a.wall": [0, 20]}, jobs=1, progress=False)
     rates = swept.runs.set_index("deployment.wall_db.a.wall")["min_rate"]
     assert rates[20] == pytest.approx(result.summary["min_rate"]) and rates[0] != rates[20]
+
+
+@pytest.mark.parametrize(
+    ("wall", "ap", "sensor", "named"),
+    [
+        ((10, 0, 10, 20, 7), (10, 5, 6), (15, 5, 1), "AP 0 at .10, 5. m"),
+        ((0, 0, 20, 20, 7), (5, 5, 6), (15, 5, 1), "AP 0"),
+        ((10, 0, 10, 20, 7), (5, 5, 6), (10, 8, 1), "sensor 1"),
+        ((10, 0, 10, 20, 7), (10, 5, 6), (6, 5, 1), None),  # all its links lead west
+        ((10, 0, 10, 20, 7, 3), (10, 5, 6), (15, 5, 1), None),  # it hangs above a rack
+        ((10, 0, 10, 20, 7), (10.02, 5, 6), (15, 5, 1), None),
+    ],
+)
+def test_a_node_on_a_wall_is_warned_of_if_its_side_would_matter(wall, ap, sensor, named, recwarn):
+    aps = [ap, (18, 2, 6)]
+    walls_db([wall], aps, [(3, 9, 1), sensor])
+    found = [str(each.message) for each in recwarn if "exactly on a wall" in str(each.message)]
+    assert len(found) == (named is not None) and all(re.match(named, each) for each in found)
+
+
+def test_a_layer_may_name_a_material_in_place_of_its_loss():
+    for wall_db in ({"A-WALL": "Concrete"}, "{A-WALL: 'concrete'}"):
+        loss_db = walls_db([(10, 0, 10, 20, "A-WALL")], [(5, 5)], [(15, 5)], wall_db=wall_db)
+        assert loss_db.item() == pytest.approx(6.9)
+    with pytest.raises(InputError, match="wall_db.*A-WALL"):
+        walls_db([(10, 0, 10, 20, "A-WALL")], [(5, 5)], [(15, 5)], wall_db={"A-WALL": "cheese"})

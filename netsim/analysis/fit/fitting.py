@@ -15,6 +15,7 @@ from netsim.analysis.fit.regression import FIRST_WALL, Problem, Solution, analys
 from netsim.analysis.fit.surveyed_links import SurveyedLinks, option, usable_links
 from netsim.analysis.fit.surveyed_walls import SurveyedWalls
 from netsim.deployment.propagation import FreeSpace, LogDistance, friis_db
+from netsim.deployment.walls import DEFAULT_DB
 from netsim.files import reading_warnings, readings
 from netsim.parameters.fields import check_real
 from netsim.parameters.lookup import check_lookup
@@ -125,7 +126,7 @@ def _known_losses_db(walls: Any, wall_db: Any, thickness_m: Any) -> dict[str, fl
     if walls is None and (wall_db or thickness_m is not None):
         given = name if wall_db else option("thickness_m")
         raise InputError(f"{given} is about the walls, so also give {option('walls')}")
-    return {} if wall_db is None else dict(check_lookup(name, wall_db))
+    return {} if wall_db is None else dict(check_lookup(DEFAULT_DB, name, wall_db))
 
 
 def _problem(links: SurveyedLinks, plan: SurveyedWalls | None) -> tuple[Problem, Floats]:

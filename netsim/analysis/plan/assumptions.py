@@ -67,9 +67,9 @@ def _conditions(plan: SitePlan, context: Context) -> str:
 
 def _building(site: OpenHall) -> str:
     width_m, depth_m = site.floor.size_m
-    floor = (
-        f"A floor {'of' if site.floor.outline is None else 'within'} {width_m:g} × {depth_m:g} m"
-    )
+    floor = f"A floor of {width_m:g} × {depth_m:g} m"
+    if site.floor.outline is not None:
+        floor = f"A floor of {site.floor.outline.shape.area:,.0f} m²"
     walls = site.hall.walls
     if not isinstance(walls, Walls):
         return f"{floor}, with no walls."

@@ -25,6 +25,7 @@ from netsim.scenario import Scenario
 _LONG_SLOTS = 20_000  # a check's run is lengthened to at most this many slots
 _HELD_SLOTS = 200_000  # the same limit for a policy that can hold its decisions
 _CLOSE_ENOUGH = 0.05  # the fewest APs that pass the check are found to within this share
+_VERDICTS = {True: "was healthy", False: "was not healthy", None: "showed no certain fault"}
 _LOOKS = (0.1, 0.2, 0.4)  # a run that has clearly failed is stopped after these shares of it
 
 
@@ -134,7 +135,8 @@ class Checker:
             failed = self._worst_loss(aps_m)
             named = f"AP{'s' * (len(failed) > 1)} {' and '.join(map(str, failed))}"
             results[f"without {named}, "] = self._decided(scenario, failed)
-            notes.append(f"A second run was made without {named}, the loss that hurts most.")
+            outcome = _VERDICTS[results[f"without {named}, "].summary["healthy"]]
+            notes.append(f"A second run, without {named}, the loss that hurts most, {outcome}.")
 
         verdicts = [each.summary["healthy"] for each in results.values()]
         reasons = [

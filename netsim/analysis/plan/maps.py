@@ -53,7 +53,7 @@ def coverage_map(plan: SitePlan, pool: Pool, supply: Supply, least_w: float) -> 
 
             field.set_clip_path(Polygon(pool.site.hall.outline_m, transform=axes.transData))
         beside = axes.inset_axes((1.02, 0, 0.03, 1))
-        axes.figure.colorbar(field, cax=beside, label="Beam power over a tag's least need (dB)")
+        axes.figure.colorbar(field, cax=beside, label="Beam power, relative to a tag's need (dB)")
         _aps(axes, plan)
         return _svg(axes)
 
@@ -114,7 +114,11 @@ def _beam_power(plan: SitePlan, pool: Pool, supply: Supply) -> tuple[Floats, Flo
 
 
 def _floor(plan: SitePlan, pool: Pool) -> Any:
-    width_m, depth_m = pool.site.floor.size_m
+    floor = pool.site.floor
+    bounds_m = (0, 0, *floor.size_m) if floor.outline is None else floor.outline.shape.bounds
+    left_m, bottom_m, right_m, top_m = bounds_m
+    width_m = right_m - left_m
+    depth_m = top_m - bottom_m
     height_inches = min(0.85 * _WIDTH_INCHES * depth_m / width_m, _TALLEST_INCHES)
     axes = Figure(figsize=(_WIDTH_INCHES, height_inches / 0.77)).add_subplot()
     arrays: dict[str, np.ndarray] = {}
@@ -123,7 +127,8 @@ def _floor(plan: SitePlan, pool: Pool) -> Any:
     drawing.draw(axes, Chart("", "x (m)", "y (m)", series))
     axes.grid(False)
     margin_m = 0.015 * max(width_m, depth_m)
-    axes.set(xlim=(-margin_m, width_m + margin_m), ylim=(-margin_m, depth_m + margin_m))
+    axes.set_xlim(left_m - margin_m, right_m + margin_m)
+    axes.set_ylim(bottom_m - margin_m, top_m + margin_m)
     axes.set_aspect("equal")
     return axes
 

@@ -4,13 +4,16 @@ import math
 from typing import Any
 
 import numpy as np
+import shapely
 
 from netsim._support.arrays import Floats
 from netsim._support.errors import InputError, warn
 from netsim._support.wording import count, si
 from netsim.deployment import Listed, exposure
+from netsim.deployment.faces import lines_of
 from netsim.deployment.halls import OpenHall
 from netsim.deployment.layouts import Grid
+from netsim.deployment.on_walls import on_walls
 from netsim.deployment.walls import Walls
 from netsim.scenario import Scenario
 from netsim.units import ROUND_OFF
@@ -43,6 +46,26 @@ def without(points_m: Floats, taken_m: Floats) -> Floats:
     return points_m[np.sort(firsts[firsts >= len(taken_m)]) - len(taken_m)]
 
 
+def off_the_walls(site: OpenHall, points_m: Floats, sensors_m: Floats) -> Floats:
+    """Return the mounting points without those on a wall between two rooms, with a warning.
+
+    An AP on the wall's line would reach both rooms without loss, so a search would prefer it.
+    """
+    doubtful = list(on_walls(site.budget(points_m).walls, points_m, sensors_m))
+    if not doubtful:
+        return points_m
+    x_m, y_m, _ = points_m[doubtful[0]]
+    fault = (
+        f"{len(doubtful)} of the {count(len(points_m), 'mounting point')} lie exactly on a wall, "
+        f"such as ({x_m:g}, {y_m:g}) m, so it is not known which room they serve"
+    )
+    remedy = "Move each a few centimetres to the side on which the AP would hang"
+    if len(doubtful) == len(points_m):
+        raise InputError(f"{fault}. {remedy}")
+    warn(f"{fault}, and the plan leaves them out. {remedy}")
+    return np.delete(points_m, doubtful, axis=0)
+
+
 def regular_grid(site: OpenHall, aps: int) -> Floats:
     """Return the positions that the layout "grid" gives so many APs."""
     return site.aps_m(Grid(), aps, 0)
@@ -61,10 +84,6 @@ def fine_grid(site: OpenHall, sensors_m: Floats) -> Floats:
     walls = site.hall.walls
     if not isinstance(walls, Walls):
         return points_m
-
-    import shapely
-
-    from netsim.deployment.faces import lines_of
 
     segments = walls.segments(site.hall.wall_db)
     tall = shapely.STRtree(lines_of(segments[segments[:, 5] >= site.hall.ap_height_m]))

@@ -5,7 +5,7 @@ import os
 import shutil
 import sys
 import tempfile
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +30,7 @@ from netsim.analysis.plan.request import Request, checked_request, open_hall
 from netsim.analysis.plan.scenario_file import write_scenario
 from netsim.analysis.plan.search import Search
 from netsim.catalog import as_scenario, find_scenario
+from netsim.deployment import Listed
 from netsim.engine.own_code import with_own_code
 from netsim.engine.setup import as_bad_input
 from netsim.files.sources import also_beside
@@ -212,6 +213,7 @@ class _Work:
             assessment.start(),
             summary,
             adjustments,
+            _labels(self.pool.site.hall.sensor_layout),
         )
         found = dataclasses.replace(found, recommendation=wording.recommendation(found, context))
         with layout.writing(folder / "aps.csv") as path:
@@ -249,3 +251,9 @@ class _Work:
         kept = len(self.pool.kept)
         new_m = aps_m[kept:]
         return np.vstack([aps_m[:kept], new_m[np.lexsort((new_m[:, 1], new_m[:, 0]))]])
+
+
+def _labels(sensor_layout: Any) -> Sequence[str]:
+    """Return the sensors' labels, if their positions come from a table that has some."""
+    notes = sensor_layout.notes() if type(sensor_layout) is Listed else []
+    return notes[0].labels[0] if notes else ()

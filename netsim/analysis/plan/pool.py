@@ -8,9 +8,10 @@ from netsim._support.arrays import Bools, Floats
 from netsim._support.limits import most_bytes, too_large
 from netsim.analysis.plan.criterion import Criterion, least_share
 from netsim.analysis.plan.draws import SiteDraws
-from netsim.analysis.plan.mounting import ExposureLimit, fine_grid, without
+from netsim.analysis.plan.mounting import ExposureLimit, fine_grid, off_the_walls, without
 from netsim.analysis.plan.request import Request
 from netsim.deployment.halls import OpenHall
+from netsim.deployment.on_walls import on_walls, warn_of_nodes_on_walls
 from netsim.scenario import Scenario
 
 ONE_SIDED_95 = 1.645  # standard deviations
@@ -44,13 +45,15 @@ class Pool:
         self.say = say
         self.exposure = ExposureLimit(scenario, site)
         self._seed = scenario.seed
-        candidates_m = request.candidates_m
-        if candidates_m is None:
-            own_places_m = draws.places.points_m(draws.starts_m, scenario.seed)
+        own_places_m = draws.places.points_m(draws.starts_m, scenario.seed)
+        if request.candidates_m is None:
             candidates_m = fine_grid(site, own_places_m)
+        else:
+            candidates_m = off_the_walls(site, request.candidates_m, own_places_m)
         candidates_m = without(candidates_m, request.kept_m)
         self.exposure.check(request.kept_m, candidates_m)
         self.points_m = np.vstack([request.kept_m, candidates_m])
+        warn_of_nodes_on_walls(site.budget(self.points_m).walls, self.points_m, draws.starts_m)
         self.kept = list(range(len(request.kept_m)))
         self.redraw()
 
@@ -103,6 +106,11 @@ class Pool:
         """Return the verdicts on draws that had no part in any choice."""
         batches = self.unseen(aps_m, f"measurement {attempt}")
         return np.concatenate([criterion.is_healthy(gains) for gains in batches])
+
+    def allows_grid(self, grid_m: Floats) -> bool:
+        """Return whether a regular grid keeps the limit on exposure, and has no AP on a wall."""
+        on_a_wall = on_walls(self.site.budget(grid_m).walls, grid_m, self.draws.starts_m)
+        return next(on_a_wall, None) is None and self.exposure.allows(grid_m)
 
     def allows(self, chosen: Sequence[int]) -> bool:
         """Return whether APs at these points keep the scenario's limit on exposure."""

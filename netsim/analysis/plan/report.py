@@ -138,7 +138,7 @@ def _unserved(plan: SitePlan, context: Context) -> str:
     rows = [["Tag", "Place (m)", "Short by", "Why"]]
     for tag in plan.unserved.head(_MOST_UNSERVED).to_dict("records"):
         short = Failing(wording.shortfall_text(tag["shortfall_db"]))
-        rows.append([_name(tag), _place(tag), short, tag["cause"]])
+        rows.append([_name(tag, context), _place(tag), short, tag["cause"]])
     more = len(plan.unserved) - _MOST_UNSERVED
     return _section(
         "Tags that cannot be served",
@@ -161,7 +161,7 @@ def _weakest(plan: SitePlan, context: Context, weakest: Any) -> list[str]:
         reserve = "none" if np.isinf(tag["reserve_db"]) else f"{tag['reserve_db']:.1f} dB"
         rows.append(
             [
-                _name(tag),
+                _name(tag, context),
                 _place(tag) + ", moving" * tag["moves"],
                 Failing(reserve) if tag["reserve_db"] < 0 else reserve,
                 si(tag["use_w"], "W", 2),
@@ -195,6 +195,11 @@ def _failures(plan: SitePlan, context: Context) -> str:
         )
     critical = int((plan.aps["healthy_share_if_lost"] < 0.5).sum())
     lead = "The site would most likely survive the failure of any one AP."
+    if context.request.survive:
+        lead = (
+            "The plan allows for failures. Its headline share counts only the conditions in which "
+            "the site survives every one of them, so it can be lower than each share below."
+        )
     if critical:
         lasts_s = plan.sensors.loc[plan.sensors["served"], "lasts_s"].min()
         lead = (
@@ -220,8 +225,12 @@ def _alternatives(plan: SitePlan) -> str:
     return _section("What would change the count", table_html(rows), _text(note, "note"))
 
 
-def _name(tag: dict[str, Any]) -> str:
-    return str(tag["sensor"]) + ("" if tag["class"] == OTHERS else f" ({tag['class']})")
+def _name(tag: dict[str, Any], context: Context) -> str:
+    """Return a tag's id, with its label in the user's file and its class if it has them."""
+    words = [context.labels[tag["sensor"]]] if context.labels else []
+    if tag["class"] != OTHERS:
+        words.append(tag["class"])
+    return f"{tag['sensor']} ({', '.join(words)})" if words else str(tag["sensor"])
 
 
 def _place(tag: dict[str, Any]) -> str:

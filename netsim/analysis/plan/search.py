@@ -63,7 +63,7 @@ class Search:
             for fewer in range(aps - 1, max(aps - 1 - _GRIDS_TRIED, 0), -1):
                 grid_m = regular_grid(pool.site, fewer)
                 holds_here = self._criterion.is_healthy(pool.own_gains(grid_m))[0]
-                if holds_here and pool.exposure.allows(grid_m):
+                if holds_here and pool.allows_grid(grid_m):
                     found = grid_m if pool.passes(self._criterion, grid_m) else found
         return found
 
@@ -73,7 +73,7 @@ class Search:
         matches = (aps_m[:, None] == pool.points_m).all(axis=2)
         if not matches.any(axis=1).all():
             grid_m = regular_grid(pool.site, len(aps_m) + 1)
-            return grid_m if pool.exposure.allows(grid_m) else None
+            return grid_m if pool.allows_grid(grid_m) else None
         more = self.placer.added(matches.argmax(axis=1).tolist())
         return None if more is None else pool.points_m[more]
 

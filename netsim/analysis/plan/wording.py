@@ -1,5 +1,6 @@
 """The sentences that describe a plan, in its report and on the command line."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,6 +28,7 @@ class Context(NamedTuple):
         has_random_places: Whether the draws also differ in where the sensors are.
         summary: The summary of the check's run, if there was one.
         adjustments: A sentence on each setting that was changed to keep the scenario's limits.
+        labels: Each sensor's label in the file of positions, or nothing if that has none.
     """
 
     name: str
@@ -37,6 +39,7 @@ class Context(NamedTuple):
     start: Start
     summary: dict[str, Any] | None
     adjustments: list[str]
+    labels: Sequence[str]
 
 
 def recommendation(plan: SitePlan, context: Context) -> str:

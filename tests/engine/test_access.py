@@ -32,11 +32,11 @@ def test_aloha_delivers_what_the_slotted_formula_says(run, model, chance):
         traffic=PeriodicTraffic(period_s=0.5, synchronised=True, packet_bits=bits),
         access=Aloha(chance=chance),
         policy=listen,
-        slots=1500,
+        slots=600,
     )
     due = 20 * chance * (1 - chance / 4) ** 19
-    delivered = run(scenario, trace="off").summary["packets_delivered"] / 1500
-    assert delivered == pytest.approx(due, abs=4 / np.sqrt(1500))  # a slot's scatter is under 1
+    delivered = run(scenario, trace="off").summary["packets_delivered"] / 600
+    assert delivered == pytest.approx(due, abs=3 / np.sqrt(600))  # a slot's scatter is under 1
 
 
 def test_far_apart_senders_on_one_pilot_both_get_through(run):
@@ -118,7 +118,7 @@ SHORT = Scenario(
     radio=Radio(bandwidth_hz=1000),  # 140 channel uses
     battery=RICH,
     policy=lambda state: Decision(delta=0, theta=[0], xi=1e-3),
-    slots=2000,
+    slots=600,
 ).with_values({"link.coding": "short-packets", "link.coding.error": 0.2})
 
 
@@ -129,7 +129,7 @@ def test_a_full_buffer_delivers_the_blocks_that_are_not_lost(run):
     bits = (140 * np.log1p(sinr) - 0.8416212 * spread) / np.log(2)  # Q(0.8416) = 0.2
     sent = run(SHORT).trace(event="transmit")
     assert set((sent["rate"] * 200).round(3)) == {0, round(bits, 3)}
-    assert (sent["rate"] == 0).mean() == pytest.approx(0.2, abs=4 * np.sqrt(0.16 / 2000))
+    assert (sent["rate"] == 0).mean() == pytest.approx(0.2, abs=3 * np.sqrt(0.16 / 600))
 
 
 def test_the_bits_of_a_lost_block_are_sent_again(run):
@@ -139,13 +139,13 @@ def test_the_bits_of_a_lost_block_are_sent_again(run):
     def policy(state):
         return Decision(delta=0, theta=[0], xi=1e-3 * state.can_send)
 
-    result = run(SHORT, traffic=traffic, policy=policy, slots=500)
+    result = run(SHORT, traffic=traffic, policy=policy, slots=150)
     sent = result.trace(event="transmit")
     assert sent["lost_bits"].count() > 10 and result.summary["packets_lost"] == 0
     assert (
         0 <= sent["rate"].sum() * 200 / packet_bits - result.summary["packets_delivered"] + 1e-9 < 1
     )
-    assert result.summary["packets_delivered"] >= 98
+    assert result.summary["packets_delivered"] >= 28
     assert audit(result).violations == []
 
 

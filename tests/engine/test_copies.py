@@ -29,8 +29,8 @@ def ending(simulation):
 
 @pytest.mark.parametrize("seed", range(8))
 def test_a_twin_ends_as_its_original_does_and_leaves_that_alone(seed):
-    scenario = random_scenario(seed).with_values(policy=Random(True), processes=[], slots=200)
-    original = after(Simulation(scenario), 17 * seed % 130)
+    scenario = random_scenario(seed).with_values(policy=Random(True), processes=[], slots=130)
+    original = after(Simulation(scenario), 17 * seed % 100)
     twin = copy.deepcopy(original)
     ending(original.fork(seed=5))
     assert ending(twin) == ending(original)

@@ -170,6 +170,6 @@ def test_deadline_serves_both_directions_on_time(run, values):
     hall = {"deployment.sensors": 40, "deployment.access_points": 12, "traffic.period_s": 5}
     updates = PeriodicTraffic(period_s=5, packet_bits=400, deadline_s=3)
     scenario = netsim.load_scenario("warehouse").with_values(hall, downlink_traffic=updates)
-    summary = run(scenario, values, "off", slots=150).summary
+    summary = run(scenario, values, "off", slots=90).summary
     assert summary["on_time_share"] == summary["downlink.on_time_share"] == 1
     assert summary["below_floor_share"] == 0

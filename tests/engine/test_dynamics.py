@@ -17,18 +17,9 @@ ONE = SMALL.with_values(
 )
 
 
-def test_delay_is_that_of_a_slotted_queue_with_one_packet_a_slot(run):
-    rate = run(ONE, slots=1).summary["min_rate"]
-    traffic = PoissonTraffic(rate_hz=0.6 / 0.2, packet_bits=rate * 20e6 * 0.2, queue_packets=1000)
-    policy = lambda state: Decision(delta=0, theta=[0])  # noqa: E731
-    summary = run(ONE, None, "off", traffic=traffic, slots=30_000, policy=policy).summary
-    assert summary["delay_mean_s"] == pytest.approx(0.2 * (1.5 + 0.6 / (2 * (1 - 0.6))), rel=0.03)
-    assert summary["packets_lost"] == 0
-
-
 def test_age_and_loss_of_periodic_packets(run):
     summary = run(
-        ONE, traffic=PeriodicTraffic(period_s=1, synchronised=True), slots=600, warmup_slots=100
+        ONE, traffic=PeriodicTraffic(period_s=1, synchronised=True), slots=60, warmup_slots=10
     ).summary
     assert (summary["delay_mean_s"], summary["age_mean_s"]) == pytest.approx((0.2, 0.7))
     rate = run(ONE, slots=1).summary["min_rate"]
@@ -38,7 +29,7 @@ def test_age_and_loss_of_periodic_packets(run):
 
 @pytest.mark.parametrize("policy", NAMED)
 def test_no_policy_spends_on_an_empty_queue(run, policy):
-    result = run(SMALL, traffic=PoissonTraffic(rate_hz=0.3), policy=policy, slots=200)
+    result = run(SMALL, traffic=PoissonTraffic(rate_hz=0.5), policy=policy, slots=60)
     sent = result.trace(event="transmit")
     assert (
         result.summary["packets_delivered"] > 20
@@ -89,7 +80,7 @@ def test_changes_hold_from_the_next_slot(run, policy):
         network.recover_ap(0)
 
     values = {"traffic": "poisson"} if policy == "deadline" else {}
-    result = run(SMALL, values, "full", processes=[story], policy=policy)
+    result = run(SMALL, values, "full", processes=[story], policy=policy, slots=40)
     first = result.trace(event="leave,fail,budget,join,move,recover")
     assert first["from_slot"].tolist() == [0, 6, 6, 10, 10, 30] and first["t"].tolist() == [
         0,

@@ -17,27 +17,31 @@ ONE = SMALL.with_values(
 
 
 def test_processes_stay_on_the_edges_however_they_count(run):
+    """Long slots have large rounding errors, so their sum soon drifts from the edges."""
+    slot_s = 700.7
+    sums_s = np.cumsum(np.full(300, slot_s))
+    assert abs(sums_s[-1] - 300 * slot_s) > 5e-10  # five times the clock's least tolerance
+
     def whole(network):
         while True:
-            yield network.wait(0.2)
+            yield network.wait(slot_s)
             network.set_budget(0, 200)
 
     def thirds(network):
         while True:
             for _ in range(3):
-                yield network.env.timeout(0.2 / 3)
+                yield network.env.timeout(slot_s / 3)
             network.recover_ap(0)
 
     def own_sum(network):
-        for due_s in itertools.accumulate(itertools.repeat(0.2)):
+        for due_s in itertools.accumulate(itertools.repeat(slot_s)):
             yield network.wait(due_s - network.now_s)
             network.join(0)
 
-    trace = run(ONE, None, "slots", processes=[whole, thirds, own_sum], slots=5600).trace(
-        event="budget,recover,join"
-    )
+    scenario = ONE.with_values({"radio.slot_s": slot_s}, processes=[whole, thirds, own_sum])
+    trace = run(scenario, trace="slots", slots=300).trace(event="budget,recover,join")
     for name in ("budget", "recover", "join"):
-        assert trace["from_slot"][trace["event"] == name].tolist() == list(range(1, 5601))
+        assert trace["from_slot"][trace["event"] == name].tolist() == list(range(1, 301))
 
 
 @pytest.mark.parametrize("step", [1, 3])
@@ -84,7 +88,9 @@ def test_a_move_keeps_the_height_that_another_process_gave(run):
     ]
 
 
-def test_only_a_wait_that_is_never_yielded_is_warned_of(run):
+def test_only_a_wait_that_is_never_yielded_is_warned_of(run, monkeypatch):
+    monkeypatch.setattr("netsim.engine.nodes.simpy_parts._WAITS_BETWEEN_CHECKS", 1000)
+
     def careful(network):
         deadline = network.wait(0.5)
         yield network.wait(0.1) | network.wait(1e6)

@@ -142,7 +142,7 @@ def assert_alike(held, repeated):
 
 @pytest.mark.parametrize("seed", range(16))
 def test_held_and_repeated_decisions_are_equal_to_rounding(run, seed):
-    scenario = random_scenario(seed)
+    scenario = random_scenario(seed).with_values(slots=190)
     held = run(scenario, policy=Random(hold=True))
     assert_alike(held, run(scenario, policy=Random(hold=False)))
 

@@ -51,6 +51,7 @@ def test_the_delays_of_one_queue_are_those_of_queueing_theory(run, slot_bits):
         rate_hz=rho / 0.2, packet_bits=slot_bits, queue_packets=1000, deadline_s=3 * 0.2
     )
     summary = run(ONE, None, "off", traffic=traffic, slots=12_000).summary
+    assert summary["packets_lost"] == 0
     assert summary["on_time_share"] == pytest.approx(delay_at_most(3), abs=0.03)
     assert delay_at_most(summary["delay_p95_s"] / 0.2) == pytest.approx(0.95, abs=0.02)
     assert summary["delay_mean_s"] == pytest.approx(0.2 * (1.5 + rho / (2 * (1 - rho))), rel=0.05)
@@ -67,14 +68,14 @@ def test_the_figures_follow_from_the_packets_events(run, warmup, drop_late):
         ids = [state.slot % 6, state.slot % 6 + 6]
         return Decision(delta=0, theta=ids, xi=0.01 * state.can_send[ids])
 
-    scenario = SMALL.with_values(traffic=traffic, policy=in_turns, slots=200, warmup_slots=warmup)
+    scenario = SMALL.with_values(traffic=traffic, policy=in_turns, slots=100, warmup_slots=warmup)
     result = run(scenario)
     events = result.trace(event="arrival,drop,deliver")
     packets = events.groupby(["node", "packet"]).agg(
         born=("t", "first"), fate=("event", "last"), delay_s=("delay_s", "max")
     )
     mine = packets[packets["born"] > warmup * 0.2]
-    due = packets[(packets["born"] + 1.5).between(warmup * 0.2, 40)]
+    due = packets[(packets["born"] + 1.5).between(warmup * 0.2, 20)]
     fates = mine["fate"].value_counts()
     summary = result.summary
     assert summary["packets_arrived"] == len(mine) and min(fates) > 0 and len(fates) == 3
@@ -96,7 +97,7 @@ def test_a_packet_that_is_delivered_at_its_deadline_is_on_time(run):
 
     def share(deadline_s):
         traffic = PeriodicTraffic(period_s=1, synchronised=True, deadline_s=deadline_s)
-        return run(ONE, traffic=traffic, policy=every_third, slots=500).summary["on_time_share"]
+        return run(ONE, traffic=traffic, policy=every_third, slots=100).summary["on_time_share"]
 
     assert (share(0.6), share(0.599)) == (1, 0)
 
@@ -121,21 +122,21 @@ def test_a_policy_sees_the_oldest_packets_age_and_its_deadline():
 
 
 def test_a_long_run_with_packets_takes_no_more_memory():
-    traffic = PoissonTraffic(rate_hz=20, packet_bits=100, deadline_s=1)
+    traffic = PoissonTraffic(rate_hz=40, packet_bits=100, deadline_s=1)
     tracemalloc.start()
-    with netsim.Simulation(ONE.with_values(traffic=traffic, slots=2100)) as simulation:
+    with netsim.Simulation(ONE.with_values(traffic=traffic, slots=520)) as simulation:
         sizes = []
         while not simulation.done:
-            if simulation.step().slot in (1023, 2047):
+            if simulation.step().slot in (255, 511):
                 sizes.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
-    assert sizes[1] - sizes[0] < 30_000  # 4,000 packets lie between
+    assert sizes[1] - sizes[0] < 15_000  # 2,000 packets lie between
 
 
 def test_queues_that_keep_growing_or_overflow_earn_a_warning(run, slot_bits):
     def warnings(load, room):
         traffic = PoissonTraffic(rate_hz=load / 0.2, packet_bits=slot_bits, queue_packets=room)
-        return " ".join(run(ONE, None, "off", traffic=traffic, slots=800).summary["warnings"])
+        return " ".join(run(ONE, None, "off", traffic=traffic, slots=300).summary["warnings"])
 
     assert "keep growing" in warnings(1.5, 10_000)
     assert "overflow" in warnings(1.5, 5)
@@ -146,7 +147,7 @@ def test_a_draining_sensors_outage_is_projected(run):
     """Sensor 0 loses 10 µW of its 10 mJ, and sensor 1 half that. Light keeps the others level."""
     light_w = [0, 5e-6] + [1e-5] * 10
     device = Device(sleep_power_w=1e-5, ambient_w=lambda time_s, sensor: light_w[sensor])
-    result = run(SMALL, device=device, policy=idle, slots=700)
+    result = run(SMALL, device=device, policy=idle, slots=200)
     summary = result.summary
     assert summary["draining_sensors"] == 2
     assert result.sensors["projected_outage_s"][:2].tolist() == pytest.approx([1000, 2000])

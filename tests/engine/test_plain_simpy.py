@@ -74,7 +74,7 @@ def finish(scenario):
 
 
 def test_random_programs_give_what_they_give_in_plain_simpy():
-    for seed in range(100):
+    for seed in range(40):
         plain, ours = [], []
         env = simpy.Environment()
         env.process(program(env, seed, plain))

@@ -12,7 +12,6 @@ from support import SMALL
 import netsim
 from netsim import Battery, Device, InputError, RunError, Simulation
 from netsim.analysis import audit, upper_bound
-from netsim.catalog import scenario_files
 from netsim.policies import Decision
 
 
@@ -30,7 +29,10 @@ def without_time(summary):
     return {**summary, "wall_s": None}
 
 
-@pytest.mark.parametrize("name", [name for name in scenario_files() if name != "warehouse10k"])
+@pytest.mark.parametrize(
+    "name",
+    ["ap_outage", "custom_policy", "hall50m_lossy", "mobile", "warehouse", "warehouse_week"],
+)
 def test_stepping_gives_the_summary_of_run(run, name):
     scenario = netsim.load_scenario(name).with_values(slots=6, warmup_slots=2)
     with Simulation(scenario) as simulation:

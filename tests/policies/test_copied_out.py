@@ -19,7 +19,7 @@ from netsim.deployment import SquareHall
 from my_priced import Priced
 
 hall = SquareHall(side_m=30, access_points=9, sensors=20)
-scenario = Scenario(deployment=hall, policy=Priced(), slots=80)
+scenario = Scenario(deployment=hall, policy=Priced(), slots=30)
 """
 
 

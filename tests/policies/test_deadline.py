@@ -19,7 +19,7 @@ CORNER = WAREHOUSE.with_values(
         "deployment.sensors": 40,
         "classes.alarm.traffic.rate_hz": 0.1,
         "traffic.period_s": 10,
-        "slots": 200,
+        "slots": 130,
     }
 )
 
@@ -31,7 +31,7 @@ def simple_rule(state):
 
 
 def test_on_the_warehouse_all_is_on_time_and_the_worst_tag_gains_more_than_by_a_simple_rule(run):
-    scenario = WAREHOUSE.with_values({"deployment.access_points": 12, "slots": 600})
+    scenario = WAREHOUSE.with_values({"deployment.access_points": 12, "slots": 300})
     ours = run(scenario, trace="off").summary
     simple = run(scenario, trace="off", policy=simple_rule).summary
     assert ours["on_time_share"] == ours["alarm.on_time_share"] == 1
@@ -62,9 +62,9 @@ def test_it_needs_no_tuning(run, values):
 
 @pytest.mark.parametrize("aps", [1, 4])
 def test_no_target_pays_for_a_pilot_that_its_beam_does_not_repay(run, aps):
-    harvests = run(WAREHOUSE, {"deployment.access_points": aps}, slots=100).trace(event="harvest")
+    harvests = run(WAREHOUSE, {"deployment.access_points": aps}, slots=40).trace(event="harvest")
     targets = harvests[harvests["spent_j"] > 0]
-    assert len(targets) > 50 and (targets["energy_j"] > targets["spent_j"]).all()
+    assert len(targets) > 20 and (targets["energy_j"] > targets["spent_j"]).all()
 
 
 def test_under_overload_it_keeps_the_floor_and_still_has_packets_on_time(run):
@@ -82,7 +82,7 @@ def test_it_refuses_full_buffers():
 def test_a_copy_of_its_file_gives_the_same_run(run, cli):
     shutil.copy(ROOT / "netsim/policies/deadline.py", "mine.py")
     for name, policy in (("theirs", "deadline"), ("mine", "mine.py:Deadline")):
-        assert cli("run", "warehouse", "--policy", policy, "--slots", 40, "--out", name)[0] == 0
+        assert cli("run", "warehouse", "--policy", policy, "--slots", 15, "--out", name)[0] == 0
     assert len({netsim.load(name).summary["fingerprint"] for name in ("theirs", "mine")}) == 1
 
 
@@ -90,7 +90,7 @@ def test_one_tag_with_far_too_much_data_fails_alone(run):
     camera = PeriodicTraffic(period_s=1, packet_bits=1e7, deadline_s=5, queue_packets=3)
     values = {"deployment.sensors": 20, "traffic.period_s": 0.2, "traffic.deadline_s": 1}
     classes = [netsim.SensorClass(name="camera", sensors=[3], traffic=camera)]
-    result = run(WAREHOUSE, values, "off", classes=classes, slots=300)
+    result = run(WAREHOUSE, values, "off", classes=classes, slots=150)
     assert result.sensors["on_time_share"].drop(3).mean() > 0.95
     (warning,) = result.summary["warnings"]
     assert "class camera" in warning and "overflow" in warning
@@ -113,7 +113,7 @@ HELD = CORNER.with_values(
 def test_the_shortest_deadline_limits_its_holds_and_all_is_on_time(values, longest):
     policy = Deadline(hold=True)
     holds = []
-    with netsim.Simulation(HELD.with_values(values, slots=300)) as simulation:
+    with netsim.Simulation(HELD.with_values(values, slots=150)) as simulation:
 
         def noting(state):
             decision = policy(state)

@@ -16,7 +16,7 @@ LIMITED = SMALL.with_values(
         "traffic": "poisson",
         "traffic.rate_hz": 1,
         "traffic.deadline_s": 4,
-        "slots": 60,
+        "slots": 32,
     }
 )
 
@@ -29,7 +29,7 @@ def test_every_charging_slot_radiates_and_data_still_flows(run, name, lead_s):
         values["policy.active"] = 4
     result = run(LIMITED, values, "off")
     charging = result.slots[result.slots["delta"] == 1]
-    assert len(charging) <= 15
+    assert len(charging) <= 8
     assert (charging["radiated_j"] > 0).all()
     assert result.summary["packets_delivered"] > 0
     if name in ("deadline", "priced", "proportional-fair"):

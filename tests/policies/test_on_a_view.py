@@ -6,7 +6,7 @@ from support import SMALL
 import netsim
 from netsim.policies import NAMED, Priced
 
-HALL = netsim.load_scenario("hall50m").with_values(policy=Priced(active=30), slots=500)
+HALL = netsim.load_scenario("hall50m").with_values(policy=Priced(active=30), slots=250)
 UNRELIABLE = {
     "control.order_delay_s": 0.6,
     "control.report_delay_s": 0.4,
@@ -51,7 +51,7 @@ def test_priced_keeps_most_of_its_rate_and_all_of_its_floor(run, ideal_rate, val
 def test_the_floor_holds_with_paid_pilots_whatever_is_late_or_lost(run, policy, values):
     paid = {"device.pay_for_pilots": True, "radio.downlink_power_w": 200}
     values = {"policy": policy, "policy.active": 4, **paid, **UNRELIABLE, **values}
-    result = run(SMALL, values, "off", slots=100)
+    result = run(SMALL, values, "off", slots=50)
     assert result.summary["battery_min_j"] >= 0.01
     assert result.summary["mean_rate"] > 0
 
@@ -75,4 +75,4 @@ def test_every_policy_finds_the_packets_of_silent_sensors(run, policy, rate_hz):
         "control.order_delay_s": 0.4,
         "battery.initial_j": 0.3,
     }
-    assert run(SMALL, values, "off", slots=120, warmup_slots=40).summary["min_rate"] > 0
+    assert run(SMALL, values, "off", slots=70, warmup_slots=20).summary["min_rate"] > 0

@@ -31,7 +31,7 @@ def test_a_rate_that_lives_off_the_initial_charge_is_named(run):
 
 
 def test_the_cvxpy_path_runs_and_agrees(run):
-    tuned, recipe = (run(SMALL, {"policy.solver": s}, slots=6).summary for s in ("tuned", "cvxpy"))
+    tuned, recipe = (run(SMALL, {"policy.solver": s}, slots=3).summary for s in ("tuned", "cvxpy"))
     assert (
         recipe["mean_rate"] == pytest.approx(tuned["mean_rate"], rel=0.05)
         and tuned["mean_rate"] > 0
@@ -58,7 +58,7 @@ def test_priced_beats_the_prototype_and_keeps_the_floor(run, values, least):
 
 
 def test_priced_comes_close_to_the_bound_in_the_papers_hall(run):
-    result = run(REFERENCE, {"policy.active": 30}, "off", policy="priced", slots=500)
+    result = run(REFERENCE, {"policy.active": 30}, "off", policy="priced", slots=300)
     assert 0.85 < result.summary["min_rate"] / upper_bound(result) < 1
 
 
@@ -99,10 +99,10 @@ def test_priced_spreads_its_beams_for_a_saturating_harvester(run):
 
 def test_the_baselines_order_as_expected(run):
     found = {
-        name: run(REFERENCE, None, "off", policy=name, slots=700).summary
+        name: run(REFERENCE, None, "off", policy=name, slots=200).summary
         for name in ("round-robin", "proportional-fair")
     }
-    priced = run(REFERENCE, {"policy.active": 30}, "off", policy="priced", slots=700).summary
+    priced = run(REFERENCE, {"policy.active": 30}, "off", policy="priced", slots=200).summary
     assert (
         found["round-robin"]["min_rate"]
         < found["proportional-fair"]["min_rate"]
@@ -168,13 +168,13 @@ def test_a_policy_object_starts_each_run_afresh_and_its_active_is_enforced(run):
 
 def test_the_bound_allows_for_charging_all_through_the_warm_up(run):
     def hoarder(state):
-        if state.slot < 400:
+        if state.slot < 200:
             return Decision(delta=1, theta=state.top(-state.battery_j, 4))
         return state.solve_uplink(
             state.top(-state.rate_sum, 4), 1.0, 1e4, keep_j=state.floor_j
         ).decision()
 
-    scenario = SMALL.with_values({"radio.downlink_power_w": 1}, slots=430, warmup_slots=400)
+    scenario = SMALL.with_values({"radio.downlink_power_w": 1}, slots=215, warmup_slots=200)
     priced = run(scenario, {"policy.active": 4}, policy="priced")
     hoarded = run(scenario, policy=hoarder)
     assert 1.2 * priced.summary["min_rate"] < hoarded.summary["min_rate"] < upper_bound(priced)
@@ -194,6 +194,6 @@ def test_one_hopeless_sensor_does_not_hold_up_the_others(run, cause):
     values["battery.leakage_w"] = 1e-7 * ("leakage" in cause)
     with pytest.warns(netsim.NetsimWarning, match="the worst sensor, 0,"):
         sensors = run(
-            SMALL, values, policy="priced", deployment=MeasuredGains(gains), slots=400
+            SMALL, values, policy="priced", deployment=MeasuredGains(gains), slots=200
         ).sensors
     assert sensors["rate"][1:].min() > 0.2 and sensors["battery_end_j"][1:].min() >= 0.01

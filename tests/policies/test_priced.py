@@ -48,11 +48,13 @@ def test_drawn_slots_confirm_the_planned_rate():
         {"battery.initial_j": 0.0, "battery.floor_j": 0.0},
         {"battery.capacity_j": 0.01002},  # less than one beam
         {"link.beams": "noncoherent"},
-        {"deployment": SCARCE, "radio.antennas": 2, "radio.pilot_symbols": 3},  # SINRs far under 1
+        # Its SINRs are far under 1, so the weakest sensor's turns are rare.
+        {"deployment": SCARCE, "radio.antennas": 2, "radio.pilot_symbols": 3}
+        | {"slots": 400, "warmup_slots": 150},
     ],
 )
 def test_it_is_well_ahead_of_round_robin_with_full_buffers(values):
-    scenario = PRICED.with_values(values, slots=400, warmup_slots=150)
+    scenario = PRICED.with_values({"slots": 160, "warmup_slots": 60, **values})
     in_turn = summary(scenario, policy=RoundRobin(active=4))
     figures = summary(scenario)
     assert figures["min_rate"] > 1.3 * in_turn["min_rate"] > 0
@@ -61,7 +63,7 @@ def test_it_is_well_ahead_of_round_robin_with_full_buffers(values):
 
 def test_it_concentrates_beams_that_would_all_fall_in_a_harvesters_dead_zone():
     values = {"device.harvester": "piecewise", "radio.downlink_power_w": 5, "policy.active": 12}
-    scenario = PRICED.with_values(values, slots=200)
+    scenario = PRICED.with_values(values, slots=60)
     assert summary(scenario, policy=RoundRobin(active=12))["min_rate"] == 0
     assert summary(scenario)["min_rate"] > 0
 
@@ -69,7 +71,7 @@ def test_it_concentrates_beams_that_would_all_fall_in_a_harvesters_dead_zone():
 @pytest.mark.parametrize("paid", [False, True])
 def test_small_packets_are_neither_lost_nor_kept_waiting(paid):
     values = {**SMALL_PACKETS, "device.pay_for_pilots": paid, "radio.downlink_power_w": 200}
-    figures = summary(PRICED, values, slots=300)
+    figures = summary(PRICED, values, slots=120)
     assert figures["loss_share"] == 0
     assert figures["delay_p99_s"] < 2  # a round of turns takes 0.6 s
 
@@ -78,7 +80,7 @@ def test_a_class_with_small_packets_does_not_upset_the_shares_of_full_buffers(ru
     chatty = netsim.SensorClass(
         name="chatty", sensors=range(4), traffic=PoissonTraffic(packet_bits=100, rate_hz=2)
     )
-    result = run(PRICED, None, "off", classes=[chatty], slots=400)
+    result = run(PRICED, None, "off", classes=[chatty], slots=200)
     rates = result.sensors["rate"][4:]
     assert rates.min() > 0.9 * rates.max()
     assert result.summary["chatty.loss_share"] == 0
@@ -113,7 +115,7 @@ def test_those_who_are_ahead_are_still_heard_while_the_weakest_takes_ages_to_cat
 
 
 def test_ambient_energy_is_spent_instead_of_overflowing():
-    scenario = PRICED.with_values({"battery.capacity_j": 0.012}, slots=400, warmup_slots=200)
+    scenario = PRICED.with_values({"battery.capacity_j": 0.012}, slots=200, warmup_slots=100)
     lit = summary(scenario, {"device.ambient_w": 2e-4})
     assert lit["wpt_share"] < 0.02
     assert lit["min_rate"] > 1.1 * summary(scenario)["min_rate"]
@@ -135,11 +137,12 @@ def aps_start_late(network):
         network.recover_ap(ap)
 
 
-@pytest.mark.parametrize("process", [sensors_join_late, aps_start_late])
-def test_a_hall_that_is_empty_in_the_first_slot_gets_the_same_rate(process):
+def test_a_hall_that_is_empty_in_the_first_slot_gets_the_same_rate():
     scenario = PRICED.with_values(deployment=SCARCE, slots=300)
-    delayed = summary(scenario, processes=[process])
-    assert delayed["min_rate"] == pytest.approx(summary(scenario)["min_rate"], rel=0.15)
+    usual = summary(scenario)["min_rate"]
+    for process in (sensors_join_late, aps_start_late):
+        delayed = summary(scenario, processes=[process])["min_rate"]
+        assert delayed == pytest.approx(usual, rel=0.15), process.__name__
 
 
 def test_classes_keep_their_own_floors_with_their_own_devices(run):
@@ -161,7 +164,7 @@ def test_explain_says_why_a_slot_went_to_charging(run):
 
 
 def test_thrifty_is_accepted_and_changes_nothing():
-    runs = [summary(PRICED, {"policy.thrifty": each}) for each in (None, True, False)]
+    runs = [summary(PRICED, {"policy.thrifty": each}, slots=15) for each in (None, True, False)]
     assert len({each["fingerprint"] for each in runs}) == 1
 
 

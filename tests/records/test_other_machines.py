@@ -34,9 +34,10 @@ def deny(monkeypatch, method, when):
 @pytest.mark.parametrize("method", ["replace", "unlink"])
 @pytest.mark.parametrize("lasting", [False, True])
 def test_a_file_that_something_holds_open_does_not_end_a_run(run, monkeypatch, method, lasting):
-    due, briefly = run(SMALL).summary["fingerprint"], itertools.cycle([True, True, False])
+    due = run(SMALL, slots=5).summary["fingerprint"]
+    briefly = itertools.cycle([True, True, False])
     deny(monkeypatch, method, lambda name: name == "checkpoint.json" if lasting else next(briefly))
-    result = run(SMALL)
+    result = run(SMALL, slots=5)
     assert (result.summary["status"], result.summary["fingerprint"]) == ("complete", due) and audit(
         result
     ).passed
@@ -44,8 +45,8 @@ def test_a_file_that_something_holds_open_does_not_end_a_run(run, monkeypatch, m
 
 def test_a_summary_that_stays_locked_loses_no_slot(monkeypatch):
     deny(monkeypatch, "replace", lambda name: name == "summary.json")
-    with pytest.raises(RunError, match="first 60 slots are stored"):
-        netsim.run(SMALL, out="r")
+    with pytest.raises(RunError, match="first 5 slots are stored"):
+        netsim.run(SMALL.with_values(slots=5), out="r")
     assert netsim.load("r").summary["complete"] and audit("r").passed
 
 

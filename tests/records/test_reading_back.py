@@ -118,14 +118,15 @@ def test_orthogonal_pilots_take_no_memory_for_the_unused_ones(run):
     assert peak < symbols**2  # a sixteenth of a complex τ × τ matrix
 
 
-def test_a_flood_of_events_in_one_slot_is_not_held_in_memory(run):
-    flood = SMALL.with_values({"traffic": "poisson", "traffic.rate_hz": 2e4}, slots=1)
-    run(SMALL, slots=1)
+def test_a_flood_of_events_in_one_slot_is_not_held_in_memory(run, monkeypatch):
+    monkeypatch.setattr("netsim.records.events._BUFFER_BYTES", 1 << 14)
+    flood = SMALL.with_values({"traffic": "poisson", "traffic.rate_hz": 4e3}, slots=1)
+    run(SMALL, traffic="poisson", slots=1)
     tracemalloc.start()
     result = run(flood)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 3e6 < (result.folder / "trace.jsonl").stat().st_size
+    assert peak < 7e5 < (result.folder / "trace.jsonl").stat().st_size
 
 
 def test_a_notebook_shows_the_users_text_as_text():

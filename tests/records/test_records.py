@@ -18,9 +18,9 @@ from netsim.sweep import load_sweep
 
 @pytest.mark.parametrize("link", ["asymptotic", "fading"])
 def test_the_fingerprint_is_the_same_in_a_new_process_and_at_every_level(run, link):
-    words = ["run", "hall50m", "--slots", "40", "--set", f"link.model={link}", "--out", "other"]
+    words = ["run", "hall50m", "--slots", "8", "--set", f"link.model={link}", "--out", "other"]
     subprocess.run([*NETSIM, *words], check=True, capture_output=True)
-    scenario = netsim.load_scenario("hall50m").with_values({"link.model": link}, slots=40)
+    scenario = netsim.load_scenario("hall50m").with_values({"link.model": link}, slots=8)
     found = {
         run(scenario, None, level).summary["fingerprint"]
         for level in ("off", "slots", "sensors", "full")
@@ -63,10 +63,10 @@ def test_the_summary_follows_from_the_trace(run):
 
 
 def test_filters_agree_with_pandas(run):
-    result = run(SMALL, slots=400)
+    result = run(SMALL, slots=160)
     whole = result.trace()
     for options, wanted in [
-        ({"slots": (390, 393)}, whole["slot"].between(390, 393)),
+        ({"slots": (150, 153)}, whole["slot"].between(150, 153)),
         (
             {"time_s": (30, 31), "node": "cpu"},
             whole["t"].between(30, 31) & (whole["node"] == "cpu"),
@@ -84,9 +84,9 @@ def test_filters_agree_with_pandas(run):
 
 
 def test_a_late_slot_is_found_without_reading_what_precedes_it(run, monkeypatch):
-    result, seen, head = run(SMALL, slots=2000), [], trace._head
+    result, seen, head = run(SMALL, slots=200), [], trace._head
     monkeypatch.setattr(trace, "_head", lambda line: seen.append(line) or head(line))
-    assert len(result.trace(slots=1990)) == 5 and len(seen) < 100
+    assert len(result.trace(slots=190)) == 5 and len(seen) < 100
 
 
 def test_a_cut_trace_reads_up_to_the_cut(run):
@@ -137,7 +137,7 @@ def test_a_stopped_run_loads_audits_and_repeats(stop, status):
 
 def test_a_full_disk_leaves_a_folder_that_loads(run):
     run(SMALL, slots=1)  # so that no kernel is left to be cached
-    limit = lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (6_000_000,) * 2)  # noqa: E731
+    limit = lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (2_000_000,) * 2)  # noqa: E731
     process = start(
         "run", "hall50m", *SMALL_OPTIONS, "--slots", 10**8, "--out", "r", preexec_fn=limit
     )
@@ -152,13 +152,13 @@ def test_a_full_disk_leaves_a_folder_that_loads(run):
 
 
 def test_trace_follows_a_run_to_its_end():
-    process = start("run", "hall50m", *SMALL_OPTIONS, "--slots", 12_000, "--out", "r")
+    process = start("run", "hall50m", *SMALL_OPTIONS, "--slots", 6000, "--out", "r")
     wait_for(lambda: Path("r/summary.json").exists())
     out = start(
         "trace", "r", "--follow", "--event", "broadcast", "--format", "jsonl"
     ).communicate()[0]
     process.communicate()
-    assert [json.loads(line)["slot"] for line in out.splitlines()] == list(range(12_000))
+    assert [json.loads(line)["slot"] for line in out.splitlines()] == list(range(6000))
 
 
 def test_rerun_adds_detail_for_some_slots(run):
@@ -296,11 +296,11 @@ def test_the_docs_list_every_event_field_and_column(run):
 )
 @pytest.mark.parametrize("share", [0, 0.5])
 def test_a_damaged_file_fails_the_audit_and_crashes_nothing(run, cli, name, share):
-    path = run(SMALL).folder / name
+    path = run(SMALL, slots=10).folder / name
     path.write_bytes(path.read_bytes()[: int(share * path.stat().st_size)])
     assert cli("audit", path.parent)[0] in (1, 2)
     assert {
-        cli(*words, path.parent)[0] for words in (["report"], ["explain", "--slot", 50], ["trace"])
+        cli(*words, path.parent)[0] for words in (["report"], ["explain", "--slot", 8], ["trace"])
     } <= {0, 2}
 
 

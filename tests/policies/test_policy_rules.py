@@ -102,7 +102,7 @@ def test_deadline_holds_a_beam_until_the_target_has_gained_or_the_others_need_it
     # Each has 10 mJ to spare, which is also the most that a hold may bring. That lasts 100 slots,
     # so the second in line can wait for two turns of 50 slots, and half of that is allowed.
     state = state_of({"device.sleep_power_w": 0.1 * mW}, traffic=NO_PACKETS_YET)
-    site = deadline._Site(state)
+    site = deadline._Constants(state)
     best_j = np.full(2, beam_mj * mJ)
     assert deadline._slots_to_charge(state, site, best_j, first=0) == pytest.approx(slots)
 
@@ -110,7 +110,7 @@ def test_deadline_holds_a_beam_until_the_target_has_gained_or_the_others_need_it
 def test_deadline_expects_half_the_sinr_of_a_sensor_with_half_the_usual_gain():
     # The links are so weak that all send at full power. A slot has 5000 channel uses for data.
     state = state_of(deployment=MeasuredGains([[1e-14, 1e-14, 0.5e-14, 2e-14]]))
-    sinr = 2 ** (deadline._Site(state).bits_each / 5000) - 1
+    sinr = 2 ** (deadline._Constants(state).bits_each / 5000) - 1
     assert sinr / sinr[0] == pytest.approx([1, 1, 0.5, 1])
 
 

@@ -148,10 +148,13 @@ class _HallBase(Deployment, FromFiles):
         beyond = (corners_m < -_MARGIN_M) | (corners_m > np.add(self.size_m, _MARGIN_M))
         if beyond.any():
             width_m, depth_m = self.size_m
+            x_m, y_m = corners_m.min(axis=0)
+            across_m, up_m = np.ptp(corners_m, axis=0)
             hall = (
-                f"the {width_m:g} m × {depth_m:g} m hall. The corners must be in metres, and not "
-                "in millimetres, from the hall's corner (0, 0). A drawing takes options for "
-                "that, as in 'plan.dxf:OUTLINE:unit=mm:origin=120,45'"
+                f"the {width_m:g} m × {depth_m:g} m hall. The outline measures {across_m:g} m × "
+                f"{up_m:g} m. If it is in millimetres, add :unit=mm to a drawing's name. To make "
+                f"its lower left corner the hall's (0, 0), add :origin={x_m:.10g},{y_m:.10g} to "
+                "the name of each file in its coordinates"
             )
             raise outside_error("deployment.outline_m: corner", corners_m, beyond.any(axis=1), hall)
         if is_tiny(corners_m, self.size_m):

@@ -76,8 +76,9 @@ def read_drawing(name: Any) -> tuple[Table, list[str]]:
             raise unknown(f"layer of {file.path}", file.part, dict.fromkeys(layers))
         rows = rows[is_wanted]
         layers = [layers[is_wanted.argmax()]] * len(rows)
-    shared = {"file": file, "remarks": table.remarks, "warnings": table.warnings}
-    return Table(table.source, rows, range(len(rows)), range(6), **shared), layers  # type: ignore
+    shared = {"remarks": table.remarks, "warnings": table.warnings, "options": file.options}
+    table = Table(table.source, rows, range(len(rows)), range(6), file=file, **shared)  # type: ignore
+    return table, layers
 
 
 def _strokes(table: Table, file: FileName, unit_m: float | None) -> Iterator[Stroke]:

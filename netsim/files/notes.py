@@ -11,6 +11,7 @@ import numpy as np
 from netsim._support.arrays import frozen
 from netsim._support.errors import warn
 from netsim._support.wording import plain
+from netsim.files.axes import origin_m
 from netsim.files.naming import FileName
 from netsim.files.table import Table, offer
 from netsim.parameters.fields import Params
@@ -53,6 +54,7 @@ class Note(NamedTuple):
     warnings: tuple[str, ...] = ()
     labels: tuple[Sequence[str], ...] = ()  # along each axis, where the table had them
     log: Log | None = None
+    origin_m: tuple[float, float] = (0.0, 0.0)  # the file's point that became the hall's corner
 
 
 def noted(
@@ -65,7 +67,7 @@ def noted(
     line = None
     if table.remarks or not table.bare:
         line = plain("; ".join([f"{table.brief}: {summary}", *table.remarks]))
-    return Note(frozen(array), line, warnings, labels, log)
+    return Note(frozen(array), line, warnings, labels, log, origin_m(table.options))
 
 
 class FromFiles(Params):

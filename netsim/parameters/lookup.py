@@ -52,8 +52,13 @@ def check_lookup(named: Mapping[str, float], name: str, given: Any) -> Lookup:
         raise InputError(f'{name} must be a dict such as {{"brick": 7}}, not {given!r}')
     values = {}
     for key, value in given.items():
-        if isinstance(value, str):
-            value = named.get(folded(value.strip("\"'")), value)
+        word = folded(value.strip("\"'")) if isinstance(value, str) else ""
+        if named and word.isalpha() and word not in named:
+            raise InputError(
+                f"{name}[{key!r}] must be a finite number or one of {', '.join(named)}, "
+                f"not {value!r}"
+            )
+        value = named.get(word, value)
         values[plain_key(str(key))] = check_real(f"{name}[{key!r}]", value)
     return Lookup(**values)
 

@@ -89,7 +89,7 @@ def test_kept_aps_stay_and_a_cold_start_takes_more(no_report):
     cold = plan(site(), POINTS, keep=[(1, 1)], cold_start=True)
     assert balance(cold.scenario).sensors["can_start"].all()
     assert cold.alternatives["without_cold_start"] == len(warm.positions_m) < len(cold.positions_m)
-    assert "from empty stores, the last sensor started" in cold.check["notes"][-1]
+    assert "the last sensor started" in cold.check["notes"][-1]
 
 
 def test_a_tag_that_drives_into_an_empty_room_gets_an_ap_there(no_report):
@@ -249,4 +249,6 @@ def test_the_report_names_tags_by_their_labels_which_stay_text():
     scenario = site(**{"deployment.sensor_layout": Listed("tags.csv:origin=100,50")})
     found = plan(scenario, POINTS, quick=True)
     assert found.sensors[["x_m", "y_m"]].to_numpy().tolist() == [[5, 5], [12, 8]]
+    in_the_file_m = found.aps[["drawing_x_m", "drawing_y_m"]].to_numpy()
+    assert (in_the_file_m - found.positions_m[:, :2] == (100, 50)).all()
     assert "0 (&lt;b&gt;door&lt;/b&gt;)" in (found.folder / "report.html").read_text("utf-8")

@@ -90,7 +90,7 @@ def test_a_leg_across_the_missing_corner_is_refused():
     [
         ({"sensor_layout": Listed([(1, 1), (20, 15)])}, r"sensor 1 at \(20, 15\) m is outside the"),
         ({"ap_layout": lambda *_: [(1, 1), (20, 15)]}, "AP 1 .* outside the hall's outline"),
-        ({"outline_m": 1000 * np.array(L_SHAPE)}, "not in millimetres"),
+        ({"outline_m": 1000 * np.array(L_SHAPE)}, "If it is in millimetres"),
         ({"outline_m": [(0, 0), (9, 9), (9, 0), (0, 9)]}, "cross or overlap"),
         ({"outline_m": [(0, 0), (9, 9)]}, "three different corners"),
         ({"zones": [CORNER], "sensors": 4}, "has sensor 5"),

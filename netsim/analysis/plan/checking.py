@@ -226,7 +226,8 @@ class Checker:
         if is_due.any():
             waiting = count(int(is_due.sum()), "sensor")
             return np.flatnonzero(is_due), f"{waiting} had not started from empty after {taken}"
-        return np.zeros(0, int), f"In a run from empty stores, the last sensor started at {taken}."
+        words = f"In one run from empty stores, on one draw, the last sensor started at {taken}."
+        return np.zeros(0, int), words
 
     def _with_more(self, aps_m: Floats, faulty: Ints, size: int) -> Floats:
         """Add the free points that raise the gains of the faulty sensors by the largest factor."""

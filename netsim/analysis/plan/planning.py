@@ -33,6 +33,7 @@ from netsim.catalog import as_scenario, find_scenario
 from netsim.deployment import Listed
 from netsim.engine.own_code import with_own_code
 from netsim.engine.setup import as_bad_input
+from netsim.files.notes import FromFiles
 from netsim.files.sources import also_beside
 from netsim.records import layout
 from netsim.scenario import Scenario, origin_of
@@ -186,6 +187,12 @@ class _Work:
             notes = [*filter(None, [self._story]), *check.notes]
             verdict = {"healthy": check.healthy, "reasons": check.reasons, "notes": notes}
             shutil.copytree(check.result.folder, folder / "check")
+        hall = self.pool.site.hall
+        origin_m = _origin_m(hall)
+        aps = assessment.aps()
+        if any(origin_m):
+            aps.insert(4, "drawing_x_m", (aps["x_m"] + origin_m[0]).round(6))
+            aps.insert(5, "drawing_y_m", (aps["y_m"] + origin_m[1]).round(6))
         found = SitePlan(
             recommendation="",
             complete=shortfall is None and (check is None or check.healthy is not False),
@@ -196,7 +203,7 @@ class _Work:
             unserved=unserved,
             check=verdict,
             alternatives=self.alternatives,
-            aps=assessment.aps(),
+            aps=aps,
             sensors=sensors,
             eirp_w=ap_eirp_w(planned),
             exposure_w_per_m2=self.pool.exposure.peak(self._aps_m).w_per_m2,
@@ -213,7 +220,7 @@ class _Work:
             assessment.start(),
             summary,
             adjustments,
-            _labels(self.pool.site.hall.sensor_layout),
+            _labels(hall.sensor_layout),
         )
         found = dataclasses.replace(found, recommendation=wording.recommendation(found, context))
         with layout.writing(folder / "aps.csv") as path:
@@ -257,3 +264,10 @@ def _labels(sensor_layout: Any) -> Sequence[str]:
     """Return the sensors' labels, if their positions come from a table that has some."""
     notes = sensor_layout.notes() if type(sensor_layout) is Listed else []
     return notes[0].labels[0] if notes else ()
+
+
+def _origin_m(hall: Any) -> tuple[float, float]:
+    """Return the point of the user's drawing, or else of their positions, that became (0, 0)."""
+    parts = [each for each in (hall.walls, hall, hall.sensor_layout) if isinstance(each, FromFiles)]
+    origins_m = (note.origin_m for part in parts for note in part.notes())
+    return next(filter(any, origins_m), (0.0, 0.0))

@@ -47,9 +47,11 @@ def write_report(
                 "The colour shows the typical power that reaches a tag when the APs aim at it. At "
                 f"0 dB that is {si(least_w, 'W', 2)}, which the most demanding tag needs even if "
                 "the APs serve it alone. Tags share the APs' time, so they need more than that, "
-                "and in orange areas they cannot last.",
+                "and in orange areas they cannot last. An empty tag gets no beam, so the map does "
+                "not show where one can start.",
                 "note",
             ),
+            *(_text(each, "note") for each in wording.origin_sentences(plan)),
         ),
         _section("The check by simulation", *map(_text, _check(plan, context))),
         _unserved(plan, context),
@@ -58,10 +60,10 @@ def write_report(
             _picture(maps.tag_map(plan, pool, weakest), "The tags on the floor"),
             *_weakest(plan, context, weakest),
         ),
-        _failures(plan, context),
+        _failures(plan, context, bool(criterion.must_start.any())),
         _section(
             "Time to start",
-            _text(wording.start_sentence(context.start)),
+            _text(wording.start_sentence(context.start, plan.unserved.empty)),
             _text("This is for the darkest time of the day.", "note") * light_varies,
         ),
         _section(
@@ -145,9 +147,14 @@ def _unserved(plan: SitePlan, context: Context) -> str:
         _text(
             f"Even with {count(context.shortfall.aps, 'AP')}, the most that are possible here, "
             "these tags' links would have to be stronger by this much; 3 dB is twice the power. "
-            "A mounting point near them, on their side of the walls, helps most. Otherwise they "
-            "need a battery or light, or must use less."
+            + wording.REMEDY
         ),
+        _text(
+            "Each tag that is short by under 0.1 dB would just do by itself, but too often one of "
+            "them fails.",
+            "note",
+        )
+        * bool((plan.unserved["shortfall_db"] == 0).any()),
         table_html(rows),
         _text(f"plan.json lists the other {more:,}, which are short by less.", "note") * (more > 0),
     )
@@ -178,7 +185,7 @@ def _weakest(plan: SitePlan, context: Context, weakest: Any) -> list[str]:
     return [table_html(rows), _text(note, "note")]
 
 
-def _failures(plan: SitePlan, context: Context) -> str:
+def _failures(plan: SitePlan, context: Context, must_start: bool) -> str:
     rows = [["AP", "x (m)", "y (m)", "Height (m)", "Site stays healthy", "Tags lost, typically"]]
     for ap in plan.aps.to_dict("records"):
         kept_share = ap["healthy_share_if_lost"]
@@ -205,6 +212,11 @@ def _failures(plan: SitePlan, context: Context) -> str:
         lead = (
             f"For {critical} of the {count(len(plan.aps), 'AP')}, a failure would most likely "
             f"leave tags without enough power. A full store bridges at least {rough(lasts_s)}."
+        )
+    if must_start:
+        lead += (
+            " This table is about tags that are running. An AP that they can do without may still "
+            "be needed for tags to start from empty."
         )
     is_short = len(rows) <= _SHORT_TABLE
     return _section("If one AP fails", _text(lead), table_html(rows), is_short=is_short)

@@ -15,8 +15,12 @@ from netsim.deployment import exposure
 ALTERNATIVES = {
     "without_common_phase": "If the APs share no common phase",
     "with_cold_start": "If every tag must be able to start from empty",
-    "without_cold_start": "If the tags may be charged before they are put up",
+    "without_cold_start": "If the tags are installed charged, and need not start from empty",
 }
+REMEDY = (
+    "A mounting point near them, on their side of the walls, helps most. Otherwise they need a "
+    "battery or light, or must use less."
+)
 
 
 class Context(NamedTuple):
@@ -86,7 +90,20 @@ def share(value: float) -> str:
 
 
 def shortfall_text(short_db: float) -> str:
-    return "no gain is enough" if np.isinf(short_db) else f"{short_db:.1f} dB"
+    if np.isinf(short_db):
+        return "no gain is enough"
+    return f"{short_db:.1f} dB" if short_db else "under 0.1 dB"
+
+
+def origin_sentences(plan: SitePlan) -> list[str]:
+    """Return a sentence on the drawing's own coordinates, if they differ from the hall's."""
+    if "drawing_x_m" not in plan.aps or plan.aps.empty:
+        return []
+    x_m, y_m = (plan.aps[f"drawing_{axis}"][0] - plan.aps[axis][0] for axis in ("x_m", "y_m"))
+    return [
+        f"Positions are counted from the drawing's point ({x_m:.10g}, {y_m:.10g}) m. aps.csv also "
+        "has them in the drawing's own coordinates."
+    ]
 
 
 def check_sentences(plan: SitePlan) -> list[str]:
@@ -101,15 +118,17 @@ def check_sentences(plan: SitePlan) -> list[str]:
     return [verdicts[plan.check["healthy"]], *plan.check["notes"]]
 
 
-def start_sentence(start: Start) -> str:
+def start_sentence(start: Start, are_all_served: bool) -> str:
+    """Return how the served tags start from empty stores."""
     if np.isinf(start.last_s):
         return (
             "No tag can start from an empty store, so all must be charged before they are put up."
         )
     times = f"half within {rough(start.half_s)} and the last after {rough(start.last_s)}"
     if start.unable == 0:
+        tags = "tags" if are_all_served else "tags that are served"
         return (
-            f"All tags can start from an empty store in {share(start.all_share)} of the "
+            f"All {tags} can start from an empty store in {share(start.all_share)} of the "
             f"conditions: typically {times}."
         )
     return (

@@ -66,12 +66,12 @@ def test_a_floor_plan_takes_the_colours_of_any_figure_from_a_menu(run, browse):
     assert page.locator(".tile").first.inner_text().startswith("Health\nFailing")
     assert page.locator("#choice").input_value() == "net_power_w"
     page.select_option("#choice", "packets_arrived")
-    plan = page.locator("section", has=page.locator("#choice")).locator(".plot")
+    plan = page.locator("section", has=page.locator("#choice")).locator("div.plot")
     sensors = plan.evaluate("plot => plot.data.find(each => each.name == 'sensor')")
     assert sensors["marker"]["color"] == result.sensors["packets_arrived"].tolist()
     np.testing.assert_allclose(sensors["x"], result.sensors["x_m"], rtol=1e-6)
     assert sensors["text"][4:6] == ["sensor 4 (b)", "sensor 5 (others)"]
-    assert page.locator(".plot").count() == page.locator(".plot:has(.main-svg)").count()
+    assert page.locator("div.plot").count() == page.locator("div.plot:has(.main-svg)").count()
 
 
 def test_a_sweeps_report_switches_its_metric(browse):

@@ -31,7 +31,7 @@ test-lowest:
 	$(PYTHON) -m venv $(LOWEST)
 	sed -n 's/^ *\([a-z0-9-]*\)\(\[.*\]\)\{0,1\}>=/\1==/p' setup.cfg > $(LOWEST)/lowest.txt
 	$(LOWEST)/bin/pip install --quiet --constraint $(LOWEST)/lowest.txt --editable '.[dev]'
-	$(LOWEST)/bin/pytest $(or $(ARGS),-n 2)
+	$(LOWEST)/bin/pytest $(or $(ARGS),-n 2 --dist worksteal)
 
 docs: $(VENV)/.dev
 	rm -rf build/docs

@@ -144,7 +144,7 @@ class _Map:
         slots = labels.slots_in_words([self._run.result.summary])
         notes = [self._run.note, f"{quantity.in_a_sentence} over {slots}"]
         if self._classes:
-            notes.append(f"without an outline: {self._unmarked}")
+            notes.append(f"unmarked class: {self._unmarked}")
         if self._paths:
             notes.append("positions at the end")
         if len(self._paths) > _MOST_PATHS:

@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 
 import numpy as np
-import shapely
 
 from netsim._support.arrays import Floats
 from netsim._support.errors import warn
 from netsim.deployment.crossings import ON_WALL_M, Crossings
+from netsim.deployment.floor import in_blocks
 
 _STEP_M = 1e-3  # a node is tried this far to each side of its wall
 
@@ -17,18 +17,31 @@ def on_walls(walls: Crossings | None, nodes_m: Floats, others_m: Floats) -> Iter
 
     A node on an outer wall is not among them, since all its links to `others_m` lead inwards.
     """
-    if walls is None or len(nodes_m) == 0:
+    if walls is None:
         return
-    ends_m = walls.thin_walls_m
-    lines = shapely.STRtree(shapely.linestrings(ends_m))
-    nodes, touched = lines.query(shapely.points(nodes_m[:, :2]), "dwithin", ON_WALL_M)
-    for node, wall in dict(zip(nodes.tolist(), touched.tolist(), strict=True)).items():
-        along_x, along_y = ends_m[wall, 1] - ends_m[wall, 0]
-        across_m = _STEP_M * np.array([-along_y, along_x, 0]) / np.hypot(along_x, along_y)
-        tried_m = nodes_m[node] + np.outer([0, 1, -1], across_m)
+    for node, across in _touching(walls.thin_walls_m, nodes_m[:, :2]).items():
+        tried_m = nodes_m[node] + np.outer([0, _STEP_M, -_STEP_M], [*across, 0])
         on_it_db, *beside_db = walls.loss_db(others_m, tried_m).T
         if all((side_db > on_it_db).any() for side_db in beside_db):
             yield node
+
+
+def _touching(ends_m: Floats, points_m: Floats) -> dict[int, Floats]:
+    """Return the index of each point that lies on a wall, with a unit vector across that wall."""
+    starts_m = ends_m[:, 0]
+    runs_m = ends_m[:, 1] - starts_m
+    lengths_m = np.hypot(*runs_m.T)
+    along = runs_m / lengths_m[:, None]
+    across = along[:, ::-1] * (-1, 1)
+    lines_m = np.sum(starts_m * across, axis=1)  # a wall's line is x·across = lines_m
+    found = {}
+    for block in in_blocks(len(points_m), max(len(ends_m), 1)):
+        rows, walls = np.nonzero(np.abs(points_m[block] @ across.T - lines_m) <= ON_WALL_M)
+        points = rows + block.start
+        past_start_m = np.sum((points_m[points] - starts_m[walls]) * along[walls], axis=1)
+        is_on = np.abs(past_start_m - lengths_m[walls] / 2) <= lengths_m[walls] / 2 + ON_WALL_M
+        found.update(zip(points[is_on].tolist(), across[walls[is_on]], strict=True))
+    return found
 
 
 def warn_of_nodes_on_walls(walls: Crossings | None, aps_m: Floats, sensors_m: Floats) -> None:

@@ -236,6 +236,7 @@ def test_a_materials_loss_can_be_set_swept_and_rerun(run):
         ((10, 0, 10, 20, 7), (5, 5, 6), (10, 8, 1), "sensor 1"),
         ((10, 0, 10, 20, 7), (10, 5, 6), (6, 5, 1), None),  # all its links lead west
         ((10, 0, 10, 20, 7, 3), (10, 5, 6), (15, 5, 1), None),  # it hangs above a rack
+        ((10, 0, 10, 4, 7), (10, 5, 6), (15, 1, 1), None),  # it is in line with a wall, in a door
         ((10, 0, 10, 20, 7), (10.02, 5, 6), (15, 5, 1), None),
     ],
 )

@@ -34,7 +34,7 @@ def _touching(ends_m: Floats, points_m: Floats) -> dict[int, Floats]:
     along = runs_m / lengths_m[:, None]
     across = along[:, ::-1] * (-1, 1)
     lines_m = np.sum(starts_m * across, axis=1)  # a wall's line is x·across = lines_m
-    found = {}
+    found: dict[int, Floats] = {}
     for block in in_blocks(len(points_m), max(len(ends_m), 1)):
         rows, walls = np.nonzero(np.abs(points_m[block] @ across.T - lines_m) <= ON_WALL_M)
         points = rows + block.start

@@ -27,19 +27,23 @@ def on_walls(walls: Crossings | None, nodes_m: Floats, others_m: Floats) -> Iter
 
 
 def _touching(ends_m: Floats, points_m: Floats) -> dict[int, Floats]:
-    """Return the index of each point that lies on a wall, with a unit vector across that wall."""
+    """Return the index of each point that lies on a wall, with a unit vector across that wall.
+
+    `ends_m` has the shape walls × 2 ends × 2 coordinates, and `points_m` has rows of x and y.
+    """
     starts_m = ends_m[:, 0]
     runs_m = ends_m[:, 1] - starts_m
     lengths_m = np.hypot(*runs_m.T)
     along = runs_m / lengths_m[:, None]
-    across = along[:, ::-1] * (-1, 1)
+    across = along[:, ::-1] * (-1, 1)  # turned by a right angle
     lines_m = np.sum(starts_m * across, axis=1)  # a wall's line is x·across = lines_m
     found: dict[int, Floats] = {}
     for block in in_blocks(len(points_m), max(len(ends_m), 1)):
-        rows, walls = np.nonzero(np.abs(points_m[block] @ across.T - lines_m) <= ON_WALL_M)
+        off_line_m = np.abs(points_m[block] @ across.T - lines_m)  # points × walls
+        rows, walls = np.nonzero(off_line_m <= ON_WALL_M)
         points = rows + block.start
         past_start_m = np.sum((points_m[points] - starts_m[walls]) * along[walls], axis=1)
-        is_on = np.abs(past_start_m - lengths_m[walls] / 2) <= lengths_m[walls] / 2 + ON_WALL_M
+        is_on = (past_start_m >= -ON_WALL_M) & (past_start_m <= lengths_m[walls] + ON_WALL_M)
         found.update(zip(points[is_on].tolist(), across[walls[is_on]], strict=True))
     return found
 

@@ -53,11 +53,12 @@ def read_drawing(name: Any) -> tuple[Table, list[str]]:
     if "unit" in file.options:
         unit_m = _UNITS_M[check_choice("unit", file.options["unit"], tuple(_UNITS_M))]
     table = Table(str(file.path), np.empty((0, 6)), (), range(6), file=file)
+    corner_m = origin_m(file.options)
     segments = []
     layers: list[str] = []
     with unpacking(file.path):
         for stroke in _strokes(table, file, unit_m):
-            points_m = stroke.points_m - origin_m(file.options)
+            points_m = stroke.points_m - corner_m
             others = np.tile((stroke.loss_db, stroke.height_m), (len(points_m) - 1, 1))
             segments.append(np.column_stack([points_m[:-1], points_m[1:], others]))
             layers += [stroke.layer] * len(others)

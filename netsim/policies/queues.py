@@ -15,7 +15,7 @@ from netsim.policies.state import State
 from netsim.solvers.max_min import least_powers
 
 MISS_CHANCE = 1e-3  # a packet gets enough tries that all of them fail only this often
-PATIENCE_SLOTS = 20  # the wait that is allowed to a packet without a deadline
+_PATIENCE_SLOTS = 20  # the wait that is allowed to a packet without a deadline
 _DEVIATIONS = 3  # a queue is to have room for the mean arrivals and this many standard deviations
 _PRIOR_TRIES = 5  # the successes that are assumed at the start, so that one failure proves little
 _NEARLY_DUE = 0.75  # of the time between polls; such sensors join the polls that are due
@@ -282,7 +282,7 @@ class QueueTracker:
 def slots_to_deadline(deadline_s: Floats, slot_s: float, lead_slots: int) -> Floats:
     """Return the slots for which a packet can wait before the order to send it must leave."""
     slots = deadline_s / slot_s - lead_slots
-    return np.where(np.isfinite(slots), slots, PATIENCE_SLOTS)
+    return np.where(np.isfinite(slots), slots, _PATIENCE_SLOTS)
 
 
 def _powers_for(terms: Terms, sinr: Floats, cap: Floats) -> Floats | None:

@@ -14,7 +14,7 @@ from netsim.devices.control import whole_slots
 from netsim.link.config import part_of
 from netsim.parameters.shortcuts import holds
 from netsim.policies.backoff import UNKNOWN_FAILURE, tries_for
-from netsim.policies.queues import MISS_CHANCE, PATIENCE_SLOTS
+from netsim.policies.queues import MISS_CHANCE, slots_to_deadline
 from netsim.scenario import Scenario, access_of
 
 _EARLY_SLOTS = 3  # `deadline` sends a packet about this many slots before it is due
@@ -86,7 +86,7 @@ def _patience_slots(scenario: Scenario, deadline_s: Floats, failure: float) -> F
     slot_s = scenario.radio.slot_s
     lead = whole_slots(scenario.control.order_delay_s, slot_s)
     retries = (tries_for(failure, MISS_CHANCE) - 1) * (1 + lead)
-    slots = np.where(deadline_s > 0, deadline_s / slot_s - lead, PATIENCE_SLOTS)
+    slots = slots_to_deadline(np.where(deadline_s > 0, deadline_s, np.inf), slot_s, lead)
     return np.maximum(slots - _EARLY_SLOTS - retries, 1.0)
 
 

@@ -134,8 +134,9 @@ class Checker:
         if self._criterion.survive and results[""].summary["healthy"] is not False:
             failed = self._worst_loss(aps_m)
             named = f"AP{'s' * (len(failed) > 1)} {' and '.join(map(str, failed))}"
-            results[f"without {named}, "] = self._decided(scenario, failed)
-            outcome = _VERDICTS[results[f"without {named}, "].summary["healthy"]]
+            weakened = self._decided(scenario, failed)
+            results[f"without {named}, "] = weakened
+            outcome = _VERDICTS[weakened.summary["healthy"]]
             notes.append(f"A second run, without {named}, the loss that hurts most, {outcome}.")
 
         verdicts = [each.summary["healthy"] for each in results.values()]

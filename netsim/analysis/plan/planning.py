@@ -269,5 +269,8 @@ def _labels(sensor_layout: Any) -> Sequence[str]:
 def _origin_m(hall: Any) -> tuple[float, float]:
     """Return the point of the user's drawing, or else of their positions, that became (0, 0)."""
     parts = [each for each in (hall.walls, hall, hall.sensor_layout) if isinstance(each, FromFiles)]
-    origins_m = (note.origin_m for part in parts for note in part.notes())
-    return next(filter(any, origins_m), (0.0, 0.0))
+    for part in parts:
+        for note in part.notes():
+            if any(note.origin_m):
+                return note.origin_m
+    return 0.0, 0.0

@@ -141,23 +141,22 @@ def _unserved(plan: SitePlan, context: Context) -> str:
     for tag in plan.unserved.head(_MOST_UNSERVED).to_dict("records"):
         short = Failing(wording.shortfall_text(tag["shortfall_db"]))
         rows.append([_name(tag, context), _place(tag), short, tag["cause"]])
-    more = len(plan.unserved) - _MOST_UNSERVED
-    return _section(
-        "Tags that cannot be served",
-        _text(
-            f"Even with {count(context.shortfall.aps, 'AP')}, the most that are possible here, "
-            "these tags' links would have to be stronger by this much; 3 dB is twice the power. "
-            + wording.REMEDY
-        ),
-        _text(
-            "Each tag that is short by under 0.1 dB would just do by itself, but too often one of "
-            "them fails.",
-            "note",
-        )
-        * bool((plan.unserved["shortfall_db"] == 0).any()),
-        table_html(rows),
-        _text(f"plan.json lists the other {more:,}, which are short by less.", "note") * (more > 0),
+    lead = (
+        f"Even with {count(context.shortfall.aps, 'AP')}, the most that are possible here, these "
+        "tags' links would have to be stronger by this much; 3 dB is twice the power."
     )
+    parts = [_text(f"{lead} {wording.REMEDY}")]
+    if (plan.unserved["shortfall_db"] == 0).any():
+        marginal = (
+            "Each tag that is short by under 0.1 dB would just do by itself, but too often one of "
+            "them fails."
+        )
+        parts.append(_text(marginal, "note"))
+    parts.append(table_html(rows))
+    more = len(plan.unserved) - _MOST_UNSERVED
+    if more > 0:
+        parts.append(_text(f"plan.json lists the other {more:,}, which are short by less.", "note"))
+    return _section("Tags that cannot be served", *parts)
 
 
 def _weakest(plan: SitePlan, context: Context, weakest: Any) -> list[str]:

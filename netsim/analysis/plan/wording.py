@@ -99,7 +99,9 @@ def origin_sentences(plan: SitePlan) -> list[str]:
     """Return a sentence on the drawing's own coordinates, if they differ from the hall's."""
     if "drawing_x_m" not in plan.aps or plan.aps.empty:
         return []
-    x_m, y_m = (plan.aps[f"drawing_{axis}"][0] - plan.aps[axis][0] for axis in ("x_m", "y_m"))
+    first = plan.aps.iloc[0]
+    x_m = first["drawing_x_m"] - first["x_m"]
+    y_m = first["drawing_y_m"] - first["y_m"]
     return [
         f"Positions are counted from the drawing's point ({x_m:.10g}, {y_m:.10g}) m. aps.csv also "
         "has them in the drawing's own coordinates."
